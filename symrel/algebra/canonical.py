@@ -1,0 +1,132 @@
+"""From flint polynomials to sympy expressions, without the cost of `Add` and `Mul`.
+
+Those constructors look for terms to merge and then sort by a slow comparison. A polynomial has
+nothing to merge, and the order of its terms follows from the order of a few factors. So the
+expression is put together directly, just as sympy would have it.
+"""
+
+from collections.abc import Sequence
+from functools import cmp_to_key
+from itertools import islice
+from operator import itemgetter
+from typing import Any
+
+import sympy
+from flint import fmpz_mpoly
+from sympy import Add, Basic, Expr, Integer, Mul, Pow
+
+_FACTOR_UP_TO = 150  # terms; beyond that nobody reads the factors
+_ORDER = cmp_to_key(Basic.compare)
+
+
+def quotient(num: fmpz_mpoly, den: fmpz_mpoly, atoms: Sequence[Expr]) -> Expr:
+    """The sympy form of num / den, whose i-th variable stands for `atoms[i]`."""
+    if num.is_zero():
+        return sympy.S.Zero
+    (top, above), (bottom, below) = _factors(num), _factors(den)
+    factors = above + [(factor, -power) for factor, power in below]
+    constant = sympy.Rational(top, bottom)
+    if constant < 0:  # read better as b - a than as -(a - b)
+        for place, (factor, power) in enumerate(factors):
+            if power % 2 and any(coefficient < 0 for coefficient in factor.coeffs()):
+                factors[place], constant = (-factor, power), -constant
+                break
+    lone = [_polynomial(poly, atoms) ** power for poly, power in factors if len(poly) == 1]
+    sums = [(_polynomial(poly, atoms), power) for poly, power in factors if len(poly) > 1]
+    if any(atom.is_Pow and atom.exp.is_number for atom in atoms) or not all(
+        s.is_Add for s, _ in sums
+    ):
+        return Mul(constant, *lone, *(total**power for total, power in sums))
+    constant, rest = Mul(constant, *lone).as_coeff_mul()
+    parts = [*rest, *(total if p == 1 else _node(Pow, (total, Integer(p))) for total, p in sums)]
+    if len(parts) < 2:
+        return Mul(constant, *parts) if constant != 1 or not parts else parts[0]
+    return _node(Mul, (constant,) * (constant != 1) + tuple(sorted(parts, key=_ORDER)))
+
+
+def longer_than(expr: Basic, nodes: int) -> bool:
+    """Whether the expression's tree has more nodes than that; quick however large it is."""
+    return any(True for _ in islice(sympy.preorder_traversal(expr), nodes, nodes + 1))
+
+
+def _factors(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
+    """A constant and factors whose term of lowest degree is positive, as in 1 - G*(λ)."""
+    if len(poly) <= _FACTOR_UP_TO and poly.total_degree() <= _FACTOR_UP_TO:
+        content, found = poly.factor()
+    else:
+        monomial = poly.term_content()
+        content, found = monomial.factor()
+        found = [*found, (poly / monomial, 1)] if len(poly) > 1 else [*found]
+        content *= 1 if len(poly) > 1 else (poly / monomial).coefficient(0)
+    constant, factors = int(content), []
+    for factor, power in found:
+        sign = 1 if factor.coefficient(len(factor) - 1) > 0 else -1
+        constant *= sign ** int(power)
+        factors.append((factor if sign == 1 else -factor, int(power)))
+    return constant, factors
+
+
+def _stay_apart(powers: dict[tuple[int, int], Expr]) -> bool:
+    """Whether sympy would leave these powers as separate factors, unlike exp(x) and exp(2*x)."""
+    owners: dict[Any, int] = {}
+    for (atom, _), power in powers.items():
+        base, exponent = power.as_base_exp()
+        if power.is_Mul or power.is_Add or base.is_Rational:
+            return False
+        if owners.setdefault((base, exponent.as_coeff_Mul()[1]), atom) != atom:
+            return False
+    return len(set(powers.values())) == len(powers)
+
+
+def _polynomial(poly: fmpz_mpoly, atoms: Sequence[Expr]) -> Expr:
+    # Every factor that can occur, in sympy's order; a term is then a sorted list of their ranks.
+    keys = [(i, p) for i, top in enumerate(poly.degrees()) for p in range(1, int(top) + 1)]
+    powers = {key: _power(atoms[key[0]], key[1]) for key in keys}
+    if all(atom.is_Symbol for atom in atoms):
+        keys.sort(key=lambda key: (key[1] > 1, key))
+    elif _stay_apart(powers):
+        keys.sort(key=lambda key: _ORDER(powers[key]))
+    else:
+        return Add(
+            *(
+                Mul(int(coefficient), *(powers[i, p] for i, p in enumerate(monomial) if p))
+                for monomial, coefficient in poly.terms()
+            )
+        )
+    factors = [powers[key] for key in keys]
+    ranks: list[dict[Any, int]] = [{} for _ in atoms]
+    for rank, (i, p) in enumerate(keys):
+        ranks[i][p] = rank
+
+    products, others, constant = [], [], []
+    factor_at = factors.__getitem__
+    for monomial, exact in zip(poly.monoms(), poly.coeffs(), strict=True):
+        found = sorted([rank[p] for rank, p in zip(ranks, monomial, strict=False) if p])
+        coefficient = int(exact)
+        if not found:
+            constant.append(Integer(coefficient))
+        elif coefficient != 1:
+            key = (len(found) + 1, coefficient != -1, coefficient, found)
+            products.append((key, _node(Mul, (Integer(coefficient), *map(factor_at, found)))))
+        elif len(found) > 1:
+            products.append(((len(found), 2, 0, found), _node(Mul, tuple(map(factor_at, found)))))
+        else:
+            others.append(found[0])
+    products.sort(key=itemgetter(0))
+    terms = [product for _, product in products]
+    lone = [factors[rank] for rank in sorted(others)]
+    split = sum(factor.compare(terms[0]) < 0 for factor in lone) if terms else 0
+    terms = constant + lone[:split] + terms + lone[split:]
+    return terms[0] if len(terms) == 1 else _node(Add, tuple(terms))
+
+
+def _power(base: Expr, power: int) -> Expr:
+    if power == 1:
+        return base
+    return _node(Pow, (base, Integer(power))) if base.is_Symbol else base**power
+
+
+def _node(kind: type[Expr], args: tuple[Expr, ...]) -> Expr:
+    node = Basic.__new__(kind, *args)
+    node.is_commutative = True
+    return node

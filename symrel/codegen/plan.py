@@ -1,0 +1,141 @@
+"""What a module offers: its functions, and the programs that they run."""
+
+import builtins
+import keyword
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from symrel.algebra.program import Value, schedule
+from symrel.codegen.identifiers import identifiers
+from symrel.derive.formulas import linear_terms
+from symrel.derive.solution import Solution
+from symrel.derive.traced import CLOCK_TIME
+from symrel.errors import Error
+from symrel.model.measures import built_in, describe
+from symrel.model.names import fresh
+
+_SHARE_ABOVE = 3_000  # operations; a longer program is printed once, for all measures together
+
+
+@dataclass
+class Body:
+    """A straight-line program. `inputs` are in the order of the module's parameters."""
+
+    name: str
+    outputs: list[Value]
+    steps: list[Value]
+    inputs: list[Expr]
+
+
+@dataclass
+class Function:
+    """A public function. It returns one output of its body, or several by name."""
+
+    name: str
+    summary: str
+    body: Body
+    results: dict[str, int]
+    timed: bool = False
+    accumulates: bool = False
+
+
+class Plan:
+    def __init__(self, solution: Solution) -> None:
+        self.model, self._traced = solution._model, solution._traced
+        self._tracer, self._formulas = self._traced.program, solution._formulas
+        bound = solution._bound
+        self.values, self.laws = bound.values, bound.laws
+        self.general = [Symbol(name) for name in bound.general_laws]
+        symbols = [*bound.parameters.values(), *self.general]
+        self.keywords: dict[Expr, str] = dict(
+            zip(symbols, identifiers(map(str, symbols)).values(), strict=True)
+        )
+        self.time = fresh("t", self.keywords.values())
+        self.nonnegative = {*self._tracer.nonnegative, CLOCK_TIME}
+        rule = self.model._policy.replacement
+        self.counts = [self.keywords[s] for s in symbols if rule and rule.count.has(s)]
+
+        known = {name: self._traced.measure(name) for name in built_in(self.model)}
+        self._tracer.known |= {Symbol(name): value for name, value in known.items()}
+        known |= {name: self._own(formula) for name, formula in self._formulas.items()}
+        timed = {} if rule else self._over_time()
+        self._guards = {guard: _inputs(schedule([guard])) for guard in self._tracer.guards}
+        self.functions = self._functions(known, timed)
+        self.bodies = list({f.body.name: f.body for f in self.functions}.values())
+        self.long_run_bodies = list(
+            {f.body.name: f.body for f in self.functions if not f.timed}.values()
+        )
+
+    def _own(self, formula: Expr) -> Value:
+        plain = {s: Symbol(str(s)) for s in formula.free_symbols if s not in self.keywords}
+        return self._tracer.lift(formula.xreplace(plain))
+
+    def _over_time(self) -> dict[tuple[str, str], Value]:
+        tracer, found = self._tracer, {}
+        for name in ("reliability", *built_in(self.model), *self._formulas):
+            try:
+                terms = linear_terms(self.model, self._formulas, name)
+            except Error:
+                continue
+            for suffix in ("",) if name == "reliability" else ("_at", "_accumulated"):
+                total, accumulate = tracer.zero, suffix == "_accumulated"
+                for part, factor in terms.items():
+                    if part is not None:
+                        value = self._traced.over_time(part, accumulate=accumulate)
+                    else:
+                        value = tracer.lift(CLOCK_TIME) if accumulate else tracer.one
+                    total += tracer.lift(factor) * value
+                found[name, suffix] = total
+        return found
+
+    def _functions(
+        self, measures: dict[str, Value], timed: dict[tuple[str, str], Value]
+    ) -> list[Function]:
+        names = self._names([*((name, "") for name in measures), *timed])
+        whole = self._body("evaluate", list(measures.values()))
+        places = {name: place for place, name in enumerate(measures)}
+        functions = []
+        for name, value in measures.items():
+            body = self._body(names[name, ""], [value])
+            if len(whole.steps) > _SHARE_ABOVE and body.inputs == whole.inputs:
+                body = whole
+            results = {name: places[name] if body is whole else 0}
+            functions.append(Function(names[name, ""], describe(self.model, name), body, results))
+        functions.append(
+            Function("evaluate", "All of the measures above, in one pass.", whole, places)
+        )
+        for (name, suffix), value in timed.items():
+            when = "Its total over (0, t)." if suffix == "_accumulated" else "Its value at time t."
+            summary = describe(self.model, name) + f" {when}" * bool(suffix)
+            body = self._body(names[name, suffix], [value])
+            functions.append(Function(body.name, summary, body, {name: 0}, True, "acc" in suffix))
+        return functions
+
+    def _names(self, keys: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
+        """The built-in functions keep their names, whatever the user's measures are called."""
+        spelt = identifiers(dict.fromkeys(map("".join, keys)), _is_reserved)
+        names: dict[tuple[str, str], str] = {}
+        for key in sorted(keys, key=lambda key: key[0] in self._formulas):
+            word, taken = spelt["".join(key)], names.values()
+            names[key] = fresh(word, {*spelt.values(), *taken}) if word in taken else word
+        return names
+
+    def _body(self, name: str, outputs: list[Value]) -> Body:
+        steps = schedule(outputs)
+        used = _inputs(steps)
+        present = set(steps)
+        if guards := [g for g, needs in self._guards.items() if needs <= used and g not in present]:
+            steps = schedule([*guards, *outputs])
+        return Body(name, outputs, steps, [s for s in (CLOCK_TIME, *self.keywords) if s in used])
+
+
+def _inputs(steps: list[Value]) -> set[Expr]:
+    return {step.args[0] for step in steps if step.op == "input"}
+
+
+def _is_reserved(name: str) -> bool:
+    """A function of this name would hide something that the module itself uses."""
+    used = "evaluate np numba math os warnings Any Callable Iterator Mapping ArrayLike"
+    clashes = name in (*used.split(), "ThreadPoolExecutor") or name.endswith("_many")
+    return keyword.iskeyword(name) or hasattr(builtins, name) or clashes

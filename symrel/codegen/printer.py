@@ -1,0 +1,212 @@
+"""A straight-line program as statements: short parts inline, and variables used again."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr
+
+from symrel.algebra.program import Value
+from symrel.codegen.identifiers import quoted
+from symrel.errors import Error
+
+_WIDTH = 72
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "power": 3}
+_ATOM = 9
+_IN_NUMPY = ("exp", "log", "log1p", "fabs", "fmin", "fmax")
+
+
+@dataclass
+class Listing:
+    statements: list[tuple[str | None, str, bool]]  # the variable, its value, and if it is a check
+    results: list[str]
+    variables: list[str]
+
+
+class Printer:
+    """Prints Python that runs in the arithmetic `arith`. A subclass prints another dialect."""
+
+    def __init__(self, names: Mapping[Expr, str], tables: Mapping[Value, str]) -> None:
+        self.names, self.tables = names, tables
+        self.variables: dict[Value, str] = {}
+
+    def listing(self, steps: list[Value], outputs: list[Value]) -> Listing:
+        steps = self._needed(steps, outputs)
+        uses = Counter(operand for step in steps for operand in self.operands(step))
+        uses.update(outputs)
+        # What a value reads, counting those that are written out within it, and how long that is.
+        reads: dict[Value, list[Value]] = {}
+        inline: dict[Value, int] = {}
+        stated = []
+        for step in steps:
+            if step.op in ("input", "constant"):
+                inline[step], reads[step] = len(self.text(step)[0]), []
+                continue
+            parts = list(self.operands(step))
+            reads[step] = [
+                v for part in parts for v in (reads[part] if part in inline else (part,))
+            ]
+            width = sum(inline.get(part, 4) for part in parts) + (
+                4 if step.op in _PRECEDENCE else 22
+            )
+            if uses[step] == 1 and width <= _WIDTH / 2 and step.op not in ("require", "table"):
+                inline[step] = width
+            else:
+                stated.append(step)
+        last = {value: step for step in stated for value in reads[step]}
+        for output in outputs:
+            last |= dict.fromkeys(
+                reads[output] if output in inline else [output], output.program.zero
+            )
+
+        # Using a variable again frees its array at once, which keeps a block in the cache.
+        taken = set(self.names.values())
+        free: list[int] = []
+        numbers = (number for number in range(1, 2**62) if f"x{number}" not in taken)
+        statements: list[tuple[str | None, str, bool]] = []
+        for step in stated:
+            text = self.text(step)[0]
+            for value in dict.fromkeys(reads[step]):
+                if last[value] is step:
+                    heapq.heappush(free, int(self.variables[value][1:]))
+            if uses[step]:
+                self.variables[step] = f"x{heapq.heappop(free) if free else next(numbers)}"
+            statements.append((self.variables.get(step), text, step.op == "require"))
+        used = sorted(set(self.variables.values()), key=lambda name: int(name[1:]))
+        return Listing(statements, [self.number(output) for output in outputs], used)
+
+    def operands(self, step: Value) -> Iterator[Value]:
+        return iter(()) if step in self.tables else step.operands()
+
+    def _needed(self, steps: list[Value], outputs: list[Value]) -> list[Value]:
+        """Leave out what only a shared table needs, and what the dialect has no use for."""
+        read = {operand for step in steps for operand in step.operands()}
+        needed = {*outputs, *(step for step in steps if step not in read)}
+        needed |= set() if self.tables else {step for step in steps if step.op == "require"}
+        for step in reversed(steps):
+            if step in needed:
+                needed.update(self.operands(step))
+        return [step for step in steps if step in needed]
+
+    def number(self, value: Value) -> str:
+        """The value as a number of the arithmetic, which a bare constant is not."""
+        text = self.argument(value)
+        return f"arith.of({text})" if value.op == "constant" else text
+
+    def argument(self, arg: Any) -> str:
+        if isinstance(arg, Value):
+            return self.text(arg)[0]
+        if isinstance(arg, tuple):
+            return f"({', '.join(map(self.argument, arg))}{',' * (len(arg) == 1)})"
+        return quoted(arg) if isinstance(arg, str) else repr(arg)
+
+    def text(self, value: Value) -> tuple[str, int]:
+        """The expression for a value, and how tightly it binds."""
+        if value in self.variables:
+            return self.variables[value], _ATOM
+        if value.op == "input":
+            return self.names[value.args[0]], _ATOM
+        if value.op == "constant":
+            number = float(value.args[0])
+            if abs(number) == float("inf") or (number == 0 and value.args[0] != 0):
+                raise Error(f"{value.args[0].n(3)} does not fit in a float. Change the unit.")
+            return self.constant(number), _ATOM if number >= 0 else 0
+        if value.op in _PRECEDENCE:
+            return self.binary(value.op, *value.args)
+        return self.other(value), _ATOM
+
+    def constant(self, number: float) -> str:
+        return repr(number)
+
+    def binary(self, op: str, left: Value, right: Value) -> tuple[str, int]:
+        level, ((first, a), (second, b)) = _PRECEDENCE[op], map(self.text, (left, right))
+        if left.op == right.op == "constant":
+            first, a = self.number(left), _ATOM
+        first = f"({first})" if a < level + (op == "power") else first
+        second = f"({second})" if b <= level else second
+        return f"{first} {'**' if op == 'power' else op} {second}", level
+
+    def other(self, value: Value) -> str:
+        if value in self.tables:
+            return self.tables[value]
+        first, *rest = value.args
+        listed = ", ".join(map(self.argument, rest))
+        match value.op:
+            case "call":
+                return f"arith.call({'np.' if first in _IN_NUMPY else '_'}{first}, {listed})"
+            case "item":
+                return f"{self.argument(first)}[{listed}]"
+            case "table":
+                return listed
+            case "levels":
+                return f"_levels(arith, {self.argument(first)}, {listed})"
+            case "running":
+                return f"_running(arith, np.{first}, {listed})"
+            case "pivot":
+                return f"arith.pivot({self.number(first)}, {listed})"
+        return f"_require({self.number(first)}, {listed})"
+
+
+class Scalars(Printer):
+    """Prints plain arithmetic on doubles, which is the same in C and for numba."""
+
+    def operands(self, step: Value) -> Iterator[Value]:
+        return iter(step.args[:1]) if step.op == "pivot" else step.operands()
+
+    def number(self, value: Value) -> str:
+        return self.argument(value)
+
+    def binary(self, op: str, left: Value, right: Value) -> tuple[str, int]:
+        if op == "power":
+            return self.apply("pow", left, right), _ATOM
+        return super().binary(op, left, right)
+
+    def apply(self, function: str, *args: Any) -> str:
+        return f"_sr_{function}({', '.join(map(self.argument, args))})"
+
+    def other(self, value: Value) -> str:
+        first, *rest = value.args
+        if value.op == "pivot":
+            return f"({self.argument(first)})"
+        if value.op == "require" and len(rest) == 2:
+            return (
+                self.apply("positive", first)
+                if rest[0] is None
+                else self.apply("require", first, rest[0])
+            )
+        if value.op == "call" and first == "special":
+            return self.apply(*rest)
+        if value.op == "call" and first in (*_IN_NUMPY, "phi"):
+            return self.apply(first, *rest)
+        raise Error(
+            "This target cannot express the model's laws, which need numeric integration, or its "
+            "sums. It takes phase-type laws, and Deterministic, Gamma and Uniform ones with at "
+            "most one move while they run. Use target='numpy'."
+        )
+
+
+class WideScalars(Scalars):
+    """Prints C that calls a function for each operation, on numbers with an exponent apart."""
+
+    def operands(self, step: Value) -> Iterator[Value]:
+        return step.operands()
+
+    def constant(self, number: float) -> str:
+        return f"_sr_wide({number!r})"
+
+    def binary(self, op: str, left: Value, right: Value) -> tuple[str, int]:
+        name = {"+": "add", "-": "sub", "*": "mul", "/": "div", "power": "pow"}[op]
+        return self.apply(name, left, right), _ATOM
+
+    def apply(self, function: str, *args: Any) -> str:
+        if function in ("add", "sub", "mul", "div", "pivot"):
+            return super().apply(function, *args)
+        plain = (
+            f"_sr_narrow({self.argument(a)})" if isinstance(a, Value) else str(a) for a in args
+        )
+        return f"_sr_wide(_sr_{function}({', '.join(plain)}))"
+
+    def other(self, value: Value) -> str:
+        return self.apply("pivot", *value.args) if value.op == "pivot" else super().other(value)

@@ -1,0 +1,1 @@
+"""From a model to its solution: regeneration points, the kernel, measures and policies."""

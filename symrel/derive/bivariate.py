@@ -1,0 +1,93 @@
+"""Freund's bivariate exponential law, with every moment integrated from its density."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import sympy
+from sympy import Expr
+
+from symrel.algebra.ratio import lowest_terms
+from symrel.errors import Error
+from symrel.model.expressions import Expression, to_expression
+from symrel.model.laws import Condition
+
+_FIRST, _GAP = sympy.Dummy("m"), sympy.Dummy("g")
+
+
+class Freund:
+    """Two times X and Y that run at the rates α and β, and at α′ and β′ once the other is over.
+
+    Without the primed rates they are independent exponential times. (J. E. Freund, "A bivariate
+    extension of the exponential distribution", JASA 56, 1961.)
+
+    >>> Freund("alpha", "beta", beta_prime="b").expect(lambda x, y: y)
+    (alpha + b)/(b*(alpha + beta))
+    """
+
+    def __init__(
+        self,
+        alpha: Expression,
+        beta: Expression,
+        alpha_prime: Expression | None = None,
+        beta_prime: Expression | None = None,
+    ) -> None:
+        after = (
+            alpha if alpha_prime is None else alpha_prime,
+            beta if beta_prime is None else beta_prime,
+        )
+        self._rates = tuple(map(to_expression, (alpha, beta, *after)))
+        for rate in self._rates:
+            Condition(rate, "A rate of Freund's law", strict=True).check()
+
+    def density(self, x: Expression, y: Expression) -> Expr:
+        """The joint density."""
+        u, v = to_expression(x), to_expression(y)
+        return sympy.Piecewise((self._density("x", u, v), u < v), (self._density("y", u, v), True))
+
+    def expect(
+        self, polynomial: Callable[[Expr, Expr], Any], first: Literal["x", "y"] | None = None
+    ) -> Expr:
+        """E[polynomial(X, Y)]; with `first`, only over the cases in which that one ends first."""
+        if first not in (None, "x", "y"):
+            raise Error(f"`first` is 'x', 'y' or None, not {first!r}.")
+        parts = []
+        for side in [first] if first else ["x", "y"]:
+            pair = _pair(side, _GAP)
+            inner = _integral(sympy.S(polynomial(*pair)), self._density(side, *pair), _FIRST)
+            parts.append(_integral(*inner, _GAP))
+        return lowest_terms(sympy.Add(*(factor * rest for factor, rest in parts)))
+
+    def difference_density(self, u: Expression) -> Expr:
+        """The density of Y - X."""
+        gap = to_expression(u)
+        above, below = (
+            sympy.Mul(*_integral(sympy.S.One, self._density(side, *_pair(side, size)), _FIRST))
+            for side, size in (("x", gap), ("y", -gap))
+        )
+        return sympy.Piecewise((above, gap >= 0), (below, True))
+
+    @property
+    def positive_part(self) -> Expr:
+        """E[max(Y - X, 0)]."""
+        return self.expect(lambda x, y: y - x, first="x")
+
+    def _density(self, first: str, x: Expr, y: Expr) -> Expr:
+        alpha, beta, alpha_prime, beta_prime = self._rates
+        if first == "x":
+            return alpha * beta_prime * sympy.exp(-(alpha + beta) * x - beta_prime * (y - x))
+        return beta * alpha_prime * sympy.exp(-(alpha + beta) * y - alpha_prime * (x - y))
+
+
+def _pair(first: str, gap: Expr) -> tuple[Expr, Expr]:
+    return (_FIRST, _FIRST + gap) if first == "x" else (_FIRST + gap, _FIRST)
+
+
+def _integral(polynomial: Expr, exponential: Expr, t: sympy.Symbol) -> tuple[Expr, Expr]:
+    """The integral over t > 0 of a polynomial times an exponential, as the same two factors."""
+    if not polynomial.is_polynomial(t):
+        raise Error("Only a polynomial in the two times can be integrated. Expand it in a series.")
+    decay = sympy.cancel(-exponential.diff(t) / exponential)
+    terms = sympy.Poly(polynomial, t).terms()
+    total = sympy.Add(*(c * math.factorial(n) / decay ** (n + 1) for (n,), c in terms))
+    return total, exponential.subs(t, 0)

@@ -1,0 +1,174 @@
+"""The expectations over a general clock from which the kernel is made, in closed form."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+from symrel.algebra.special import Integral
+from symrel.errors import Error, ModelError
+from symrel.model import functions
+from symrel.model.laws import Deterministic, Law, power_integral
+from symrel.model.mixtures import IndexedMixture
+
+AGE = sympy.Dummy("u")
+
+
+def scenarios(laws: Mapping[str, Law]) -> Iterator[tuple[Expr, dict[str, Law]]]:
+    """Each way in which the mixtures among racing laws can fall, with its probability."""
+    for choice in itertools.product(*(law._components() for law in laws.values())):
+        plain = {name: law for name, (_, law) in zip(laws, choice, strict=True)}
+        fixed = [law.time for law in plain.values() if isinstance(law, Deterministic)]
+        if len(set(fixed)) < len(fixed):
+            raise ModelError(
+                f"The fixed times of {' and '.join(map(repr, plain))} are equal, so neither is "
+                "the first to end. Make one shorter, or merge them into one activity."
+            )
+        yield sympy.Mul(*(weight for weight, _ in choice)), plain
+
+
+def moment(law: Law, s: Expr, order: int) -> Expr:
+    """E[T**order * exp(-s*T)]."""
+    if s == 0 and order == 0:
+        return S.One
+
+    def of_plain(plain: Law) -> Expr:
+        closed = plain._moment(s, order)
+        if closed is not None:
+            return closed
+        return Integral(
+            AGE**order * sympy.exp(-s * AGE) * plain._density(AGE), (AGE, 0, S.Infinity)
+        )
+
+    return _mixed(law, of_plain)
+
+
+def survival(law: Law, t: Expr) -> Expr:
+    """P(T > t), at any time."""
+
+    def of_plain(plain: Law) -> Expr:
+        pieces = [(value.subs(AGE, t), t < high) for _, high, value in _pieces(plain)]
+        return pieces[0][0] if _is_unbounded(plain) else sympy.Piecewise(*pieces, (0, True))
+
+    return _mixed(law, of_plain)
+
+
+def with_laws(expr: Expr, laws: Mapping[str, Law]) -> Expr:
+    """The expression with G*(s), E[G] and the like worked out for the laws that are now known."""
+    rules: dict[Any, Callable[..., Expr]] = {
+        functions.lst: lambda law, s, n=0: (-1) ** n * moment(law, s, int(n)),
+        functions.mean: lambda law: moment(law, S.Zero, 1),
+        functions.survival: survival,
+        functions.density: lambda law, t: -survival(law, AGE).diff(AGE).subs(AGE, t),
+    }
+    if not laws:
+        return expr
+    return expr.replace(
+        lambda part: part.func in rules and str(part.args[0]) in laws,
+        lambda part: rules[part.func](laws[str(part.args[0])], *part.args[1:]),
+    )
+
+
+class Clock:
+    """The time T to the first end among activities that started together."""
+
+    def __init__(self, laws: Mapping[str, Law]) -> None:
+        self.laws = laws
+        if len(laws) > 1 and any(isinstance(law, IndexedMixture) for law in laws.values()):
+            raise Error("A mixture in a race needs a number of components. Give its count a value.")
+        self._tails: dict[tuple[Expr, int], Expr] = {}
+
+    def running(self, t: Expr) -> Expr:
+        """P(T > t)."""
+        return sympy.Mul(*(survival(law, t) for law in self.laws.values()))
+
+    def tail(self, s: Expr, order: int) -> Expr:
+        """The integral of t**order * exp(-s*t) * P(T > t)."""
+        if (s, order) not in self._tails:
+            self._tails[s, order] = self._tail(s, order)
+        return self._tails[s, order]
+
+    def ending(self, name: str, s: Expr, order: int) -> Expr:
+        """E[T**order * exp(-s*T)], over the cases in which this activity is the first to end."""
+        if len(self.laws) == 1:
+            return moment(self.laws[name], s, order)
+        return self.ended(name, AGE**order * sympy.exp(-s * AGE), S.Infinity)
+
+    def ended(self, name: str, value: Expr, by: Expr) -> Expr:
+        """E[value at the age T], over the cases in which this activity is first, by a time."""
+
+        def of_plain(law: Law, rivals: list[Law]) -> Expr:
+            if isinstance(law, Deterministic):
+                outlasted = sympy.Mul(*(survival(rival, law.time) for rival in rivals))
+                due = 1 if by == S.Infinity else sympy.Piecewise((1, by >= law.time), (0, True))
+                return value.subs(AGE, law.time) * outlasted * due
+            if value == 1 and all(isinstance(rival, Deterministic) for rival in rivals):
+                return 1 - survival(law, sympy.Min(by, *(rival._support()[1] for rival in rivals)))
+            own = [(*law._support(), value * law._density(AGE))]
+            return _over_pieces([own, *map(_pieces, rivals), [(S.Zero, by, S.One)]])
+
+        if len(self.laws) == 1:
+            return _mixed(self.laws[name], lambda law: of_plain(law, []))
+        return sympy.Add(
+            *(w * of_plain(laws.pop(name), [*laws.values()]) for w, laws in scenarios(self.laws))
+        )
+
+    def _tail(self, s: Expr, order: int) -> Expr:
+        if len(self.laws) > 1:
+            weight = [(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
+            races = scenarios(self.laws)
+            return sympy.Add(
+                *(w * _over_pieces([weight, *map(_pieces, r.values())]) for w, r in races)
+            )
+        (law,) = self.laws.values()
+        if s == 0:
+            return moment(law, s, order + 1) / (order + 1)
+        head = (moment(law, s, k) * s**k / math.factorial(k) for k in range(order + 1))
+        return math.factorial(order) * (1 - sympy.Add(*head)) / s ** (order + 1)
+
+
+Piece = tuple[Expr, Expr, Expr]  # from, to, and a function of the age
+
+
+def _mixed(law: Law, of_plain: Callable[[Law], Expr]) -> Expr:
+    if isinstance(law, IndexedMixture):
+        return law._over_components(law.weight * of_plain(law.law))
+    return sympy.Add(*(weight * of_plain(plain) for weight, plain in law._components()))
+
+
+def _is_unbounded(law: Law) -> bool:
+    return bool(law._support()[1] == S.Infinity)
+
+
+def _pieces(law: Law) -> list[Piece]:
+    """The survival function, where it is not zero."""
+    low, high = law._support()
+    before = [] if low == 0 and high != 0 else [(S.Zero, low, S.One)]
+    return before + ([] if low == high else [(low, high, law._survival(AGE))])
+
+
+def _over_pieces(factors: list[list[Piece]]) -> Expr:
+    """The integral of a product of piecewise functions."""
+    terms = []
+    for pieces in itertools.product(*factors):
+        lows, highs, values = zip(*pieces, strict=True)
+        low = sympy.Max(*([bound for bound in lows if bound != 0] or [0]))
+        high = sympy.Min(*([bound for bound in highs if bound != S.Infinity] or [S.Infinity]))
+        high = high if low == 0 or high == S.Infinity else sympy.Max(low, high)
+        if low != high:
+            terms.append(_integral(sympy.Mul(*values), low, high))
+    return sympy.Add(*terms)
+
+
+def _integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
+    """Elementary for a polynomial times exp(-s*t) on a finite range, else left as an integral."""
+    decays = [factor for factor in sympy.Mul.make_args(integrand) if factor.func is sympy.exp]
+    s = -sympy.Add(*(decay.args[0] for decay in decays)).diff(AGE)
+    rest = (integrand / sympy.Mul(*decays)) * sympy.Mul(*decays).subs(AGE, 0)
+    if high == S.Infinity or s.has(AGE) or not rest.is_polynomial(AGE):
+        return Integral(integrand, (AGE, low, high))
+    terms = sympy.Poly(rest, AGE).terms()
+    return sympy.Add(*(c * power_integral(s, order, low, high) for (order,), c in terms))

@@ -1,0 +1,112 @@
+"""Random counts and sums of random length, through probability generating functions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+from symrel.algebra.ratio import lowest_terms
+from symrel.algebra.special import exprel, geometric_sum
+from symrel.errors import Error
+from symrel.model.expressions import Expression, to_expression
+from symrel.model.laws import Condition
+
+_Z = sympy.Dummy("z")
+
+
+@dataclass(frozen=True)
+class Count:
+    """A random whole number N. Adding two counts takes them as independent.
+
+    >>> (Count.geometric("p") + 1).mean
+    1/p
+    """
+
+    _pgf: Expr
+    _margins: tuple[Expr, ...] = ()  # the series converges where all of these are positive
+
+    @classmethod
+    def poisson(cls, mean: Expression) -> "Count":
+        Condition(rate := to_expression(mean), "The mean of a Poisson count").check()
+        return cls(sympy.exp(rate * (_Z - 1)))
+
+    @classmethod
+    def geometric(cls, p: Expression) -> "Count":
+        """The number of failures before the first success, which has probability p."""
+        chance = to_expression(p)
+        Condition(chance, "The probability of success", strict=True).check()
+        Condition(1 - chance, "The probability of failure").check()
+        margin = 1 - lowest_terms(1 - chance) * _Z
+        return cls(chance / margin, (margin,))
+
+    @classmethod
+    def negative_binomial(cls, successes: Expression, p: Expression) -> "Count":
+        """The number of failures before so many successes."""
+        Condition(number := to_expression(successes), "The number of successes").check()
+        each = cls.geometric(p)
+        return cls(each._pgf**number, each._margins)
+
+    def truncated(self) -> "Count":
+        """The same count, given that it is not zero."""
+        none = self._pgf.subs(_Z, 0)
+        if none == 1:
+            raise Error("This count is always zero, so it cannot be truncated there.")
+        return Count((self._pgf - none) / (1 - none), self._margins)
+
+    def sum_of(self, each: "Count") -> "Count":
+        """The sum of N independent counts like `each`."""
+        outer = (margin.xreplace({_Z: each._pgf}) for margin in self._margins)
+        return Count(self._pgf.xreplace({_Z: each._pgf}), (*each._margins, *outer))
+
+    def __add__(self, other: "Count | Expression") -> "Count":
+        if not isinstance(other, Count):
+            other = Count(_Z ** to_expression(other))
+        return Count(self._pgf * other._pgf, self._margins + other._margins)
+
+    @property
+    def mean(self) -> Expr:
+        """E[N]."""
+        return lowest_terms(_at_one(_slope(self._pgf)))
+
+    def pgf(self, z: Expression) -> Expr:
+        """E[z**N]. It is defined only where the series converges."""
+        return self._where_finite(self._pgf, z)
+
+    def total(self, ratio: Expression) -> Expr:
+        """E[1 + ratio + ... + ratio**(N - 1)], in a form that also holds at a ratio of 1."""
+        return self._where_finite(_slope(self._pgf), ratio)
+
+    def _where_finite(self, formula: Expr, z: Expression) -> Expr:
+        point = {_Z: to_expression(z)}
+        domain = sympy.And(*(margin.xreplace(point) > 0 for margin in self._margins))
+        if domain == S.false:
+            raise Error(f"The expectation diverges at {z}. Use a smaller ratio.")
+        return sympy.Piecewise((formula.xreplace(point), domain))
+
+
+def _at_one(expr: Any) -> Expr:
+    if not expr.has(_Z):
+        return expr
+    if expr == _Z:
+        return S.One
+    value = expr.func(*map(_at_one, expr.args))
+    return lowest_terms(value) if value.is_Add or value.is_Mul else value
+
+
+def _slope(f: Any) -> Expr:
+    """(f(1) - f(z)) / (1 - z), by the rules of divided differences, so that nothing is 0/0."""
+    if not f.has(_Z) or f == _Z:
+        return S(int(f == _Z))
+    if f.is_Add:
+        return sympy.Add(*map(_slope, f.args))
+    if f.is_Mul:
+        left, right = f.as_two_terms()
+        return _slope(left) * _at_one(right) + left * _slope(right)
+    if isinstance(f, sympy.exp):
+        inner = _slope(f.args[0])
+        return _at_one(f) * exprel((_Z - 1) * inner) * inner
+    base, power = f.args
+    if power.is_Integer and power < 0:
+        return -_slope(base**-power) * f * _at_one(f)
+    return _at_one(base) ** (power - 1) * geometric_sum(base / _at_one(base), power) * _slope(base)

@@ -1,0 +1,29 @@
+"""Which measures have a value at each time: those that are linear in the built-in rates."""
+
+from collections.abc import Mapping
+
+from sympy import Expr, S
+
+from symrel.derive.rewards import is_rate
+from symrel.errors import Error
+from symrel.model.graph import Model
+from symrel.model.measures import built_in
+
+
+def linear_terms(model: Model, formulas: Mapping[str, Expr], name: str) -> dict[str | None, Expr]:
+    """The coefficient of each built-in rate in a measure, and under None the constant."""
+    refusal = Error(
+        f"{name!r} has no value at a given time. Ask for reliability, availability, a busy share, "
+        "a frequency, or a measure of your own that is linear in the last three."
+    )
+    if name not in formulas:
+        if name != "reliability" and not is_rate(name):
+            raise refusal
+        return {name: S.One}
+    formula = formulas[name]
+    used = sorted((s for s in formula.free_symbols if str(s) in built_in(model)), key=str)
+    terms: dict[str | None, Expr] = {str(symbol): formula.diff(symbol) for symbol in used}
+    if not all(is_rate(str(part)) and not slope.has(*used) for part, slope in terms.items()):
+        raise refusal
+    constant = formula.xreplace(dict.fromkeys(used, S.Zero))
+    return terms | ({} if constant == 0 else {None: constant})

@@ -1,0 +1,129 @@
+"""The semi-Markov kernel of a chain, entry by entry, in time and transformed."""
+
+from collections.abc import Container, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S
+
+from symrel.algebra.ratio import lowest_terms
+from symrel.algebra.special import Integral
+from symrel.derive.chain import Chain, Move
+from symrel.derive.clocks import AGE, Clock
+from symrel.derive.rewards import Reward
+from symrel.derive.spells import ClosedSpells, Spell
+
+
+class Passage(NamedTuple):
+    """From entering `source` afresh to entering `target` by a move out of `last`."""
+
+    source: int
+    last: int
+    target: int
+
+
+class Kernel:
+    """In discrete time, what a state does not list keeps it waiting; a listed loop regenerates."""
+
+    def __init__(self, chain: Chain, max_terms: int) -> None:
+        self.chain, self.max_terms = chain, max_terms
+        self.discrete = chain.model.time == "discrete"
+        self._source = ClosedSpells(chain, max_terms)
+        order = {state: place for place, state in enumerate(chain.model.states)}
+        self._rank = [(order[state], node) for node, state in enumerate(chain.states)]
+        self.entries = sorted(self._source.entries, key=self._rank.__getitem__)
+        self._spells: dict[tuple[int, Expr, int], Spell] = {}
+
+    @cached_property
+    def passages(self) -> list[Passage]:
+        """The passages from one regeneration to the next."""
+        found = [
+            Passage(entry, node, move.target)
+            for entry in self.entries
+            for node in self.chain.during(entry)
+            for move in sorted(
+                self.chain.moves[node] + self.chain.endings[node],
+                key=lambda m: self._rank[m.target],
+            )
+            if not move.keeps
+        ]
+        return list(dict.fromkeys(found))
+
+    def probability(self, passage: Passage) -> Expr:
+        return self._weight(passage, self._spell(passage.source, S.Zero))
+
+    def mean_time(self, passage: Passage) -> Expr:
+        return self._weight(passage, self._spell(passage.source, S.Zero, power=1))
+
+    def transform(self, passage: Passage, s: Expr) -> Expr:
+        return self._weight(passage, self._transformed(passage.source, s))
+
+    def time(self, entry: int, within: Container[int] | None = None, s: Expr = S.Zero) -> Expr:
+        """The expected time in some nodes until the next regeneration, or its transform."""
+        spell = self._spell(entry, s) if s == 0 else self._transformed(entry, s)
+        return self._tidy(t for node, t in spell.stay.items() if within is None or node in within)
+
+    def earned(self, entry: int, reward: Reward) -> Expr:
+        spell = self._spell(entry, S.Zero)
+        over_time = (time * reward.per_time.get(node, 0) for node, time in spell.stay.items())
+        at_ends = (chance * reward.per_end.get(key, 0) for key, chance in spell.end.items())
+        return self._tidy(iter((*over_time, *at_ends)))
+
+    def presence(self, entry: int, within: Container[int], t: Expr) -> Expr:
+        """The chance of being in one of these nodes at time t, with no regeneration yet."""
+        if self.discrete:
+            return self._waiting(entry) ** t if entry in within else S.Zero
+        chances = (p for node, p in self._source.in_time(entry, t).items() if node in within)
+        return sympy.Add(*chances) * Clock(self.chain.clocks[entry]).running(t)
+
+    def distribution(self, passage: Passage, t: Expr) -> Expr:
+        """The chance that the passage is over by time t."""
+        entry, last, _ = passage
+        if self.discrete:
+            return self.probability(passage) * (1 - self._waiting(entry) ** (t + 1))
+        if not self.chain.clocks[entry]:
+            return self.probability(passage) * (1 - self.presence(entry, {entry}, t))
+        clock, there = (
+            Clock(self.chain.clocks[entry]),
+            self._source.in_time(entry, AGE).get(last, 0),
+        )
+        moves, endings = self._moves(passage)
+        rate = sympy.Add(*(move.weight for move in moves))
+        early = Integral(rate * there * clock.running(AGE), (AGE, 0, t)) if moves else S.Zero
+        return early + sympy.Add(
+            *(m.weight * clock.ended(str(m.ends), S(there), t) for m in endings)
+        )
+
+    def _waiting(self, entry: int) -> Expr:
+        return self._tidy(iter((S.One, *(-move.weight for move in self.chain.moves[entry]))))
+
+    def _transformed(self, entry: int, s: Expr) -> Spell:
+        if self.discrete:
+            return Spell({entry: 1 / (1 - s * self._waiting(entry))}, {})
+        return self._spell(entry, s)
+
+    def _spell(self, entry: int, s: Expr, power: int = 0) -> Spell:
+        if (entry, s, power) not in self._spells:
+            self._spells[entry, s, power] = self._source.of(entry, s, power)
+        return self._spells[entry, s, power]
+
+    def _moves(self, passage: Passage) -> tuple[list[Move], list[Move]]:
+        moves, endings = (
+            [move for move in table[passage.last] if move.target == passage.target]
+            for table in (self.chain.moves, self.chain.endings)
+        )
+        # A move that keeps the clocks counts only where nothing else leads there: the papers list
+        # it as the chance of going into the non-regenerative state.
+        renewing = [move for move in moves if not move.keeps]
+        return renewing if renewing or endings else moves, endings
+
+    def _weight(self, passage: Passage, spell: Spell) -> Expr:
+        last, (moves, endings) = passage.last, self._moves(passage)
+        early = (spell.stay.get(last, 0) * move.weight for move in moves)
+        due = (spell.end.get((last, str(move.ends)), 0) * move.weight for move in endings)
+        return self._tidy(iter((*early, *due)))
+
+    def _tidy(self, terms: Iterator[Expr]) -> Expr:
+        total = sympy.Add(*terms)
+        return S.Infinity if total.has(S.ComplexInfinity) else lowest_terms(total, self.max_terms)

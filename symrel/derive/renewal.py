@@ -1,0 +1,141 @@
+"""The Markov renewal equations and their solution, in whatever number type is given."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import reduce
+from operator import add
+from typing import Any
+
+from sympy import Expr, S
+
+from symrel.algebra.elimination import TIME, Field, Row, eliminate
+from symrel.derive.chain import Chain, Move
+from symrel.derive.rewards import Reward
+from symrel.derive.spells import Spell, add_to
+from symrel.model.policy import State
+
+FAILURE, LOST, _ENTRY = ("failure",), ("lost",), ("entry",)
+# The mean length of a period, as the share of time over the number of periods.
+PERIODS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
+
+
+def ingredients(
+    chain: Chain, spells: Mapping[int, Spell], rewards: Mapping[Any, Reward]
+) -> Iterator[Expr]:
+    """Every expression that the equations are made of."""
+    yield from chain.start.values()
+    for moves in (*chain.moves, *chain.endings):
+        yield from (move.weight for move in moves)
+    for spell in spells.values():
+        yield from (*spell.stay.values(), *spell.end.values())
+    for reward in rewards.values():
+        yield from (*reward.per_time.values(), *reward.per_end.values())
+
+
+def exits(chain: Chain, spell: Spell, field: Field) -> Iterator[tuple[int, Move, Any]]:
+    """Each move that ends a spell, the node that it leaves, and its weight."""
+    lift = field.lift
+    for node, time in spell.stay.items():
+        for move in chain.moves[node]:
+            if not move.keeps:
+                weight = lift(move.weight)
+                yield node, move, weight if time is S.One else lift(time) * weight
+        for move in chain.endings[node]:
+            yield node, move, lift(spell.end[node, str(move.ends)]) * lift(move.weight)
+
+
+def only(chain: Chain, state: State) -> Callable[[int], Hashable]:
+    """The sink under which only this state counts as the failure."""
+    return lambda node: FAILURE if chain.states[node] == state else LOST
+
+
+class Equations:
+    """One row for each regeneration node, to be reduced to the row of the start.
+
+    `sink` says under which name a terminal node absorbs. `discount` is one more way to leave, per
+    unit of time. `survives` gives the part of a move's weight that is not lost on the way.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        spells: Mapping[int, Spell],
+        rewards: Mapping[Any, Reward],
+        field: Field,
+        *,
+        sink: Callable[[int], Hashable] = lambda node: FAILURE,
+        discount: Expr = S.Zero,
+        survives: Callable[[Move], Expr] | None = None,
+    ) -> None:
+        self.field, lift = field, field.lift
+        self.zero = lift(S.Zero)
+        rows: dict[Hashable, Row] = {}
+        for entry, spell in spells.items():
+            row = rows[entry] = Row({}, _totals(spell, rewards, field))
+            for _, move, weight in exits(chain, spell, field):
+                if survives and (kept := survives(move)) != 1:
+                    add_to(row.moves, LOST, weight * lift(1 - kept))
+                    weight = weight * lift(kept)
+                ends = move.target in chain.terminal
+                add_to(row.moves, sink(move.target) if ends else move.target, weight)
+            if discount != 0 and TIME in row.totals:
+                add_to(row.moves, LOST, lift(discount) * row.totals[TIME])
+        start: Hashable = next(iter(chain.start))
+        if len(chain.start) > 1 or chain.start.keys() & chain.terminal:
+            first = {sink(n) if n in chain.terminal else n: lift(p) for n, p in chain.start.items()}
+            start, rows[_ENTRY] = _ENTRY, Row(first, {})
+        self.pivots = eliminate(rows, start, field)
+        self.first = rows.pop(start)
+        # The closed classes that can be reached, each with the weight of ending up there.
+        self.classes = [
+            (w, rows[node].totals) for node, w in self.first.moves.items() if node in rows
+        ]
+
+    def leaving(self) -> Any:
+        weight = reduce(add, self.first.moves.values(), self.zero)
+        return self.field.pivot(weight, self.first.totals.get(TIME))
+
+    def absorbs(self) -> bool:
+        """Whether the process is sure to stop."""
+        return bool(self.first.moves) and not self.classes
+
+    def total(self, key: Hashable) -> Any:
+        """The expected reward until the process stops."""
+        return self.first.totals.get(key, self.zero) / self.leaving()
+
+    def chance(self, sink: Hashable) -> Any:
+        """The probability of stopping there."""
+        return self.first.moves[sink] / self.leaving() if sink in self.first.moves else self.zero
+
+    def long_run(self, key: Hashable) -> Any:
+        """The reward in the long run, on a scale that all rewards share."""
+        before = self.first.totals.get(key)
+        if not self.classes:
+            return before or self.zero
+        shares = (w * (totals[key] / totals[TIME]) for w, totals in self.classes if key in totals)
+        return self.field.pivot(reduce(add, shares, self.zero), before)
+
+    def rate(self, key: Hashable) -> Any:
+        """The reward per unit of time in the long run."""
+        return self.long_run(key) / self.long_run(TIME)
+
+    def period(self, name: str) -> tuple[Any, Any]:
+        """The time in up or down periods and their number; if they die out, over all of them."""
+        time, number = self.long_run(PERIODS[name]), self.long_run("failure_frequency")
+        if time or number:
+            return time, number
+        totals = self.first.totals
+        return totals.get(PERIODS[name], self.zero), totals.get("failure_frequency", self.zero)
+
+
+def _totals(spell: Spell, rewards: Mapping[Any, Reward], field: Field) -> dict[Hashable, Any]:
+    totals: dict[Hashable, Any] = {}
+    for node, time in spell.stay.items():
+        add_to(totals, TIME, field.lift(time))
+        for key, reward in rewards.items():
+            if node in reward.per_time:
+                add_to(totals, key, field.lift(time) * field.lift(reward.per_time[node]))
+    for ending, chance in spell.end.items():
+        for key, reward in rewards.items():
+            if ending in reward.per_end:
+                add_to(totals, key, field.lift(chance) * field.lift(reward.per_end[ending]))
+    return totals

@@ -1,0 +1,53 @@
+"""Each built-in measure as a reward, earned over time and at the ends of activities."""
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field
+
+from sympy import Expr, S
+
+from symrel.derive.chain import Chain, Move
+from symrel.model.policy import State
+
+
+@dataclass
+class Reward:
+    per_time: dict[int, Expr] = field(default_factory=dict)
+    per_end: dict[tuple[int, str], Expr] = field(default_factory=dict)
+
+
+def time_in(chain: Chain, states: Container[State]) -> Reward:
+    nodes = (node for node, state in enumerate(chain.states) if state in states)
+    return Reward({node: S.One for node in nodes if node not in chain.terminal})
+
+
+def on_moves(chain: Chain, amount: Callable[[Move], Expr | bool]) -> Reward:
+    """The reward that pays an amount on each move."""
+    reward = Reward()
+    for node, (moves, endings) in enumerate(zip(chain.moves, chain.endings, strict=True)):
+        for move in moves:
+            if paid := amount(move):
+                earned = move.weight if paid is True else move.weight * paid
+                reward.per_time[node] = reward.per_time.get(node, S.Zero) + earned
+        for move in endings:
+            if paid := amount(move):
+                key, earned = (node, str(move.ends)), move.weight * (1 if paid is True else paid)
+                reward.per_end[key] = reward.per_end.get(key, S.Zero) + earned
+    return reward
+
+
+def reward_of(chain: Chain, name: str) -> Reward:
+    """The reward whose rate is the measure of that name."""
+    model, up = chain.model, chain.model._is_up
+    if name in ("availability", "reliability", "unavailability"):
+        return time_in(chain, set(model.down if name == "unavailability" else model.up))
+    if name == "failure_frequency":
+        return on_moves(chain, lambda m: m.edge is not None and up[m.edge[0]] and not up[m.edge[1]])
+    kind, _, subject = name.partition("_")
+    if kind == "busy":
+        return time_in(chain, set(model._sets()[subject]))
+    return on_moves(chain, lambda move: move.ends == subject)
+
+
+def is_rate(name: str) -> bool:
+    """Whether a built-in measure has a value at each time."""
+    return name.startswith(("availability", "unavailability", "failure_", "busy_", "frequency_"))

@@ -1,0 +1,258 @@
+"""The solution of a model: each result is derived when it is first asked for."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from symrel.algebra.canonical import longer_than
+from symrel.algebra.program import Value
+from symrel.algebra.ratio import MAX_TERMS, lowest_terms
+from symrel.algebra.special import safe_to_round
+from symrel.derive import numeric
+from symrel.derive.clocks import with_laws
+from symrel.derive.closed import ClosedForms
+from symrel.derive.cycle import ClosedCycle, TracedCycle
+from symrel.derive.formulas import linear_terms
+from symrel.derive.overlap import check_overlaps
+from symrel.derive.steps import Steps, in_parts, steps_of
+from symrel.derive.traced import CLOCK_TIME, TracedMeasures
+from symrel.derive.tracer import Tracer
+from symrel.derive.working import Working
+from symrel.display import Displayed
+from symrel.errors import Error, ModelError, TooLarge, suggest
+from symrel.model import measures
+from symrel.model.binding import Bound, bind
+from symrel.model.expressions import Expression, located, sign_of, substitute
+from symrel.model.graph import Model, Values
+from symrel.model.policy import State
+
+_NUMERIC_TERMS = 400  # where all values are numbers, a longer formula serves nobody
+
+
+def solve(model: Model, values: Values | None = None, *, max_terms: int = MAX_TERMS) -> "Solution":
+    """The solution of a model, with `values` for any of its parameters and general laws.
+
+    A closed form that would have more than `max_terms` terms is refused.
+
+    >>> model = Model(up=[0], down=[1])
+    >>> model.transition(0, 1, "lambda")
+    >>> model.transition(1, 0, "mu")
+    >>> solve(model, {"mu": 2})["availability"]
+    2/(lambda + 2)
+    """
+    bound = bind(model, values)
+    check_overlaps(bound.model)
+    return Solution(bound, max_terms)
+
+
+def as_solution(subject: "Solution | Model") -> "Solution":
+    """Whatever takes a solution also takes a model, with the values that it carries."""
+    return subject if isinstance(subject, Solution) else solve(subject)
+
+
+class Solution(Displayed):
+    """The measures of a model, by name. Each is a plain sympy expression."""
+
+    def __init__(self, bound: Bound, max_terms: int) -> None:
+        self._bound, self._model, self._max_terms = bound, bound.model, max_terms
+        formulas = measures.formulas(bound.model)
+        self._formulas = {name: with_laws(expr, bound.laws) for name, expr in formulas.items()}
+        self._results: dict[str, Expr] = {}
+
+    @property
+    def model(self) -> Model:
+        """The model as declared, carrying the values that were given."""
+        return self._bound.declared
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that are still without a value, general laws among them."""
+        return (*self._bound.parameters, *self._bound.general_laws)
+
+    @cached_property
+    def working(self) -> Working:
+        """The kernel and the equations, as a paper would show them."""
+        return Working(self._for_ever("The working"), self._bound.parameters, self._max_terms)
+
+    def keys(self) -> list[str]:
+        """The names of the measures."""
+        return measures.all_measures(self._model)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._results:
+            if self._known(name) in self._formulas:
+                result = self._combined(name)
+            else:
+                result = self._derive(name, lambda source: source.measure(name))
+            self._results[name] = result
+        return self._results[name]
+
+    def probability(self, state: State) -> Expr:
+        """The long-run share of time in a state."""
+        self._model._state(state, "probability")
+        return self._derive("the probability", lambda source: source.probability(state))
+
+    def first_failure(self, state: State) -> Expr:
+        """The chance that this is the first down state to be entered."""
+        model = self._for_ever("first_failure")
+        if model._is_up[model._state(state, "first_failure")]:
+            raise Error(f"{state!r} is an up state. {suggest('', model.down)}")
+        return self._derive("the chance", lambda source: source.first_failure(state))
+
+    def time_in(self, states: Iterable[State]) -> Expr:
+        """The expected time in these states during one cycle of a replacement policy."""
+        if not self._model._policy:
+            raise Error("Only a replacement policy has cycles. Ask for probability(state).")
+        listed = [states] if isinstance(states, str) else states
+        inside = frozenset(self._model._state(state, "time_in") for state in listed)
+        return self._derive("the time", lambda source: source.time_in(inside))
+
+    def steps(self, name: str) -> Steps:
+        """The measure as a list of short named equations, for a model of any size."""
+        if self._model._policy or self._known(name) == measures.VARIANCE:
+            return in_parts(name, self[name])
+        formula = self._formulas.get(name, Symbol(name))
+        try:
+            return steps_of(self._model, name, formula, self._bound.parameters, self._max_terms)
+        except TooLarge as error:
+            raise TooLarge(f"No steps for {name}: {error}. Use sr.compile(solution).") from None
+
+    def transform(self, name: str, s: Expression | complex) -> Expr:
+        """The Laplace transform of a measure, or in discrete time its generating function."""
+        variable = self._variable(s)
+        constant = 1 / (variable if self._model.time == "continuous" else 1 - variable)
+
+        def of(part: str) -> Expr:
+            return self._refusing(
+                f"the transform of {name}", self._closed.transform, part, variable
+            )
+
+        return self._linear(name, of, constant)
+
+    def at(self, name: str, t: Expression) -> Expr:
+        """The value of a measure at time t. For a frequency, that is the rate of events then."""
+        return self._over_time(name, t, accumulate=False)
+
+    def accumulated(self, name: str, t: Expression) -> Expr:
+        """The total of a measure over (0, t): up time, busy time, a count or a profit."""
+        return self._over_time(name, t, accumulate=True)
+
+    def __repr__(self) -> str:
+        title = f"Solution of {self._model.name!r}" if self._model.name else "Solution"
+        free = ", ".join(self.parameters) or "none"
+        return f"{title}\n  measures: {', '.join(self)}\n  parameters: {free}"
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return self.keys() + [measures.VARIANCE] * (not self._model._policy)
+
+    @cached_property
+    def _closed(self) -> Any:
+        small = not self._graph_parameters and self._max_terms == MAX_TERMS
+        kind = ClosedCycle if self._model._policy else ClosedForms
+        return kind(self._model, _NUMERIC_TERMS if small else self._max_terms)
+
+    @cached_property
+    def _traced(self) -> Any:
+        tracer = Tracer(self._model, self._bound.general_laws)
+        if self._model._policy:
+            return TracedCycle(self._model, tracer)
+        return TracedMeasures(self._model, tracer, tracer.spells)
+
+    @cached_property
+    def _graph_parameters(self) -> bool:
+        """Whether anything is left open, but for the parameters of the user's own measures."""
+        names = (str(s) for expr in self._model._expressions() for s in expr.free_symbols)
+        return bool(self._bound.general_laws) or any(n in self._bound.parameters for n in names)
+
+    def _known(self, name: str, also: Iterable[str] = ()) -> str:
+        known = [*self._ipython_key_completions_(), *also]
+        if name == "reliability" and name not in known:
+            raise Error("Reliability depends on time. Ask for solution.at('reliability', t).")
+        if name not in known:
+            raise Error(f"There is no measure {name!r}. {suggest(name, known)}")
+        return name
+
+    def _for_ever(self, what: str) -> Model:
+        if self._model._policy:
+            raise Error(f"{what} is not derived for a replacement policy. Ask for its measures.")
+        return self._model
+
+    def _derive(self, what: str, request: Callable[[Any], Any]) -> Expr:
+        """The closed form, or the number where all values are given and the form is too long."""
+        try:
+            return safe_to_round(self._refusing(what, request, self._closed))
+        except TooLarge:
+            if self._graph_parameters or what == measures.VARIANCE:
+                raise
+            return numeric.number(request(self._traced), {})
+
+    def _refusing(self, what: str, function: Callable[..., Expr], *args: Any, **more: Any) -> Expr:
+        try:
+            return function(*args, **more)
+        except TooLarge as error:
+            raise TooLarge(
+                f"No closed form for {what}: {error}. Use solution.steps(name) for short "
+                "equations or sr.compile(solution) for numbers, give values to more parameters, "
+                "or raise max_terms in sr.solve."
+            ) from None
+
+    def _combined(self, name: str) -> Expr:
+        formula, names = self._formulas[name], self.keys()
+        parts = {s: self[str(s)] for s in formula.free_symbols if str(s) in names}
+        with located(f"Measure {name!r}"):
+            result = substitute(formula, parts)
+        if result.has(S.NaN, S.ComplexInfinity):
+            raise Error(
+                f"Measure {name!r} has no value here: it divides by zero, or an expectation in it "
+                "diverges. Check the values."
+            )
+        irregular = result.has(S.Infinity, S.NegativeInfinity, sympy.Float, sympy.Piecewise)
+        if parts and not (irregular or longer_than(result, 20_000)):
+            result = self._refusing(name, lowest_terms, result, self._max_terms)
+        return safe_to_round(result)
+
+    def _linear(self, name: str, of: Callable[[str], Expr], constant: Expr) -> Expr:
+        self._for_ever("A function of time")
+        terms = linear_terms(self._model, self._formulas, self._known(name, ["reliability"]))
+        return sympy.Add(
+            *(k * (constant if part is None else of(part)) for part, k in terms.items())
+        )
+
+    def _variable(self, value: Expression | complex) -> Expr:
+        if isinstance(value, complex) or (isinstance(value, Expr) and value.has(sympy.I)):
+            real, imaginary = sympy.S(value).as_real_imag()
+            return self._variable(real) + sympy.I * self._variable(imaginary)
+        variable = self._bound.read(value)
+        if variable.is_Symbol and str(variable) in self._bound.parameters:
+            raise ModelError(
+                f"{variable} is a parameter of the model. Name the variable otherwise."
+            )
+        return variable
+
+    def _over_time(self, name: str, t: Expression, *, accumulate: bool) -> Expr:
+        time = self._variable(t)
+        if time.is_number and (
+            sign_of(time) == -1 or (self._model.time == "discrete" and not time.is_Integer)
+        ):
+            raise Error(f"t is {time}. Give a time of zero or more, in discrete time a whole one.")
+
+        def of(part: str) -> Expr:
+            if time.is_number:
+                value: Value = self._traced.over_time(part, accumulate=accumulate)
+                if numeric.inputs_of(value) == [CLOCK_TIME]:
+                    return numeric.number(value, {CLOCK_TIME: time})
+            if any(self._closed.spells_for(part).chain.clocks):
+                raise Error(
+                    f"With a law that is not phase-type, {name} has no closed form in time. Ask "
+                    "for solution.transform(name, s), or give numbers for t and every parameter."
+                )
+            inverse = ClosedForms(self._model, self._max_terms // 10).inverse
+            return self._refusing(f"{name} in time", inverse, part, time, accumulate=accumulate)
+
+        return self._linear(name, of, time if accumulate else S.One)

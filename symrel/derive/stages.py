@@ -1,0 +1,230 @@
+"""A replacement cycle cut into stages at its events, and its costs sorted by how they grow.
+
+A counter is *tied* if its value follows from the state and the number n of events so far; it may
+then appear anywhere. Any other counter is *free*: it may only make costs grow geometrically, which
+is the same as weighting each of its steps by the ratio.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from symrel.derive import clocks
+from symrel.derive.chain import Chain, Move, unfold
+from symrel.derive.overlap import keeps_age, phase_count
+from symrel.derive.rewards import Reward, on_moves
+from symrel.errors import ModelError
+from symrel.model.expressions import substitute
+from symrel.model.graph import Model
+from symrel.model.laws import Deterministic
+from symrel.model.names import fresh
+from symrel.model.policy import Counter, State
+
+Growth = frozenset[tuple[Counter, Expr]]  # the ratio for each free counter
+_SIMULATE = "sr.simulate can still estimate this policy."
+
+
+@dataclass
+class Stage:
+    """The chain from one event to the next, and the number of events before it."""
+
+    chain: Chain
+    level: Expr
+
+
+class Stages:
+    """The first stage, the typical one after `index` events, and the final one, if any."""
+
+    def __init__(self, model: Model) -> None:
+        assert model._policy.replacement
+        self.model, self.rule = model, model._policy.replacement
+        names = {str(s) for expr in model._expressions() for s in expr.free_symbols}
+        self.index = Symbol(fresh("n", names))
+        used = [counter for name, counter in model._policy.counters.items() if name in names]
+        offsets = {counter: self._offsets(counter) for counter in used}
+        self.tied = {counter: found for counter, found in offsets.items() if found is not None}
+        self.free = [counter for counter in used if counter not in self.tied]
+        self._check(used)
+        self.first = self._stage(model.start, S.Zero, self.rule.events.__contains__)
+        self.typical = self.final = None
+        if self.rule.count != 1:
+            self.typical = self._stage(
+                self._resumption(), self.index, self.rule.events.__contains__
+            )
+        if final := self.rule.final:
+            self.final = self._stage(final[0], self.rule.count, lambda edge: edge[1] not in final)
+
+    def __iter__(self) -> Iterator[Stage]:
+        return (stage for stage in (self.first, self.typical, self.final) if stage)
+
+    def growths(self) -> list[Growth]:
+        """Each way in which some cost grows with the free counters."""
+        policy = self.model._policy
+        amounts = (*policy.running_costs.values(), *policy.lump_costs.values())
+        return list(dict.fromkeys(growth for amount in amounts for growth in self._split(amount)))
+
+    def costs(self, stage: Stage, growth: Growth) -> Reward:
+        """The part of the costs that grows in this way."""
+        policy, chain = self.model._policy, stage.chain
+
+        def part(state: State, amount: Expr) -> Expr:
+            return self._local(stage.level)(state, self._split(amount).get(growth, S.Zero))
+
+        def lump(move: Move) -> Expr:
+            return (
+                part(move.edge[0], policy.lump_costs.get(move.edge, S.Zero))
+                if move.edge
+                else S.Zero
+            )
+
+        reward = on_moves(chain, lump)
+        for node, state in enumerate(chain.states):
+            if node not in chain.terminal:
+                running = part(state, policy.running_costs.get(state, S.Zero))
+                reward.per_time[node] = reward.per_time.get(node, S.Zero) + running
+        return reward
+
+    def fixed_cost(self) -> Expr:
+        """The cost of the replacement and of the minimal repairs before it."""
+        return sympy.Add(
+            self.rule.cost,
+            *(
+                -cost
+                * sympy.expand_log(sympy.log(clocks.survival(life, self._period(at))), force=True)
+                for at, life, cost in self.model._policy.minimal_repairs
+            ),
+        )
+
+    def _period(self, state: State) -> Expr:
+        """The fixed length of the cycle, which is the age up to which failures are mended."""
+        chain = self.first.chain
+        laws = list(chain.clocks[0].values())
+        alone = len(chain.states) - len(chain.terminal) == 1 and not chain.moves[0]
+        ends = all(move.target in chain.terminal for move in chain.endings[0])
+        simple = alone and ends and self.typical is None and chain.states[0] == state
+        if not (simple and len(laws) == 1 and isinstance(laws[0], Deterministic)):
+            raise ModelError(
+                f"Minimal repair in {state} is derived only where the cycle starts there and a "
+                f"Deterministic activity alone ends it. {_SIMULATE}"
+            )
+        return laws[0].time
+
+    def _stage(self, start: State, level: Expr, stops: Callable[[Any], bool]) -> Stage:
+        model = self.model.given({})
+        model.start = start
+        return Stage(unfold(model, stops=stops, local=self._local(level)), level)
+
+    def _local(self, level: Expr) -> Callable[[State, Expr], Expr]:
+        def local(state: State, expr: Expr) -> Expr:
+            values = {counter.symbol: level + at[state] for counter, at in self.tied.items()}
+            return substitute(expr, values)
+
+        return local
+
+    def _resumption(self) -> State:
+        targets = sorted({target for _, target in self.rule.events}, key=str)
+        if len(targets) > 1:
+            raise ModelError(
+                f"The events of the replacement lead to different states, {targets}, so the stages "
+                f"between them do not start alike. Count events that lead to one state. {_SIMULATE}"
+            )
+        return targets[0]
+
+    def _offsets(self, counter: Counter) -> dict[State, int] | None:
+        """The counter minus the number of events, in each state, if that is always the same."""
+        rule, following = self.rule, defaultdict(list)
+        for edge, _, _ in self.model._edges():
+            source, target = edge
+            step = (edge in counter.steps) - (edge in rule.events)
+            if edge in rule.events:
+                targets = [target] * (rule.count != 1) + list(rule.final[:1])
+            else:
+                targets = [target] * (source not in rule.final or target in rule.final)
+            following[source] += [(state, step) for state in targets]
+        offsets, queue = {self.model.start: counter.start}, [self.model.start]
+        for source in queue:
+            for target, step in following[source]:
+                if target not in offsets:
+                    queue.append(target)
+                if offsets.setdefault(target, offsets[source] + step) != offsets[source] + step:
+                    return None
+        return defaultdict(int, offsets)
+
+    def _check(self, used: list[Counter]) -> None:
+        model, rule = self.model, self.rule
+        counted = {counter.symbol for counter in used}
+        if fixed := counted & {
+            symbol
+            for expr in (rule.count, rule.cost, *(c for _, _, c in model._policy.minimal_repairs))
+            for symbol in expr.free_symbols
+        }:
+            raise ModelError(f"The replacement itself cannot depend on the counter {fixed.pop()}.")
+        timing = [weight for _, weight, _ in model._edges()]
+        timing += [expr for law in model._laws() for expr in law._expressions()]
+        for counter in self.free:
+            if any(expr.has(counter.symbol) for expr in timing):
+                raise ModelError(
+                    f"A rate or a law depends on the counter {counter.symbol}, which does not keep "
+                    f"step with the events of the replacement. Only costs may do so. {_SIMULATE}"
+                )
+        marked = {edge for counter in used for edge in counter.steps}
+        marked |= rule.events if rule.count != 1 else set()
+        for edge, _, ended in model._edges():
+            for name, activity in model._activities.items():
+                counts = edge in marked and keeps_age(model, name, edge, ended)
+                if rule.final and edge in rule.events:
+                    counts |= keeps_age(model, name, (edge[0], rule.final[0]), ended)
+                if counts and phase_count(activity.law) != 1:
+                    raise ModelError(
+                        f"Activity {name!r} keeps its age on {edge[0]} -> {edge[1]}, a move that "
+                        f"is counted, so the stages depend on each other. Restart it. {_SIMULATE}"
+                    )
+
+    def _split(self, amount: Expr) -> dict[Growth, Expr]:
+        """The amount as a sum of geometric terms, each given at the counters' first values."""
+        symbols = [counter.symbol for counter in self.free]
+        parts: dict[Growth, Expr] = defaultdict(lambda: S.Zero)
+        for term in terms_in(amount, symbols):
+            ratios = [(counter, ratio_of(term, counter.symbol)) for counter in self.free]
+            if any(ratio is None or ratio.has(*symbols) for _, ratio in ratios):
+                raise ModelError(
+                    f"The cost {amount} does not grow geometrically, and its counter does not keep "
+                    f"step with the events of the replacement. {_SIMULATE}"
+                )
+            growth = frozenset((counter, r) for counter, r in ratios if r is not None and r != 1)
+            parts[growth] += substitute(term, {c.symbol: S(c.start) for c in self.free})
+        return parts
+
+
+def survival_of(growth: Growth) -> Callable[[Move], Expr]:
+    """The factor by which a move multiplies all later costs."""
+    return lambda move: sympy.Mul(
+        *(ratio for counter, ratio in growth if move.edge in counter.steps)
+    )
+
+
+def terms_in(expr: Any, symbols: list[Symbol]) -> list[Expr]:
+    """The terms of an expression, multiplied out only as far as these symbols reach."""
+    if not (expr.has(*symbols) and (expr.is_Add or expr.is_Mul)):
+        return [expr]
+    if expr.is_Add:
+        return [term for part in expr.args for term in terms_in(part, symbols)]
+    products = [S.One]
+    for factor in expr.args:
+        products = [left * right for left in products for right in terms_in(factor, symbols)]
+    return list(products)
+
+
+def ratio_of(term: Expr, index: Symbol) -> Expr | None:
+    """The ratio of each value of a product to the one before, if that is constant."""
+    ratio = S.One
+    for factor in sympy.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if base.has(index) or exponent.diff(index).has(index):
+            return None
+        ratio *= base ** exponent.diff(index)
+    return ratio

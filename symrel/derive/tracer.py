@@ -1,0 +1,156 @@
+"""A program that checks a model's parameters and computes its spells without cancellation."""
+
+from typing import Any
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from symrel.algebra.program import Program, Value
+from symrel.derive.chain import Chain
+from symrel.derive.clocks import scenarios
+from symrel.derive.spells import Spell
+from symrel.errors import Error
+from symrel.model import checks, functions
+from symrel.model.expressions import sign_of
+from symrel.model.graph import Model
+from symrel.model.laws import (
+    Condition,
+    Deterministic,
+    Gamma,
+    General,
+    Law,
+    LogNormal,
+    Uniform,
+    Weibull,
+)
+
+
+class Tracer(Program):
+    """`nonnegative` are the parameters to check on entry; `guards` check everything else."""
+
+    def __init__(self, model: Model, laws: tuple[str, ...]) -> None:
+        super().__init__()
+        self.laws = laws
+        self.guards: list[Value] = []
+        counters = {counter.symbol for counter in model._policy.counters.values()}
+        conditions = [c for c in checks.conditions(model) if not c.value.free_symbols & counters]
+        multiples = (condition.value.as_coeff_Mul() for condition in conditions)
+        self.nonnegative = {part for factor, part in multiples if factor > 0 and part.is_Symbol}
+        self._guarded: set[tuple[Expr, bool]] = set()
+        for condition in conditions:
+            self.guard(condition)
+        for total in checks.assumed_shares(model):
+            what = f"The gap between 1 and the weights' sum {total}"
+            self.guard(Condition(1 - total, what))
+            self.guard(Condition(total - 1, what))
+
+    def guard(self, condition: Condition) -> None:
+        value, what, strict = condition
+        implied = not strict and value.free_symbols <= self.nonnegative and sign_of(value) == 1
+        if implied or value.is_number or (value, strict) in self._guarded:
+            return
+        self._guarded.add((value, strict))
+        size = value.replace(lambda part: part.is_Rational and part < 0, abs, map=False)
+        slack = None if strict else self.lift(size if value.is_polynomial() else S.One)
+        message = f"{what} must {'be positive' if strict else 'not be negative'}: it is {value}."
+        self.known[value] = self.require(self.lift(value), slack, message)
+        self.guards.append(self.known[value])
+
+    def spells(self, chain: Chain) -> dict[int, Spell]:
+        return {
+            entry: self._spell(chain, entry) if chain.clocks[entry] else Spell({entry: S.One}, {})
+            for entry in chain.regeneration_nodes()
+        }
+
+    def describe(self, law: Law) -> tuple[Any, ...]:
+        """A plain law as the runtime takes it: family, scale and shape."""
+        parts: tuple[Any, ...]
+        match law:
+            case Deterministic():
+                parts = (law.time, S.One)
+            case Gamma():
+                parts = ("gamma", 1 / law.rate, law.shape)
+            case Uniform():
+                parts = ("uniform", S.One, law.low, law.high - law.low)
+            case Weibull():
+                parts = ("weibull_min", law.scale, law.shape)
+            case LogNormal():
+                parts = ("lognorm", sympy.exp(law.mu), law.sigma)
+            case General():
+                parts = (Symbol(law.name), law.scale)
+            case _:
+                raise Error(f"Numeric code needs the number of components of {law!r}. Give it.")
+        return tuple(part if isinstance(part, str) else self.lift(part) for part in parts)
+
+    def _function(self, expr: Any) -> Value:
+        plain = expr.func is functions.mean or (expr.func is functions.lst and len(expr.args) == 2)
+        if plain and str(expr.args[0]) in self.laws:
+            rate = self.lift(expr.args[1]) if expr.func is functions.lst else self.zero
+            found = self._one_move(rate, [General(str(expr.args[0]))])[0]
+            return found[0] if expr.func is functions.lst else found[1]
+        return super()._function(expr)
+
+    def _spell(self, chain: Chain, entry: int) -> Spell:
+        nodes = chain.during(entry)
+        place = {node: number for number, node in enumerate(nodes)}
+        moves = [
+            (place[node], place[move.target] if move.keeps else len(nodes), self.lift(move.weight))
+            for node in nodes
+            for move in chain.moves[node]
+            if not (move.keeps and move.target == node)
+        ]
+        spell = Spell(dict.fromkeys(nodes, self.zero), {})
+        for weight, laws in scenarios(chain.clocks[entry]):
+            share, found = self.lift(weight), self._race(len(nodes), moves, list(laws.values()))
+            for name, (ends, stays) in zip(laws, found, strict=True):
+                for node, end, stay in zip(nodes, ends, stays, strict=True):
+                    spell.stay[node] += share * stay
+                    spell.end[node, name] = spell.end.get((node, name), self.zero) + share * end
+        return spell
+
+    def _race(
+        self, size: int, moves: list[tuple[int, int, Value]], laws: list[Law]
+    ) -> list[tuple[list[Value], list[Value]]]:
+        """For each law, the chance of ending in each node and the time there, where it is first."""
+        if any(source for source, _, _ in moves):
+            call = self.call("many_moves", size, tuple(moves), tuple(map(self.describe, laws)))
+            items = [self.record("item", call, i) for i in range(2 * size * len(laws))]
+            rows = [items[start : start + size] for start in range(0, len(items), size)]
+            return list(zip(rows[::2], rows[1::2], strict=True))
+        into = [sum((w for _, j, w in moves if j == node), self.zero) for node in range(1, size)]
+        leaving = sum((weight for _, _, weight in moves), self.zero)
+        return [
+            ([none, *(rate * time for rate in into)], [time, *(rate * after for rate in into)])
+            for none, time, after in self._one_move(leaving, laws)
+        ]
+
+    def _one_move(self, rate: Value, laws: list[Law]) -> list[tuple[Value, Value, Value]]:
+        """E[exp(-rate*T)], E[T*phi_1(rate*T)] and E[T**2*phi_2(rate*T)], for each law."""
+        law = laws[0] if len(laws) == 1 else None
+        if isinstance(law, Gamma | Weibull | LogNormal) and not rate:
+            return [(self.one, self.lift(law._moment(S.Zero, 1)), self.zero)]
+        if isinstance(law, Deterministic):
+            return [self._fixed(rate, self.lift(law.time))]
+        if isinstance(law, Gamma):
+            shape, scale = self.lift(law.shape), self.lift(1 / law.rate)
+            log = self.call("log1p", rate * scale)
+            # A gamma time loses as much as a fixed time of `shape * span` does.
+            span = scale / self.call("phi", 1, self.zero - log)
+            none, time, after = self._fixed(rate, shape * span)
+            return [
+                (none, time, after + shape * span * span * self.call("phi", 2, self.zero - log))
+            ]
+        if isinstance(law, Uniform):
+            width = self.lift(law.high - law.low)
+            none, time, after = self._fixed(rate, self.lift(law.low))
+            one, two, three = (self.call("phi", order, rate * width) for order in (1, 2, 3))
+            after += width * (time * self.lift(S.Half) + none * width * three)
+            return [(none * one, time + none * width * two, after)]
+        call = self.call("one_move", rate, tuple(map(self.describe, laws)))
+        items = [self.record("item", call, i) for i in range(3 * len(laws))]
+        return list(zip(items[::3], items[1::3], items[2::3], strict=True))
+
+    def _fixed(self, rate: Value, time: Value) -> tuple[Value, Value, Value]:
+        x = rate * time
+        first, second = (self.call("phi", order, x) for order in (1, 2))
+        return self.call("exp", self.zero - x), time * first, time * time * second

@@ -1,0 +1,40 @@
+"""The errors that symrel raises on purpose."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class Error(Exception):
+    """A request that cannot be met. The message gives the cause and what to do instead."""
+
+
+class ModelError(Error):
+    """A fault in a model, or in the values given for it."""
+
+
+class TooLarge(Error):
+    """A closed form that has outgrown its limit."""
+
+
+def suggest(wrong: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest of the known names, or else lists some of them."""
+    names = {str(name).lower(): name for name in known}
+    if nearest := difflib.get_close_matches(str(wrong).lower(), names, n=1, cutoff=0.5):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    if not names:
+        return "There are none."
+    listed = ", ".join(repr(name) for name in list(names.values())[:12])
+    return f"Choose from {listed}{', ...' if len(names) > 12 else '.'}"
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise Error(
+            f"This needs {package}, from symrel's {extra!r} extra: pip install {package}"
+        ) from error

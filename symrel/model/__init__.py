@@ -1,0 +1,1 @@
+"""What the user declares: states, transitions, activities, laws, policies and model files."""

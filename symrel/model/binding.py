@@ -1,0 +1,174 @@
+"""Putting values into a model."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr, Piecewise, Symbol
+
+from symrel.errors import ModelError, suggest
+from symrel.model import checks, measures
+from symrel.model.expressions import located, substitute, to_expression
+from symrel.model.graph import Model, Values
+from symrel.model.laws import General, Law
+from symrel.model.mixtures import IndexedMixture, Mixture
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A checked copy of a model with its values put in."""
+
+    declared: Model
+    model: Model
+    values: dict[Symbol, Expr]
+    laws: dict[str, Law]
+    parameters: dict[str, Symbol]
+    general_laws: tuple[str, ...]
+
+    def read(self, value: object) -> Expr:
+        """An expression in the model's own symbols, with the values put in."""
+        expr = to_expression(value)
+        named = self.parameters | {symbol.name: new for symbol, new in self.values.items()}
+        return substitute(expr, {s: named[str(s)] for s in expr.free_symbols if str(s) in named})
+
+
+def bind(declared: Model, values: Values | None = None) -> Bound:
+    """Put in the model's own values and then these. A value of None frees a name again."""
+    if not isinstance(declared, Model):
+        raise ModelError(f"Expected a Model, not {declared!r:.60}. Build one, or use sr.load.")
+    if values is not None and not hasattr(values, "items"):
+        raise ModelError("Give the values as a dictionary, such as {'lambda': 0.01}.")
+    declared = declared.given(values or {})
+    given = {name: value for name, value in declared._values.items() if value is not None}
+    laws = {name: value for name, value in given.items() if isinstance(value, Law)}
+    numbers = {}
+    for name in (name for name in given if name not in laws):
+        with located(f"The value of {name!r}"):
+            numbers[name] = to_expression(given[name])
+
+    binder = _Binder(_symbols(declared), numbers, laws)
+    model = _rewritten(declared, binder.expression, binder.law) if given else declared
+    binder.check_all_used()
+    parameters = _symbols(model)
+    checks.check(declared, model)
+    general = {
+        law.name
+        for mixed in model._laws()
+        for _, law in mixed._components()
+        if isinstance(law, General)
+    }
+    if shared := general & parameters.keys():
+        raise ModelError(f"{min(shared)!r} names both a law and a parameter. Rename one.")
+    return Bound(
+        declared, model, binder.values, binder.resolved, parameters, tuple(sorted(general))
+    )
+
+
+class _Binder:
+    """Values may use each other, as in {"G": Deterministic("tau"), "tau": 8}."""
+
+    def __init__(
+        self, symbols: dict[str, Symbol], numbers: dict[str, Expr], laws: dict[str, Law]
+    ) -> None:
+        self.symbols, self.numbers, self.laws = dict(symbols), numbers, laws
+        self.values: dict[Symbol, Expr] = {}
+        self.resolved: dict[str, Law] = {}
+        self.law_names: set[str] = set()
+
+    def expression(self, expr: Expr, trail: tuple[str, ...] = ()) -> Expr:
+        changes: dict[Any, Expr] = {}
+        for found in expr.free_symbols:
+            name = str(found)
+            symbol = self.symbols.setdefault(name, found)  # type: ignore[arg-type]
+            if name in trail[:-1]:
+                raise ModelError(f"The values of {', '.join(trail)} form a circle. Break it.")
+            if name in self.numbers and name not in trail:
+                if symbol not in self.values:
+                    self.values[symbol] = self.expression(self.numbers[name], (*trail, name))
+                changes[found] = self.values[symbol]
+            elif found != symbol and found == Symbol(name):
+                changes[found] = symbol  # text means the model's symbol of that name
+        try:
+            result = substitute(expr, changes)
+            # An expectation that diverges spoils only the measure that holds it.
+            return result if result is expr or expr.has(Piecewise) else to_expression(result)
+        except ModelError as error:
+            raise ModelError(f"With its values, {str(expr):.200}: {error}") from None
+
+    def law(self, law: Law, trail: tuple[str, ...] = ()) -> Law:
+        if isinstance(law, Mixture):
+            return law._with([(self.expression(w), self.law(of, trail)) for w, of in law.parts])
+        if isinstance(law, IndexedMixture) and self.expression(law.count).is_number:
+            listed = law._map(lambda expr: expr)
+            listed.count = self.expression(law.count)
+            return self.law(listed._listed(), trail)
+        law = law._map(self.expression)
+        if isinstance(law, General):
+            self.law_names.add(law.name)
+            if law.name in self.laws and law.name not in trail:
+                self.resolved[law.name] = self.law(self.laws[law.name], (*trail, law.name))
+                return self.resolved[law.name]._scaled(law.scale)
+        return law
+
+    def check_all_used(self) -> None:
+        faults = []
+        for name in sorted(self.numbers.keys() - {symbol.name for symbol in self.values}):
+            if name in self.law_names:
+                faults.append(f"{name!r} is a law. Give it one, such as Deterministic(8).")
+            else:
+                faults.append(self.unknown(name))
+        for name in sorted(self.laws.keys() - self.resolved.keys()):
+            if name in self.symbols:
+                faults.append(f"{name!r} is a parameter. Give it a number or an expression.")
+            else:
+                faults.append(self.unknown(name))
+        if faults:
+            raise ModelError("\n".join(faults))
+
+    def unknown(self, name: str) -> str:
+        known = sorted(self.symbols.keys() | self.law_names)
+        return f"A value is given for {name!r}, which the model lacks. {suggest(name, known)}"
+
+
+def _rewritten(model: Model, change: Callable[[Expr], Expr], law: Callable[[Law], Law]) -> Model:
+    """A copy of the model with every expression and law changed."""
+    cache: dict[Expr, Expr] = {}
+
+    def each(table: dict[Any, Expr]) -> dict[Any, Expr]:
+        return {
+            key: cache[expr] if expr in cache else cache.setdefault(expr, change(expr))
+            for key, expr in table.items()
+        }
+
+    new = model.given({})
+    new._values = {}
+    new._rates, new._measures = each(model._rates), each(model._measures)
+    for name, activity in model._activities.items():
+        ends = {state: each(branches) for state, branches in activity.ends.items()}
+        new._activities[name] = dataclasses.replace(activity, law=law(activity.law), ends=ends)
+    policy = new._policy
+    policy.running_costs, policy.lump_costs = each(policy.running_costs), each(policy.lump_costs)
+    policy.minimal_repairs = [(at, law(life), change(c)) for at, life, c in policy.minimal_repairs]
+    if rule := policy.replacement:
+        count, cost = change(rule.count), change(rule.cost)
+        policy.replacement = dataclasses.replace(rule, count=count, cost=cost)
+    return new
+
+
+def _symbols(model: Model) -> dict[str, Symbol]:
+    """The parameters by name, in alphabetical order."""
+    names = measures.all_measures(model)
+    used: set[Any] = {symbol for expr in model._expressions() for symbol in expr.free_symbols}
+    if clash := [str(symbol) for symbol in used if str(symbol) in names]:
+        raise ModelError(f"{min(clash)!r} names both a measure and a parameter. Rename one.")
+    for formula in model._measures.values():
+        used |= {symbol for symbol in formula.free_symbols if str(symbol) not in names}
+    symbols: dict[str, Symbol] = {}
+    for symbol in sorted(used, key=lambda symbol: symbol.name):
+        if symbols.setdefault(symbol.name, symbol) != symbol:
+            raise ModelError(
+                f"Two different sympy symbols are named {symbol.name!r}: they differ in their "
+                "assumptions, and a name in text has none. Use one symbol throughout."
+            )
+    return {name: s for name, s in symbols.items() if name not in model._policy.counters}

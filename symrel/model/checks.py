@@ -1,0 +1,159 @@
+"""The faults that show only when a model is whole and has its values."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import sympy
+from sympy import Expr
+
+from symrel.errors import ModelError
+from symrel.model import measures
+from symrel.model.graph import Model
+from symrel.model.laws import Condition, Law, check_shares
+from symrel.model.mixtures import Mixture
+from symrel.model.policy import State
+
+T = TypeVar("T")
+
+
+def check(declared: Model, model: Model) -> None:
+    """Raise one error that names every fault, and warn of states that cannot be reached."""
+    faults = []
+    for test in _tests(declared, model):
+        try:
+            test()
+        except ModelError as error:
+            faults.append(str(error))
+    if faults:
+        raise ModelError("\n".join(dict.fromkeys(faults[:20])))
+    measures.check_spelling(model)
+    reached = reachable_states(declared)
+    if lost := [repr(state) for state in model.states if state not in reached]:
+        warnings.warn(
+            f"No path leads from the start to {', '.join(lost[:20])}. Is a transition missing?",
+            stacklevel=5,
+        )
+
+
+def conditions(model: Model) -> Iterator[Condition]:
+    """What the parameters must satisfy for the model to make sense."""
+    for (source, target), weight, activity in model._edges():
+        kind = "rate" if activity is None and model.time == "continuous" else "probability"
+        yield Condition(weight, f"The {kind} of {source} -> {target}")
+    for law in model._laws():
+        yield from law._conditions()
+    if model.time == "discrete":
+        leaving = defaultdict(list)
+        for (source, _), probability in model._rates.items():
+            leaving[source].append(probability)
+        for state, shares in leaving.items():
+            what = f"The probability left for staying in state {state} (1 minus those listed)"
+            yield Condition(1 - sympy.Add(*shares), what)
+
+
+def assumed_shares(model: Model) -> Iterator[Expr]:
+    """The sums of weights that are taken on trust to be one while they hold parameters."""
+    for law in model._laws():
+        if isinstance(law, Mixture) and law.sums_to_one:
+            yield sympy.Add(*(weight for weight, _ in law.parts))
+
+
+def reach(starts: Iterable[T], successors: Callable[[T], Iterable[T]]) -> list[T]:
+    """Everything that can be reached from the starts, nearest first."""
+    found = list(dict.fromkeys(starts))
+    seen = set(found)
+    for item in found:
+        for successor in successors(item):
+            if successor not in seen:
+                seen.add(successor)
+                found.append(successor)
+    return found
+
+
+def reachable_states(model: Model) -> set[State]:
+    following = defaultdict(list)
+    for (source, target), _, _ in model._edges():
+        following[source].append(target)
+    final = model._policy.replacement.final if model._policy.replacement else ()
+    return set(reach([model.start, *final[:1]], following.__getitem__))
+
+
+def _tests(declared: Model, model: Model) -> Iterator[Callable[[], object]]:
+    yield partial(measures.formulas, model)
+    yield partial(_check_conditions, model)
+    for name, activity in model._activities.items():
+        for state, branches in activity.ends.items():
+            what = f"Activity {name!r} in {state}: the branch probabilities"
+            yield partial(check_shares, branches.values(), what, settled=True)
+    for law in model._laws():
+        yield partial(_check_weights, law)
+    if model._policy or any(activity.restart for activity in model._activities.values()):
+        yield partial(_check_named_moves, declared)
+    if model._policy:
+        yield partial(_check_policy, model)
+
+
+def _check_conditions(model: Model) -> None:
+    faults, sound = [], set()
+    for condition in conditions(model):
+        if (condition.value, condition.strict) not in sound:
+            try:
+                condition.check()
+                sound.add((condition.value, condition.strict))
+            except ModelError as error:
+                faults.append(str(error))
+    if faults:
+        raise ModelError("\n".join(faults[:20]))
+
+
+def _check_weights(law: Law) -> None:
+    if isinstance(law, Mixture):
+        weights = (weight for weight, _ in law.parts)
+        check_shares(weights, f"The weights of {law!r}", settled=not law.sums_to_one)
+        for _, component in law.parts:
+            _check_weights(component)
+
+
+def _check_named_moves(model: Model) -> None:
+    policy = model._policy
+    named = {f"The restart of {name!r}": act.restart for name, act in model._activities.items()}
+    named |= {f"Counter {name!r}": counter.steps for name, counter in policy.counters.items()}
+    named["A lump cost"] = frozenset(policy.lump_costs)
+    if policy.replacement:
+        named["The replacement"] = policy.replacement.events
+    existing = {edge for edge, _, _ in model._edges()} | model._rates.keys()
+    for place, edges in named.items():
+        if missing := sorted(f"{source} -> {target}" for source, target in edges - existing):
+            raise ModelError(
+                f"{place} names {', '.join(missing)}, but no transition or end of an activity "
+                "makes that move. Add it, or correct the states."
+            )
+
+
+def _check_policy(model: Model) -> None:
+    rule = model._policy.replacement
+    if rule is None:
+        raise ModelError(
+            "The model has counters, costs or rewards, but nothing ends a cycle. Call "
+            "model.replace(...), or state a long-run profit with model.measure(...)."
+        )
+    if rule.count.is_number and not (rule.count.is_Integer and rule.count > 0):
+        raise ModelError(
+            f"The system is to be replaced at event number {rule.count}. "
+            "Make that a positive whole number."
+        )
+    if model.time == "discrete":
+        raise ModelError("A replacement policy needs continuous time. Remove time='discrete'.")
+    entries = [
+        f"{source} -> {target}"
+        for (source, target), _, _ in model._edges()
+        if target in rule.final and source not in rule.final
+    ]
+    if entries or model.start in rule.final:
+        raise ModelError(
+            f"The final stage is entered by {', '.join(entries) or 'the start'}, but only the "
+            "replacement rule may lead there. Give the stage states of its own."
+        )

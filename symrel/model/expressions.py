@@ -1,0 +1,209 @@
+"""From text, numbers and sympy objects to exact sympy expressions of bounded size."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symrel.errors import ModelError, suggest
+from symrel.model import functions
+from symrel.model.syntax import Node, parse
+
+Expression = str | float | Fraction | Expr
+
+MAX_BITS = 1_000_000
+MAX_EXPONENT = 100_000
+
+# name: (function, least and most arguments)
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    "exp": (sympy.exp, 1, 1),
+    "log": (sympy.log, 1, 1),
+    "ln": (sympy.log, 1, 1),
+    "sqrt": (sympy.sqrt, 1, 1),
+    "gamma": (sympy.gamma, 1, 1),
+    "erfc": (sympy.erfc, 1, 1),
+    "abs": (sympy.Abs, 1, 1),
+    "min": (sympy.Min, 2, 20),
+    "max": (sympy.Max, 2, 20),
+    "lst": (functions.lst, 2, 3),
+    "mean": (functions.mean, 1, 1),
+    "survival": (functions.survival, 2, 2),
+    "density": (functions.density, 2, 2),
+}
+OF_A_LAW = ("lst", "mean", "survival", "density")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any fault found there."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{place}: {error}") from None
+
+
+def to_expression(value: object) -> Expr:
+    """The exact expression that a user means. A decimal is the fraction that it spells."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if isinstance(value, Expr):
+        decimals = {number: sympy.Rational(str(number)) for number in value.atoms(sympy.Float)}
+        return _finite(value.xreplace(decimals))
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        if not math.isfinite(value):
+            raise ModelError(f"{value} is not a finite number. Give a finite one.")
+        return _from_text(str(value))
+    raise ModelError(f"{value!r:.80} is not an expression. Give text, a number or a sympy formula.")
+
+
+@lru_cache(maxsize=4096)
+def _from_text(text: str) -> Expr:
+    return _finite(from_tree(parse(text)))
+
+
+def from_tree(node: Node) -> Any:
+    """The sympy form of a parsed formula."""
+    if node.kind == "number":
+        return sympy.Rational(node.value.numerator, node.value.denominator)
+    if node.kind == "name":
+        return sympy.Symbol(node.value)
+    if node.kind == "tuple":
+        raise ModelError("a comma is ambiguous here. Write a decimal with a point, as in 0.5.")
+    if is_sum(node):
+        return _sum(*node.children)
+    parts = [from_tree(child) for child in node.children]
+    match node.kind:
+        case "add":
+            return _apply(sympy.Add, parts)
+        case "mul":
+            return _apply(sympy.Mul, parts)
+        case "neg":
+            return -parts[0]
+        case "inv":
+            return 1 / parts[0]
+        case "pow":
+            return _apply(sympy.Pow, parts)
+    return _call(node.value, parts)
+
+
+def substitute(expr: Any, values: Mapping[Any, Any]) -> Any:
+    """`expr` with values put in, within the same limits of size as text."""
+    if expr in values:
+        return values[expr]
+    if not expr.args:
+        return expr
+    if isinstance(expr, sympy.Sum):
+        values = {old: new for old, new in values.items() if old not in expr.variables}
+    parts = [substitute(part, values) for part in expr.args]
+    if all(new is old for new, old in zip(parts, expr.args, strict=True)):
+        return expr
+    return _apply(expr.func, parts)
+
+
+def sign_of(expr: Expr) -> int | None:
+    """-1, 0 or 1 where that is certain, taking parameters as positive; else None."""
+    if isinstance(expr, sympy.Rational):
+        return int(expr.p > 0) - int(expr.p < 0)
+    if expr.is_number:
+        value = _finite(expr).evalf(30)
+        if not value.is_real:
+            raise ModelError(f"{expr} is not a real number. Check the values in it.")
+        return int(sympy.sign(value))
+    if expr.is_Symbol:
+        return -1 if expr.is_negative else 1
+    signs = [sign_of(part) for part in expr.args if isinstance(part, Expr)]
+    if expr.is_Add:
+        return signs[0] if len(set(signs)) == 1 else None
+    if expr.is_Mul and None not in signs:
+        return (-1) ** signs.count(-1)
+    return 1 if isinstance(expr, sympy.exp) or (expr.is_Pow and signs[0] == 1) else None
+
+
+def is_sum(node: Node) -> bool:
+    return node.kind == "call" and node.value.lower() in ("sum", "sigma")
+
+
+def _sum(term: Node, *ranges: Node) -> Any:
+    limits = ranges[0].children if len(ranges) == 1 and ranges[0].kind == "tuple" else ()
+    if len(limits) != 3 or limits[0].kind != "name":
+        raise ModelError("write a sum as Sum(term, (k, first, last)).")
+    return _apply(sympy.Sum, [from_tree(term), sympy.Tuple(*map(from_tree, limits))])
+
+
+def _call(name: str, parts: list[Any]) -> Any:
+    if name.lower() not in _FUNCTIONS:
+        raise ModelError(
+            f"{name!r} is not a function. For a product, write {name}*(...). "
+            + suggest(name, _FUNCTIONS)
+        )
+    name = name.lower()
+    function, least, most = _FUNCTIONS[name]
+    if not least <= len(parts) <= most:
+        raise ModelError(
+            f"{name} cannot take {len(parts)} arguments; it takes {least}. "
+            "Write a decimal with a point, as in 0.5."
+        )
+    if name in OF_A_LAW:
+        if not parts[0].is_Symbol:
+            raise ModelError(f"the first argument of {name} is the name of a law, such as G.")
+        parts[0] = functions.LawName(parts[0].name)
+    if name == "lst" and len(parts) == 3 and not (parts[2].is_Integer and 0 <= parts[2] <= 100):
+        raise ModelError("the order of a derivative is a whole number from 0 to 100.")
+    return _apply(function, parts)
+
+
+def _apply(function: Callable[..., Any], parts: list[Any]) -> Any:
+    """sympy evaluates as it builds, so 9**9**9 has to be stopped beforehand."""
+    if function is sympy.Pow and parts[1].is_number:
+        power = abs(_finite(parts[1]).evalf()) * _degree(parts[0])
+        too_large = power > MAX_EXPONENT or power * _bits(parts[0]) > MAX_BITS
+    elif function in (sympy.exp, sympy.gamma):
+        factors = [term.as_independent(*term.free_symbols)[0] for term in parts]
+        limit = 1e4 if function is sympy.gamma or parts[0].has(sympy.log) else 1e18
+        too_large = any(f.is_number and abs(_finite(f).evalf()) > limit for f in factors)
+    elif function is sympy.Sum:
+        span = parts[1][2] - parts[1][1]
+        too_large = span.is_number and abs(span) > MAX_EXPONENT
+    else:
+        too_large = function in (sympy.Add, sympy.Mul) and sum(map(_bits, parts)) > MAX_BITS
+    if too_large:
+        raise ModelError(
+            f"a number or a power is too large: the limits are {MAX_BITS:,} bits and an exponent "
+            f"of {MAX_EXPONENT:,}. Change the unit, or use a smaller value."
+        )
+    try:
+        return function(*parts)
+    except (ValueError, TypeError) as error:  # such as the minimum of numbers that are not real
+        raise ModelError(f"{error} Check the arguments.") from None
+
+
+def _bits(expr: Any) -> int:
+    """The size of the numbers that multiplying by `expr` would multiply out."""
+    if expr.is_Rational:
+        return int(max(abs(expr.p), expr.q).bit_length() - 1)
+    if expr.is_Pow:
+        return _bits(expr.base)
+    return sum(map(_bits, expr.args)) if expr.is_Mul else 0
+
+
+def _degree(expr: Any) -> Any:
+    if expr.is_Pow and expr.exp.is_number:
+        return max(1, abs(expr.exp.evalf())) * _degree(expr.base)
+    return max(map(_degree, expr.args)) if expr.is_Mul or expr.is_Add else 1
+
+
+def _finite(expr: Any) -> Expr:
+    if not expr.is_Atom or expr.is_number:
+        outside = [sympy.nan, sympy.zoo, sympy.I]
+        if expr.has(*outside) or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):
+            raise ModelError("the value is not a finite real number. Look for a division by zero.")
+    return expr

@@ -1,0 +1,120 @@
+"""The sympy functions through which a law that is left general appears in a result."""
+
+from typing import Any
+
+import sympy
+from sympy.core.expr import AtomicExpr
+from sympy.core.function import ArgumentIndexError
+
+from symrel.model.names import to_latex
+
+
+class LawName(AtomicExpr):
+    """The G of G*(λ). It is no symbol, so it never counts among a formula's parameters."""
+
+    __slots__ = ("name",)
+    name: str
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, name: str) -> "LawName":
+        law = super().__new__(cls)
+        law.name = name
+        return law
+
+    def __getnewargs__(self) -> Any:
+        return (self.name,)
+
+    def _hashable_content(self) -> Any:
+        return (self.name,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+    def _latex(self, printer: Any) -> str:
+        return to_latex(self.name)
+
+
+class _OfLaw(sympy.Function):
+    """A real function of a general law. It has no numeric value."""
+
+    is_number = False
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self._typeset(*(printer._print(arg) for arg in self.args))
+        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+
+    def _typeset(self, *args: str) -> str:
+        raise NotImplementedError
+
+
+class lst(_OfLaw):
+    """`lst(G, s)` is the Laplace-Stieltjes transform G*(s); `lst(G, s, n)` its n-th derivative."""
+
+    @classmethod
+    def eval(cls, law: Any, s: Any, order: Any = None) -> Any:
+        if order == 0:
+            return cls(law, s)
+        if s == 0 and order is None:
+            return sympy.S.One
+        return -mean(law) if s == 0 and order == 1 else None
+
+    def fdiff(self, argindex: int = 2) -> Any:
+        if argindex != 2:
+            raise ArgumentIndexError(self, argindex)
+        law, s, *order = self.args
+        return lst(law, s, sum(order) + 1)
+
+    def _typeset(self, *args: str) -> str:
+        law, s, order = (*args, "0")[:3]
+        marks = {"0": "", "1": r"\prime", "2": r"\prime\prime"}.get(order, f"({order})")
+        return rf"{law if '^' not in law else '{' + law + '}'}^{{*{marks}}}\left({s}\right)"
+
+
+class mean(_OfLaw):
+    """The mean of a general law."""
+
+    def _typeset(self, *args: str) -> str:
+        return rf"\mathrm{{E}}\left[{args[0]}\right]"
+
+
+class survival(_OfLaw):
+    """`survival(G, t)` is 1 - G(t)."""
+
+    def fdiff(self, argindex: int = 2) -> Any:
+        return -density(*self.args)
+
+    def _typeset(self, *args: str) -> str:
+        return rf"\overline{{{args[0]}}}\left({args[1]}\right)"
+
+
+class density(_OfLaw):
+    """`density(G, t)` is the derivative of G(t)."""
+
+    def _typeset(self, *args: str) -> str:
+        return rf"{{{args[0]}}}'\left({args[1]}\right)"
+
+
+class indexed(_OfLaw):
+    """The i-th of a family of parameters or laws. With i = 2, `indexed(p, i)` is p_2."""
+
+    @classmethod
+    def eval(cls, stem: Any, index: Any) -> Any:
+        return sympy.Symbol(f"{stem.name}_{index}") if index.is_Integer else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return "_".join(printer._print(arg) for arg in self.args)
+
+    def _typeset(self, *args: str) -> str:
+        return f"{{{args[0]}}}_{{{args[1]}}}"
+
+
+class indexed_law(indexed):
+    """As `indexed`, for the name of a law."""
+
+    @classmethod
+    def eval(cls, stem: Any, index: Any) -> Any:
+        return LawName(f"{stem.name}_{index}") if index.is_Integer else None

@@ -1,0 +1,312 @@
+"""The state graph that a user declares."""
+
+import copy
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sympy import Expr, S, Symbol
+
+from symrel.display import Displayed
+from symrel.errors import ModelError, suggest
+from symrel.model.expressions import Expression, located, sign_of, to_expression
+from symrel.model.laws import Condition, Law, check_shares
+from symrel.model.names import spell
+from symrel.model.policy import Counter, Edge, Policy, Replacement, State
+
+Time = Literal["continuous", "discrete"]
+Values = Mapping[Any, Law | Expression | None]
+_FIRST_UP_STATE: Any = object()  # None will not do as the default, since it may be a state
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Something that takes a random time: where it runs, and where its end leads from there."""
+
+    law: Law
+    ends: dict[State, dict[State, Expr]]
+    restart: frozenset[Edge]
+
+
+class Model(Displayed):
+    """A repairable system as a graph of up and down states.
+
+    >>> model = Model(up=["working"], down=["failed"])
+    >>> model.transition("working", "failed", "lambda")
+    >>> model.transition("failed", "working", "mu")
+    """
+
+    def __init__(
+        self,
+        up: Iterable[State],
+        down: Iterable[State] = (),
+        *,
+        name: str = "",
+        start: State = _FIRST_UP_STATE,
+        time: Time = "continuous",
+    ) -> None:
+        self.up, self.down = _listed(up, "up"), _listed(down, "down")
+        if not self.up:
+            raise ModelError("The model has no up state. List at least one in `up`.")
+        if both := set(self.up) & set(self.down):
+            raise ModelError(f"Both up and down: {sorted(map(str, both))}. List each state once.")
+        if time not in ("continuous", "discrete"):
+            raise ModelError(f"time is {time!r}. {suggest(time, ['continuous', 'discrete'])}")
+        self.name, self.time = str(name), time
+        self._is_up = dict.fromkeys(self.up, True) | dict.fromkeys(self.down, False)
+        self.start = self.up[0] if start is _FIRST_UP_STATE else self._state(start, "The start")
+        self._rates: dict[Edge, Expr] = {}
+        self._activities: dict[str, Activity] = {}
+        self._busy: dict[str, tuple[State, ...]] = {}
+        self._measures: dict[str, Expr] = {}
+        self._policy = Policy()
+        self._values: dict[Any, Any] = {}
+        self._claims: tuple[dict[str, Any], ...] = ()  # what a model file says was printed
+
+    @classmethod
+    def explore(
+        cls,
+        start: State,
+        moves: Callable[[Any], Iterable[tuple[State, Expression]]],
+        up: Callable[[Any], bool],
+        *,
+        name: str = "",
+        time: Time = "continuous",
+        max_states: int = 100_000,
+    ) -> "Model":
+        """The graph of all states reached from `start`; `moves(state)` yields (next, rate)."""
+        seen, queue, found = {start: bool(up(start))}, deque([start]), []
+        while queue:
+            source = queue.popleft()
+            for target, rate in moves(source):
+                if _is_zero(rate):
+                    continue
+                found.append((source, target, rate))
+                if _hashable(target) not in seen:
+                    seen[target] = bool(up(target))
+                    queue.append(target)
+                if len(seen) > max_states:
+                    raise ModelError(
+                        f"Exploring stopped at {max_states:,} states; the last was {target!r}. "
+                        "Check that `moves` has a bound, or raise max_states."
+                    )
+        model = cls(
+            [state for state, works in seen.items() if works],
+            [state for state, works in seen.items() if not works],
+            name=name,
+            start=start,
+            time=time,
+        )
+        for move in found:
+            model.transition(*move)
+        return model
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """The up states and then the down states."""
+        return self.up + self.down
+
+    def transition(self, source: State, target: State, rate: Expression) -> None:
+        """Add a move at a constant rate; in discrete time, with a probability per step."""
+        place = f"Transition {source} -> {target}"
+        edge = self._edge((source, target), place)
+        with located(place):
+            value = to_expression(rate)
+        Condition(value, f"The rate of {source} -> {target}").check()
+        self._rates[edge] = self._rates[edge] + value if edge in self._rates else value
+
+    def activity(
+        self, name: str, law: Law, ends: Mapping[Any, Any], restart: Iterable[Edge] = ()
+    ) -> None:
+        """Add something that takes a time of the given law, such as a repair.
+
+        `ends` maps each state where it runs to the state where its end leads, or to
+        `{state: probability}`. It keeps its age on moves between the states where it runs,
+        except on those in `restart`.
+        """
+        place = f"Activity {name!r}"
+        self._new_set(name)
+        if self.time == "discrete":
+            raise ModelError(f"{place}: discrete time has no activities. Use a transition.")
+        if not isinstance(law, Law):
+            raise ModelError(f"{place}: {law!r} is not a law. Give one, such as sr.General('G').")
+        if not isinstance(ends, Mapping) or not ends:
+            raise ModelError(f"{place}: `ends` must map each state where it runs to its next one.")
+        branches = {
+            self._state(state, place): self._branches(end, f"{place} in {state}")
+            for state, end in ends.items()
+        }
+        restarts = frozenset(self._edge(edge, f"{place}, restart") for edge in restart)
+        for source, target in restarts:
+            if source not in branches or target not in branches:
+                raise ModelError(
+                    f"{place} does not run at both ends of its restart {source} -> {target}. "
+                    "Remove the restart, or add the state to `ends`."
+                )
+        self._activities[name] = Activity(law, branches, restarts)
+
+    def busy(self, name: str, states: Iterable[State]) -> None:
+        """Add the measure `busy_<name>`: the share of time spent in these states."""
+        self._new_set(name)
+        place = f"Busy set {name!r}"
+        self._busy[name] = tuple(self._state(state, place) for state in _listed(states, place))
+
+    def measure(self, name: str, formula: Expression) -> None:
+        """Add a measure of your own, as a formula in other measures and any parameters."""
+        if not isinstance(name, str) or not name or name in self._measures:
+            raise ModelError(f"Measure {name!r} needs a name of its own. Rename it.")
+        with located(f"Measure {name!r}"):
+            self._measures[name] = to_expression(formula)
+
+    def given(self, values: Values, *, name: str | None = None) -> "Model":
+        """A copy that carries these values, as a particular case of the model."""
+        model = copy.copy(self)
+        for field in ("_rates", "_activities", "_busy", "_measures"):
+            setattr(model, field, dict(getattr(self, field)))
+        model._policy = copy.deepcopy(self._policy)
+        model._values = self._values | {spell(str(key)): new for key, new in values.items()}
+        model.name = self.name if name is None else name
+        return model
+
+    def counter(self, name: str, steps_on: Iterable[Edge], start: int = 1) -> Symbol:
+        """Add a counter that goes up by one on each of these moves. Rates and costs may use it."""
+        symbol = Symbol(spell(name))
+        if symbol.name in self._policy.counters or not isinstance(start, int):
+            raise ModelError(f"Counter {name!r} needs a name of its own and a whole-number start.")
+        steps = frozenset(self._edge(edge, f"Counter {name!r}") for edge in steps_on)
+        self._policy.counters[symbol.name] = Counter(symbol, steps, start)
+        return symbol
+
+    def cost(self, state: State, rate: Expression) -> None:
+        """Add a cost per unit of time in a state."""
+        self._add_cost(self._policy.running_costs, self._state(state, "A cost"), rate, 1)
+
+    def reward(self, state: State, rate: Expression) -> None:
+        """Add a reward per unit of time in a state. The results are then rewards net of costs."""
+        self._add_cost(self._policy.running_costs, self._state(state, "A reward"), rate, -1)
+        self._policy.in_rewards = True
+
+    def lump_cost(self, source: State, target: State, amount: Expression) -> None:
+        """Add a cost that is paid on each move from `source` to `target`."""
+        edge = self._edge((source, target), "A lump cost")
+        self._add_cost(self._policy.lump_costs, edge, amount, 1)
+
+    def minimal_repair(self, state: State, life: Law, cost: Expression) -> None:
+        """Add failures at the hazard rate of `life`, each mended at once without rejuvenation."""
+        if not isinstance(life, Law):
+            raise ModelError(f"Minimal repair: {life!r} is not a law. Give the law of the life.")
+        with located("The cost of a minimal repair"):
+            amount = to_expression(cost)
+        self._policy.minimal_repairs.append((self._state(state, "Minimal repair"), life, amount))
+
+    def replace(
+        self,
+        on: Iterable[Edge],
+        *,
+        at: Expression = 1,
+        cost: Expression = 0,
+        after: Iterable[State] = (),
+    ) -> None:
+        """Replace the system when it makes one of the moves `on` for the `at`-th time.
+
+        With `after`, that move leads instead to the first of these states, a final stage, and the
+        system is replaced when it leaves them.
+        """
+        place = "The replacement"
+        events = frozenset(self._edge(edge, place) for edge in on)
+        if self._policy.replacement or not events:
+            raise ModelError("A model takes one `replace`, which lists at least one move.")
+        final = tuple(self._state(state, place) for state in _listed(after, "after"))
+        with located(place):
+            rule = Replacement(events, to_expression(at), to_expression(cost), final)
+        self._policy.replacement = rule
+
+    def __repr__(self) -> str:
+        lines = [f"Model {self.name!r}" if self.name else "Model"]
+        lines[0] += f" in {self.time} time: {len(self.up)} up and {len(self.down)} down states"
+        moves = [f"  {a} -> {b}: {rate}" for (a, b), rate in list(self._rates.items())[:31]]
+        lines += moves[:30] + ["  ..."] * (len(moves) > 30)
+        lines += [f"  {name}: {activity.law!r}" for name, activity in self._activities.items()]
+        return "\n".join(lines)
+
+    def _edges(self) -> Iterator[tuple[Edge, Expr, str | None]]:
+        """Each possible move, its rate or probability, and the activity that it ends, if any."""
+        yield from ((edge, rate, None) for edge, rate in self._rates.items() if rate != 0)
+        for name, activity in self._activities.items():
+            for source, branches in activity.ends.items():
+                yield from (((source, to), p, name) for to, p in branches.items() if p != 0)
+
+    def _expressions(self) -> Iterator[Expr]:
+        """Every expression in the graph and the policy."""
+        policy = self._policy
+        yield from dict.fromkeys(weight for _, weight, _ in self._edges())
+        yield from (expr for law in self._laws() for expr in law._expressions())
+        yield from (*policy.running_costs.values(), *policy.lump_costs.values())
+        yield from (cost for _, _, cost in policy.minimal_repairs)
+        if policy.replacement:
+            yield from (policy.replacement.count, policy.replacement.cost)
+
+    def _laws(self) -> list[Law]:
+        lives = [life for _, life, _ in self._policy.minimal_repairs]
+        return [activity.law for activity in self._activities.values()] + lives
+
+    def _sets(self) -> dict[str, tuple[State, ...]]:
+        """The states in which each activity runs, and each busy set."""
+        return {name: tuple(act.ends) for name, act in self._activities.items()} | self._busy
+
+    def _state(self, state: State, place: str) -> State:
+        if _hashable(state) not in self._is_up:
+            raise ModelError(
+                f"{place}: the state {state!r} was never declared. "
+                f"{suggest(state, self._is_up)} Or add it to `up` or `down`."
+            )
+        return state
+
+    def _edge(self, edge: Edge, place: str) -> Edge:
+        if not isinstance(edge, tuple | list) or len(edge) != 2:
+            raise ModelError(f"{place}: {edge!r} is not a move. List (source, target) pairs.")
+        return self._state(edge[0], place), self._state(edge[1], place)
+
+    def _branches(self, end: Any, place: str) -> dict[State, Expr]:
+        if not isinstance(end, Mapping):
+            return {self._state(end, place): S.One}
+        if not end:
+            raise ModelError(f"{place} leads nowhere. Name the next state.")
+        targets = [self._state(target, place) for target in end]
+        with located(place):
+            branches = {target: to_expression(end[target]) for target in targets}
+            for target, share in branches.items():
+                Condition(share, f"the probability of going to {target}").check()
+            check_shares(branches.values(), "the branch probabilities", settled=False)
+        return branches
+
+    def _new_set(self, name: str) -> None:
+        if not isinstance(name, str) or not name or name in self._activities | self._busy:
+            raise ModelError(f"Each activity and busy set needs a name of its own, not {name!r}.")
+
+    @staticmethod
+    def _add_cost(costs: dict[Any, Expr], where: Any, amount: Expression, sign: int) -> None:
+        with located(f"The cost or reward of {where}"):
+            costs[where] = costs.get(where, S.Zero) + sign * to_expression(amount)
+
+
+def _listed(states: Iterable[State], what: str) -> tuple[State, ...]:
+    if isinstance(states, str) or not isinstance(states, Iterable):
+        raise ModelError(f"{what} takes a list of states. Write [{states!r}].")
+    return tuple(dict.fromkeys(map(_hashable, states)))
+
+
+def _hashable(state: Any) -> State:
+    try:
+        hash(state)
+    except TypeError:
+        raise ModelError(f"{state!r} cannot be a state. Use text, a number or a tuple.") from None
+    return state
+
+
+def _is_zero(rate: Expression) -> bool:
+    try:
+        return sign_of(to_expression(rate)) == 0
+    except ModelError:
+        return False  # `transition` reports it, with its place

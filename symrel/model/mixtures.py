@@ -1,0 +1,135 @@
+"""Laws that pick one of several others."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+import sympy
+from sympy import Expr
+
+from symrel.errors import ModelError
+from symrel.model.expressions import Expression, located, to_expression
+from symrel.model.functions import LawName, indexed, indexed_law
+from symrel.model.laws import Condition, General, Law, check_shares
+from symrel.model.names import spell
+
+MAX_COMPONENTS = 1_000
+
+
+class Mixture(Law):
+    """One of several laws, picked with the given probabilities each time the activity starts."""
+
+    def __init__(self, components: Iterable[tuple[Expression, Law]]) -> None:
+        pairs = list(components)
+        if not pairs or not all(
+            isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], Law)
+            for pair in pairs
+        ):
+            raise ModelError("Mixture takes a list of (weight, law) pairs, and at least one.")
+        with located("A weight of Mixture"):
+            self.parts = [(to_expression(weight), law) for weight, law in pairs]
+        # The weights p_1, p_2, ... of an indexed mixture sum to one by its definition.
+        self.sums_to_one = False
+        check_shares((w for w, _ in self.parts), f"The weights of {self!r}", settled=False)
+        for condition in self._conditions():
+            condition.check()
+
+    def __repr__(self) -> str:
+        return f"Mixture({', '.join(f'{weight}, {law!r}' for weight, law in self.parts)})"
+
+    def _expressions(self) -> list[Expr]:
+        return [expr for weight, law in self.parts for expr in (weight, *law._expressions())]
+
+    def _map(self, change: Callable[[Expr], Expr]) -> Self:
+        return self._with([(change(weight), law._map(change)) for weight, law in self.parts])
+
+    def _with(self, parts: list[tuple[Expr, Law]]) -> Self:
+        mixture = copy.copy(self)
+        mixture.parts = parts
+        return mixture
+
+    def _conditions(self) -> Iterator[Condition]:
+        for weight, law in self.parts:
+            yield Condition(weight, f"The weight of {law!r} in a mixture")
+            yield from law._conditions()
+
+    def _components(self) -> list[tuple[Expr, Law]]:
+        return [
+            (weight * inner, component)
+            for weight, law in self.parts
+            for inner, component in law._components()
+            if weight != 0
+        ]
+
+    def _scaled(self, factor: Expr) -> Law:
+        return self._with([(weight, law._scaled(factor)) for weight, law in self.parts])
+
+
+class IndexedMixture(Law):
+    """A mixture of `count` components, where `count` may stay a symbol.
+
+    A name that ends in `_` and the index is one of a family, so
+    `IndexedMixture("i", "c", "p_i", General("G_i"))` has the transform Σ p_i·G_i*(s) over
+    i = 1..c. With a value for c it is the plain mixture of G_1, G_2, ... by p_1, p_2, ...
+    """
+
+    fields = positive = ("count",)
+    count: Expr
+
+    def __init__(self, index: str, count: Expression, weight: Expression, law: Law) -> None:
+        if not isinstance(law, Law) or isinstance(law, Mixture | IndexedMixture):
+            raise ModelError(f"The component of an IndexedMixture is one plain law, not {law!r}.")
+        self.index = sympy.Symbol(spell(index))
+        self.weight = self._families(to_expression(weight))
+        self.law = law._map(self._families)
+        if isinstance(self.law, General) and self.law.name.endswith(f"_{self.index}"):
+            self.law.symbol = indexed_law(LawName(self.law.name.rpartition("_")[0]), self.index)
+        self._set(count)
+
+    def __repr__(self) -> str:
+        return f"IndexedMixture({self.index}, {self.count}, {self.weight}, {self.law!r})"
+
+    def _families(self, expr: Expr) -> Expr:
+        stems = {symbol: str(symbol).rpartition("_") for symbol in expr.free_symbols}
+        return expr.xreplace(
+            {
+                symbol: indexed(LawName(stem), self.index)
+                for symbol, (stem, _, last) in stems.items()
+                if stem and last == self.index.name
+            }
+        )
+
+    def _expressions(self) -> list[Expr]:
+        inner = (self.weight, *self.law._expressions())
+        return [self.count, *(self._over_components(expr) for expr in inner)]
+
+    def _over_components(self, term: Expr) -> Expr:
+        return sympy.Sum(term, (self.index, 1, self.count))
+
+    def _map(self, change: Callable[[Expr], Expr]) -> Self:
+        mixture = super()._map(change)
+        mixture.weight, mixture.law = change(self.weight), self.law._map(change)
+        return mixture
+
+    def _scaled(self, factor: Expr) -> Law:
+        mixture = copy.copy(self)
+        mixture.law = self.law._scaled(factor)
+        return mixture
+
+    def _listed(self) -> Mixture:
+        """The plain mixture, once the count is a number."""
+        if not (self.count.is_Integer and 1 <= self.count <= MAX_COMPONENTS):
+            raise ModelError(
+                f"{self!r} needs a whole number of components from 1 to {MAX_COMPONENTS:,}."
+            )
+
+        def component(number: int) -> tuple[Expr, Law]:
+            law = self.law._map(lambda expr: expr.subs(self.index, number))
+            if isinstance(law, General):
+                law.symbol = law.symbol.subs(self.index, number)
+                law.name = str(law.symbol)
+            return self.weight.subs(self.index, number), law
+
+        mixture = Mixture(component(number) for number in range(1, int(self.count) + 1))
+        mixture.sums_to_one = True
+        return mixture

@@ -1,0 +1,113 @@
+"""How names are spelt: in text, where `λ₁` is `lambda_1`, in Unicode and in LaTeX."""
+
+import re
+import unicodedata
+from collections.abc import Container
+
+_LOWER = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega"
+)
+GREEK = {name: chr(ord("α") + place) for place, name in enumerate(_LOWER.split())}
+GREEK |= {
+    name.title(): letter.upper()
+    for name, letter in GREEK.items()
+    if name.title() in "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+    and name != "eta"
+}
+_SPELT = {letter: name for name, letter in GREEK.items()}
+_DIGITS, _SUBSCRIPTS = "0123456789", "₀₁₂₃₄₅₆₇₈₉"
+_TEX = {char: "\\" + char for char in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "‘": "`",
+    "“": "``",
+    "”": "''",
+}
+_TEX_MATH = {letter: "o" if name == "omicron" else "\\" + name for name, letter in GREEK.items()}
+_TEX_MATH |= {low: f"_{digit}" for digit, low in zip(_DIGITS, _SUBSCRIPTS, strict=True)}
+_TEX_MATH |= {"→": r"\to", "−": "-", "×": r"\times", "·": r"\cdot", "′": "'", "≥": r"\ge"}
+_TEX_MATH |= {"≤": r"\le", "∞": r"\infty", "±": r"\pm", "…": r"\ldots"}
+
+
+def spell(name: str) -> str:
+    """The one spelling of a name that can be typed in several ways.
+
+    >>> spell("λ₁"), spell("β′")
+    ('lambda_1', 'beta_prime')
+    """
+    name = re.sub(f"_?([{_SUBSCRIPTS}]+)", r"_\1", name.strip())
+    name = re.sub("['′’]", "_prime", name)
+    return "".join(_SPELT.get(char, char) for char in unicodedata.normalize("NFKC", name))
+
+
+def fresh(name: str, taken: Container[str]) -> str:
+    """The name, with as many underscores after it as it takes to differ from those taken."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def to_unicode(name: str) -> str:
+    """A name for a label: `lambda_1` as λ₁."""
+    stem, subscripts, marks = _parts(name)
+    lowered = "".join(
+        part.translate(str.maketrans(_DIGITS, _SUBSCRIPTS)) if part.isdigit() else f"_{part}"
+        for part in ([",".join(subscripts)] if subscripts else [])
+    )
+    return GREEK.get(stem, stem) + lowered + marks.replace("'", "′")
+
+
+def to_latex(name: str) -> str:
+    """A name for math mode. Whatever it holds stays text."""
+    stem, subscripts, marks = _parts(name)
+    lowered = "_{" + ",".join(map(_word, subscripts)) + "}" if subscripts else ""
+    raised = "^{" + marks.replace("'", r"\prime ").strip() + "}" if marks else ""
+    return _word(stem) + lowered + raised
+
+
+def escape_latex(text: str) -> str:
+    """Text for pdfLaTeX's text mode. A character that it cannot set shows as its code point."""
+
+    def escape(char: str) -> str:
+        if char in _TEX_MATH:
+            return f"${_TEX_MATH[char]}$"
+        if char.isspace():
+            return " "
+        if char in _TEX or " " <= char <= "~" or (char.isalpha() and "À" <= char <= "ÿ"):
+            return _TEX.get(char, char)
+        return f"U+{ord(char):04X}"
+
+    return "".join(map(escape, text))
+
+
+def _parts(name: str) -> tuple[str, list[str], str]:
+    """The stem, the subscripts and the raised marks. An irregular name is all stem."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name):
+        return name, [], ""
+    stem, *rest = name.split("_")
+    numbered = re.fullmatch(r"([A-Za-z]+)(\d+)", stem)
+    if numbered and (len(numbered[1]) == 1 or numbered[1] in GREEK):
+        stem, rest = numbered[1], [numbered[2], *rest]
+    marks = {"prime": "'", "star": "*"}
+    subscripts = [part for part in rest if part not in marks]
+    return stem, subscripts, "".join(marks.get(part, "") for part in rest)
+
+
+def _word(word: str) -> str:
+    if word in GREEK or word in _SPELT:
+        return _TEX_MATH[GREEK.get(word, word)]
+    if re.fullmatch(r"[0-9]*[A-Za-z]?[0-9]*", word):
+        return word
+    if re.fullmatch(r"[A-Za-z0-9]+", word):
+        return rf"\mathrm{{{word}}}"
+    return rf"\text{{{escape_latex(word)}}}"

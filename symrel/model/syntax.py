@@ -1,0 +1,157 @@
+"""The grammar of expressions. Text becomes a tree in the order it was written; nothing is run."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from symrel.errors import ModelError
+from symrel.model.names import GREEK, spell
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 50
+MAX_DIGITS = 1_000
+
+_SIGNS = str.maketrans("−–×·⋅∗÷[]{}", "--****/()()")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d][\w'′’]*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S))"
+)
+_GREEK_BESIDE_LETTER = re.compile(
+    rf"[{''.join(GREEK.values())}µ][^\W\d_₀-₉]|[^\W\d_][{''.join(GREEK.values())}µ]"
+)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A part of a formula.
+
+    The kinds are `number`, `name` and `call`, whose value is the number or the name; `add`, whose
+    subtracted terms are under `neg`; `mul`, whose divisors are under `inv`; `pow`; and `tuple`.
+    """
+
+    kind: str
+    children: tuple["Node", ...] = ()
+    value: Any = None
+
+
+def parse(text: str) -> Node:
+    """The tree of an expression, or a `ModelError` that says where the text goes wrong."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"an expression may have at most {MAX_LENGTH:,} characters. Split it.")
+    return _Parser(text).whole()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        plain = re.sub(f"[{_RAISED}]+", _lower, text.translate(_SIGNS)).rstrip()
+        self.tokens = [(m.lastgroup or "", m[m.lastgroup or 0]) for m in _TOKEN.finditer(plain)]
+        self.tokens.append(("end", ""))
+        self.place = 0
+        self.depth = 0
+
+    def fail(self, cause: str) -> NoReturn:
+        shown = self.text if len(self.text) < 80 else self.text[:77] + "..."
+        raise ModelError(f"{shown!r} is not an expression: {cause}")
+
+    def take(self, *signs: str) -> str:
+        kind, text = self.tokens[self.place]
+        if kind != "sign" or text not in signs:
+            return ""
+        self.place += 1
+        return text
+
+    def whole(self) -> Node:
+        tree = self.sum()
+        if self.tokens[self.place][0] != "end":
+            self.unexpected()
+        return tree
+
+    def unexpected(self) -> NoReturn:
+        kind, text = self.tokens[self.place]
+        if kind == "end":
+            self.fail("it ends too soon. Complete it, and close every bracket.")
+        if text == ",":
+            self.fail("a comma is ambiguous here. Write a decimal with a point, as in 0.5.")
+        if kind in ("name", "number"):
+            self.fail(f"an operator is missing before {text!r}. Write a product with *.")
+        self.fail(f"{text!r} cannot stand here. Use numbers, names, + - * / ^ and brackets.")
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            term = self.product()
+            terms.append(term if sign == "+" else Node("neg", (term,)))
+        return terms[0] if len(terms) == 1 else Node("add", tuple(terms))
+
+    def product(self) -> Node:
+        factors = [self.signed()]
+        while True:
+            if sign := self.take("*", "/"):
+                factor = self.signed()
+                factors.append(factor if sign == "*" else Node("inv", (factor,)))
+            elif self.juxtaposed():
+                if factors[-1].kind == "inv":
+                    self.fail("a product after / is ambiguous. Add brackets or a *.")
+                factors.append(self.signed())
+            else:
+                return factors[0] if len(factors) == 1 else Node("mul", tuple(factors))
+
+    def juxtaposed(self) -> bool:
+        """Whether a product is written without its sign, as in 2λ or (1 - p)(1 - r)."""
+        (before, last), (kind, text) = self.tokens[self.place - 1 : self.place + 1]
+        if before == "number" and re.fullmatch(r"[eE]|_.*", text):
+            return False  # more likely a broken 1e-3 or 1_000 than a product
+        return (before == "number" or last == ")") and (kind == "name" or text == "(")
+
+    def signed(self) -> Node:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"it is nested more than {MAX_NESTING} deep. Flatten it.")
+        if sign := self.take("+", "-"):
+            node = self.signed() if sign == "+" else Node("neg", (self.signed(),))
+        else:
+            node = self.primary()
+            if self.take("**", "^"):
+                node = Node("pow", (node, self.signed()))
+        self.depth -= 1
+        return node
+
+    def primary(self) -> Node:
+        kind, text = self.tokens[self.place]
+        if self.take("("):
+            inside = self.arguments()
+            return self.closed(inside[0] if len(inside) == 1 else Node("tuple", inside))
+        if kind not in ("number", "name"):
+            self.unexpected()
+        self.place += 1
+        if kind == "number":
+            return self.number(text)
+        if _GREEK_BESIDE_LETTER.search(text):
+            self.fail(f"{text!r} could be one name or a product. Put _ or * between its letters.")
+        if not self.take("("):
+            return Node("name", value=spell(text))
+        return self.closed(Node("call", self.arguments(), spell(text)))
+
+    def number(self, text: str) -> Node:
+        exponent = text.lower().partition("e")[2]
+        if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
+            self.fail(f"a number may have at most {MAX_DIGITS:,} digits. Change the unit.")
+        return Node("number", value=Fraction(text))
+
+    def arguments(self) -> tuple[Node, ...]:
+        found = [self.sum()]
+        while self.take(","):
+            found.append(self.sum())
+        return tuple(found)
+
+    def closed(self, node: Node) -> Node:
+        if not self.take(")"):
+            self.unexpected()
+        return node
+
+
+def _lower(raised: re.Match[str]) -> str:
+    return "^(" + raised[0].translate(str.maketrans(_RAISED, "0123456789-")) + ")"

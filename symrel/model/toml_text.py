@@ -1,0 +1,84 @@
+"""TOML as people save and type it, made into plain data."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from symrel.errors import ModelError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+_STRING_OR_COMMENT = re.compile(
+    r'''("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|(?<![\w'])'[^'\n]*'|\#.*|[“„][^“”"\n]*[”“"])'''
+)
+_BARE_KEY = re.compile(r"(^|[{,])([ \t]*)([^\s=\[\]{},.\0][^=\[\]{},.\0\n]*?)([ \t]*=)", re.M)
+
+
+class Number(str):
+    """A decimal in a file, as it was spelt."""
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"it cannot be read ({error.strerror}). Check the path.") from None
+    if len(raw) > MAX_BYTES:
+        raise ModelError(f"it is over {MAX_BYTES:,} bytes. Build so large a model in Python.")
+    text = unicodedata.normalize("NFC", _decoded(raw)).lstrip("\ufeff")
+    text = _tidied(re.sub(r"\r\n?", "\n", text))
+    try:
+        return tomllib.loads(text, parse_float=Number)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
+        hint = "Put formulas and names in quotes, and give each key once."
+        if re.search(r"=\s*[-+]?\d+,\d", line):
+            hint = "A comma in a number is ambiguous. Write a decimal with a point, as in 0.5."
+        raise ModelError(f"{line!r:.120} is not valid TOML: {error}. {hint}") from None
+    except ValueError:
+        raise ModelError("a number has too many digits. Change the unit.") from None
+
+
+def _decoded(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in raw:
+        encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise ModelError("it is not text. Save it as UTF-8.")
+
+
+def _tidied(text: str) -> str:
+    """Mend what a word processor or a Greek keyboard leaves outside the strings."""
+    pieces = _STRING_OR_COMMENT.split(text.replace("\0", "\1"))
+    code = re.sub(r"[^\S\n]", " ", "\0".join(pieces[::2])).replace("−", "-")
+    depth = 0
+    for bracket in re.findall(r"[][{}]", code):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MAX_DEPTH:
+            break
+    if depth > MAX_DEPTH or re.search(rf"(?:\.[^.=\n,]*){{{MAX_DEPTH}}}", code):
+        raise ModelError(f"it is nested more than {MAX_DEPTH} deep. Flatten it.")
+    code = _BARE_KEY.sub(lambda key: f"{key[1]}{key[2]}{_quoted(key[3])}{key[4]}", code)
+    code = re.sub(r"(?m)^( *\[\w+\.)([^][.\0\n]+)\]", lambda m: f"{m[1]}{_quoted(m[2])}]", code)
+    pieces[::2] = code.split("\0")
+    pieces[1::2] = [f'"{text[1:-1]}"' if text[0] in "“„" else text for text in pieces[1::2]]
+    return "".join(pieces)
+
+
+def _quoted(key: str) -> str:
+    key = key.strip()
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) or '"' in key else f'"{key}"'

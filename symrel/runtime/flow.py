@@ -1,0 +1,56 @@
+"""Where a Markov chain is after a time, as sums of non-negative terms.
+
+Nothing cancels, so the smallest probability is as accurate as the largest, whether the rates are
+equal, close or far apart. Rows are scaled back to one at each step, so rounding cannot pile up.
+"""
+
+from typing import Any
+
+import numpy as np
+
+
+def uniformised(rates: Any) -> tuple[Any, Any]:
+    """The largest rate of leaving a state, and the jump matrix of a clock that ticks at it."""
+    leaving = rates.sum(-1)
+    pace = np.maximum(leaving.max(-1), 1e-300)
+    staying = (pace[..., None] - leaving)[..., None] * np.eye(rates.shape[-1])
+    return pace, (rates + staying) / pace[..., None, None]
+
+
+def flow(rates: Any, t: Any) -> tuple[Any, Any]:
+    """exp(Q t) and its integral over (0, t), for stacks of off-diagonal rates and times."""
+    size = rates.shape[-1]
+    pace, jumps = uniformised(rates)
+    halvings = np.ceil(np.log2(4 * (pace * t + size))).astype(int)
+    ticks = np.ldexp(pace * t, -halvings)[..., None, None]
+    step = ticks * jumps
+    term = now = part = average = np.broadcast_to(np.eye(size), step.shape)
+    for order in range(1, 15):
+        term = term @ step / order
+        part = (ticks * part + term) / (order + 1)
+        now, average = now + term, average + part
+    now, average = stochastic(now), stochastic(average)
+    for done in range(halvings.max()):
+        busy = halvings > done
+        half, mean = now[busy], average[busy]
+        now[busy], average[busy] = stochastic(half @ half), stochastic(mean + half @ mean)
+    return now, average * np.asarray(t)[..., None, None]
+
+
+def power_flow(chances: Any, steps: Any) -> tuple[Any, Any]:
+    """P**t and the sum of the powers before it, for a discrete chain."""
+    if np.any(steps != np.floor(steps)) or np.any(steps >= 2.0**63):
+        raise ValueError("In discrete time, t must be a whole number of steps.")
+    identity = np.eye(chances.shape[-1])
+    square = chances + np.maximum(1 - chances.sum(-1), 0)[..., None] * identity
+    left = np.asarray(steps).astype(np.int64)[..., None, None]
+    now, total, span = identity + 0 * square, 0 * square, identity
+    while left.any():
+        total = np.where(left % 2, total + now @ span, total)
+        now = np.where(left % 2, now @ square, now)
+        span, square, left = span + square @ span, stochastic(square @ square), left // 2
+    return now, total
+
+
+def stochastic(matrix: Any) -> Any:
+    return matrix / (matrix @ np.ones((matrix.shape[-1], 1)))

@@ -1,0 +1,127 @@
+"""A model with all its values, as arrays that many runs can step through side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symrel.errors import Error
+from symrel.model.graph import Model
+from symrel.model.laws import Deterministic, Exponential, Gamma, Law, LogNormal, Uniform, Weibull
+
+
+class System:
+    """Edges are numbered. Edge 0 does not exist: it pads the rows of the tables."""
+
+    def __init__(self, model: Model) -> None:
+        policy, number = model._policy, {state: i for i, state in enumerate(model.states)}
+        self.model, self.number = model, number
+        self.counters = tuple(counter.symbol for counter in policy.counters.values())
+        # A memoryless activity is a rate, so that it follows a counter as a transition does.
+        laws = {name: activity.law for name, activity in model._activities.items()}
+        self.timed = {name: law for name, law in laws.items() if not isinstance(law, Exponential)}
+        edges = [((model.start, model.start), sympy.S.Zero, None), *model._edges()]
+        self.edges = [edge for edge, _, _ in edges]
+        self.ended = [name for _, _, name in edges]
+        self.target = np.array([number[target] for _, target in self.edges])
+        self.weights = self.table([w * _rate(laws.get(name or "")) for _, w, name in edges])
+        self.moves = self._rows(lambda name: name not in self.timed)
+        self.branches = [self._rows(lambda name, own=own: name == own) for own in self.timed]  # type: ignore[misc]
+
+        activities = [(name, model._activities[name]) for name in self.timed]
+        self.runs = np.array([[s in act.ends for _, act in activities] for s in number], bool)
+        self.restarts = np.array(
+            [
+                [name == ended or edge in act.restart for name, act in activities]
+                for edge, ended in zip(self.edges, self.ended, strict=True)
+            ],
+            bool,
+        )
+        self.up = np.array([model._is_up[state] for state in number])
+        self.running_costs = self.table([policy.running_costs.get(s, sympy.S.Zero) for s in number])
+        self.lump_costs = self.table([policy.lump_costs.get(e, sympy.S.Zero) for e in self.edges])
+        self.steps = np.array(
+            [[e in c.steps for c in policy.counters.values()] for e in self.edges]
+        )
+
+    def table(self, expressions: Sequence[Expr]) -> "Table":
+        return Table(expressions, self.counters)
+
+    def _rows(self, belongs: Callable[..., bool]) -> Any:
+        rows: list[list[int]] = [[] for _ in self.number]
+        for edge in range(1, len(self.edges)):
+            if belongs(self.ended[edge]):
+                rows[self.number[self.edges[edge][0]]].append(edge)
+        width = max(1, *map(len, rows))
+        return np.array([row + [0] * (width - len(row)) for row in rows])
+
+    def sample(self, law: Law, counters: Any, random: np.random.Generator) -> Any:
+        """One duration for each row of counters."""
+        count, components = len(counters), law._components()
+
+        def value(expr: Expr) -> Any:
+            return self.table([expr]).at(np.zeros(count, int), counters)
+
+        if len(components) > 1:
+            weights = np.stack([value(weight) for weight, _ in components], 1)
+            draws = np.stack([self.sample(part, counters, random) for _, part in components], 1)
+            return draws[np.arange(count), pick(weights, random)]
+        match components[0][1]:
+            case Deterministic(time=time):
+                return value(time)
+            case Gamma(shape=shape, rate=rate):
+                return random.gamma(value(shape)) / value(rate)
+            case Uniform(low=low, high=high):
+                return random.uniform(value(low), value(high))
+            case Weibull(shape=shape, scale=scale):
+                return random.weibull(value(shape)) * value(scale)
+            case LogNormal(mu=mu, sigma=sigma):
+                return random.lognormal(value(mu), value(sigma))
+        raise Error(f"{law!r} cannot be simulated. Give it a law, such as Gamma(2, 0.5).")
+
+
+class Table:
+    """A list of numbers, some of which depend on a run's counters."""
+
+    def __init__(self, expressions: Sequence[Expr], counters: tuple[Symbol, ...]) -> None:
+        self.counters = counters
+        self.fixed = np.array([_number(expr) if expr.is_number else 0.0 for expr in expressions])
+        self.varying = {i: expr for i, expr in enumerate(expressions) if not expr.is_number}
+
+    def at(self, items: Any, counters: Any) -> Any:
+        values = self.fixed[items]
+        for item, expr in self.varying.items():
+            where = np.nonzero(items == item)
+            values[where] = numeric(expr, self.counters)(*counters[where[0]].T)
+        return values
+
+
+def pick(weights: Any, random: np.random.Generator) -> Any:
+    """One column of each row, with probability in proportion to its weight."""
+    if not np.all(weights >= 0):
+        raise Error("A rate or a probability turns negative as a counter grows. Correct it.")
+    sums = weights.cumsum(1)
+    return (sums < sums[:, -1:] * (1 - random.random((len(sums), 1)))).sum(1)
+
+
+@cache
+def numeric(expr: Expr, symbols: tuple[Any, ...]) -> Callable[..., Any]:
+    return sympy.lambdify(symbols, expr, "scipy", dummify=True)
+
+
+def membership(system: System, sets: Mapping[str, Any]) -> Any:
+    """For each state, a row that says which of the sets hold it."""
+    members = [set(states) for states in sets.values()]
+    return np.array([[state in inside for inside in members] for state in system.number], float)
+
+
+@cache
+def _number(expr: Expr) -> float:
+    return float(expr)
+
+
+def _rate(law: Law | None) -> Any:
+    return law.rate if isinstance(law, Exponential) else 1

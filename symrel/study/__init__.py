@@ -1,0 +1,1 @@
+"""Studies on compiled measures: sweeps, optima and thresholds."""

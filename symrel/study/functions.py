@@ -1,0 +1,89 @@
+"""Measures as numeric functions of a few parameters, in a form that can go to another process."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from symrel.codegen.plan import Plan
+from symrel.codegen.targets import imported, python_source
+from symrel.derive.solution import Solution, as_solution, solve
+from symrel.errors import Error, suggest
+from symrel.model.graph import Model
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A function of a generated module. `keywords` has the argument for each varying name."""
+
+    source: str
+    function: str
+    keywords: dict[str, str]
+    time: str | None
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        function = getattr(_module(self.source), self.function)
+        times = [] if self.time is None else [values[self.time]]
+        try:
+            result = function(*times, **{key: values[name] for name, key in self.keywords.items()})
+        except (ValueError, TypeError) as error:
+            raise Error(str(error)) from None
+        return result + np.zeros(np.broadcast_shapes(*map(np.shape, values.values())))
+
+
+class Measures:
+    """The measures of a solution with some names set free again, whatever values they had.
+
+    Where the model has no parameter t, that name stands for the time: a measure is then taken at
+    time t, and `NAME_accumulated` is its total up to then.
+    """
+
+    def __init__(self, subject: Solution | Model, varying: Collection[str]) -> None:
+        model = subject.model if isinstance(subject, Solution) else subject
+        freed = {name: None for name in varying if name in model._values}
+        self.solution = solve(model, freed) if freed else as_solution(subject)
+        self.plan, self.varying = _plan(self.solution), varying
+        known = self.solution.parameters
+        self.time = self.plan.time if self.plan.time in varying else None
+        for name in varying:
+            if name not in known and name != self.time:
+                raise Error(f"The model has no parameter {name!r}. {suggest(name, known)}")
+        self._functions = {
+            next(iter(function.results)) + "_accumulated" * function.accumulates: function
+            for function in self.plan.functions
+            if function.name != "evaluate" and function.timed == bool(self.time)
+        }
+
+    def available(self) -> list[str]:
+        """The measures that need nothing more than the varying names."""
+        return [name for name in self._functions if not self._lacking(name)]
+
+    def __getitem__(self, name: str) -> Measure:
+        if name not in self._functions:
+            when = " over time" if self.time else " without a time t" * (name == "reliability")
+            raise Error(f"There is no measure {name!r}{when}. {suggest(name, self._functions)}")
+        if lacking := self._lacking(name):
+            raise Error(f"{name} needs values for {', '.join(lacking)}. Give them to sr.solve.")
+        keywords = {str(s): key for s, key in self.plan.keywords.items() if str(s) in self.varying}
+        return Measure(_source(self.plan), self._functions[name].name, keywords, self.time)
+
+    def _lacking(self, name: str) -> list[str]:
+        needed = (s for s in self._functions[name].body.inputs if s in self.plan.keywords)
+        return [str(symbol) for symbol in needed if str(symbol) not in self.varying]
+
+
+@lru_cache(maxsize=8)
+def _plan(solution: Solution) -> Plan:
+    return Plan(solution)
+
+
+@lru_cache(maxsize=8)
+def _source(plan: Plan) -> str:
+    return python_source(plan, "numpy")
+
+
+@lru_cache(maxsize=8)
+def _module(source: str) -> Any:
+    return imported(source, {})

@@ -1,0 +1,85 @@
+"""Measures over a grid of parameters."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from symrel.derive.solution import Solution
+from symrel.display import Displayed
+from symrel.errors import Error
+from symrel.model.graph import Model
+from symrel.model.names import spell
+from symrel.study.functions import Measure, Measures
+
+MAX_POINTS = 100_000_000
+_MOST_TASKS = 64
+_SHOWN = 30
+
+
+class Sweep(Displayed, dict[str, Any]):
+    """Columns by name, the parameters first, with a row for each point. pandas takes it as it is."""
+
+    def rows(self, limit: int | None = None) -> list[tuple[float, ...]]:
+        return list(zip(*(column[:limit].tolist() for column in self.values()), strict=True))
+
+    def to_csv(self) -> str:
+        """The table as CSV. A name that a spreadsheet would run as a formula gets a ' before it."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow("'" * name.lstrip().startswith(tuple("=+-@")) + name for name in self)
+        writer.writerows(self.rows())
+        return text.getvalue()
+
+    def to_text(self, limit: int | None = None) -> str:
+        table = [list(self), *([f"{cell:.10g}" for cell in row] for row in self.rows(limit))]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in table)
+
+    def __repr__(self) -> str:
+        more = len(next(iter(self.values()))) - _SHOWN
+        return self.to_text(_SHOWN) + f"\n... {more:,} more rows" * (more > 0)
+
+
+def sweep(
+    solution: Solution | Model,
+    grid: Mapping[Any, Any],
+    measures: str | Iterable[str] | None = None,
+    *,
+    executor: Executor | None = None,
+) -> Sweep:
+    """Evaluate measures at every combination of the values in `grid`.
+
+    The name t stands for the time. Without `measures`, all that the values allow are given.
+    """
+    try:
+        axes = {spell(str(name)): np.array(values, float).ravel() for name, values in grid.items()}
+    except (TypeError, ValueError, AttributeError):
+        raise Error("The grid maps names to lists of numbers, as {'lambda': [0.1, 0.2]}.") from None
+    size = math.prod(map(len, axes.values()))
+    if not axes or not 0 < size <= MAX_POINTS:
+        raise Error(f"Give the grid at least one name, and from 1 to {MAX_POINTS:,} points.")
+    source = Measures(solution, axes.keys())
+    names = [measures] if isinstance(measures, str) else list(measures or source.available())
+    functions = [source[name] for name in names or [next(iter(source._functions))]]
+    # The same cuts with or without an executor, so that the results are the same to the last bit.
+    length = max(256, -(-size // _MOST_TASKS))
+    starts = range(0, size, length)
+    stops = [min(start + length, size) for start in starts]
+    run = executor.map if executor else map
+    parts = list(run(_evaluate, [functions] * len(stops), [axes] * len(stops), starts, stops))
+    return Sweep(_points(axes, 0, size) | dict(zip(names, np.hstack(parts), strict=True)))
+
+
+def _points(axes: dict[str, Any], start: int, stop: int) -> dict[str, Any]:
+    places = np.unravel_index(np.arange(start, stop), [len(axis) for axis in axes.values()])
+    return {name: axis[place] for (name, axis), place in zip(axes.items(), places, strict=True)}
+
+
+def _evaluate(functions: list[Measure], axes: dict[str, Any], start: int, stop: int) -> Any:
+    points = _points(axes, start, stop)
+    return np.array([function(points) for function in functions])
