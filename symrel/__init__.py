@@ -1,7 +1,66 @@
+"""Symbolic derivation, audit and code generation for repairable systems."""
+
+from symrel.audit.formulas import check
+from symrel.audit.paper import Paper
 from symrel.codegen import compile, generate
+from symrel.derive.bivariate import Freund
+from symrel.derive.counts import Count
 from symrel.derive.solution import Solution, solve
 from symrel.errors import Error, ModelError
+from symrel.model.files import load
 from symrel.model.graph import Model
-from symrel.model.laws import *
+from symrel.model.laws import (
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    General,
+    LogNormal,
+    Uniform,
+    Weibull,
+)
 from symrel.model.mixtures import IndexedMixture, Mixture
 from symrel.model.policy import alpha_series, discounted, geometric_process
+from symrel.present import notebook as _notebook  # noqa: F401  (registers the displays)
+from symrel.present.diagram import diagram
+from symrel.present.latex import latex
+from symrel.present.plot import plot
+from symrel.simulate import simulate
+from symrel.study.search import optimize, threshold
+from symrel.study.sweep import sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "Count",
+    "Deterministic",
+    "Erlang",
+    "Error",
+    "Exponential",
+    "Freund",
+    "Gamma",
+    "General",
+    "IndexedMixture",
+    "LogNormal",
+    "Mixture",
+    "Model",
+    "ModelError",
+    "Paper",
+    "Solution",
+    "Uniform",
+    "Weibull",
+    "alpha_series",
+    "check",
+    "compile",
+    "diagram",
+    "discounted",
+    "generate",
+    "geometric_process",
+    "latex",
+    "load",
+    "optimize",
+    "plot",
+    "simulate",
+    "solve",
+    "sweep",
+    "threshold",
+]

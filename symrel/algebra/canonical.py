@@ -12,7 +12,7 @@ from operator import itemgetter
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly
+from flint import fmpq_mpoly_ctx, fmpz_mpoly
 from sympy import Add, Basic, Expr, Integer, Mul, Pow
 
 _FACTOR_UP_TO = 150  # terms; beyond that nobody reads the factors
@@ -49,15 +49,33 @@ def longer_than(expr: Basic, nodes: int) -> bool:
     return any(True for _ in islice(sympy.preorder_traversal(expr), nodes, nodes + 1))
 
 
+def factored(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
+    """The content and the irreducible factors.
+
+    It goes by way of the rationals: over the integers, python-flint 0.9 overflows when it sorts
+    factors with long coefficients.
+    """
+    context = poly.context()
+    rationals = fmpq_mpoly_ctx.get(context.names(), context.ordering())
+    content, found = rationals.from_dict(poly.to_dict()).factor()
+    whole = ({monomial: c.p for monomial, c in factor.terms()} for factor, _ in found)
+    return int(content), [
+        (context.from_dict(f), int(p)) for f, (_, p) in zip(whole, found, strict=True)
+    ]
+
+
 def _factors(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
     """A constant and factors whose term of lowest degree is positive, as in 1 - G*(λ)."""
     if len(poly) <= _FACTOR_UP_TO and poly.total_degree() <= _FACTOR_UP_TO:
-        content, found = poly.factor()
+        content, found = factored(poly)
     else:
         monomial = poly.term_content()
-        content, found = monomial.factor()
-        found = [*found, (poly / monomial, 1)] if len(poly) > 1 else [*found]
-        content *= 1 if len(poly) > 1 else (poly / monomial).coefficient(0)
+        content, found = factored(monomial)
+        rest = poly / monomial
+        if len(rest) > 1:
+            found.append((rest, 1))
+        else:
+            content *= int(rest.coefficient(0))
     constant, factors = int(content), []
     for factor, power in found:
         sign = 1 if factor.coefficient(len(factor) - 1) > 0 else -1

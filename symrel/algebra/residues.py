@@ -9,6 +9,7 @@ import sympy
 from flint import fmpz_mpoly
 from sympy import Expr, Symbol
 
+from symrel.algebra.canonical import factored
 from symrel.algebra.ratio import Ratio, Ring
 from symrel.algebra.special import RootSum
 
@@ -38,7 +39,7 @@ def poles(function: Ratio, variable: Symbol) -> list[Pole]:
         return []
     place = ring.atoms.index(variable)
     found = []
-    for factor, multiplicity in function.den.factor()[1]:
+    for factor, multiplicity in factored(function.den)[1]:
         line = _coefficients(ring, factor, place)
         if len(line) == 1:
             continue

@@ -76,6 +76,8 @@ def from_tree(node: Node) -> Any:
         return sympy.Rational(node.value.numerator, node.value.denominator)
     if node.kind == "name":
         return sympy.Symbol(node.value)
+    if node.kind == "sympy":
+        return node.value
     if node.kind == "tuple":
         raise ModelError("a comma is ambiguous here. Write a decimal with a point, as in 0.5.")
     if is_sum(node):

@@ -29,6 +29,7 @@ class Node:
 
     The kinds are `number`, `name` and `call`, whose value is the number or the name; `add`, whose
     subtracted terms are under `neg`; `mul`, whose divisors are under `inv`; `pow`; and `tuple`.
+    An audit adds `sympy`, whose value is any expression, and `mark`, for a highlighted part.
     """
 
     kind: str

@@ -35,7 +35,12 @@ class Curve:
     """One measure against one parameter, scanned over a range."""
 
     def __init__(
-        self, subject: Solution | Model, name: str, over: Any, within: Range | None
+        self,
+        subject: Solution | Model,
+        name: str,
+        over: Any,
+        within: Range | None,
+        points: Any = None,
     ) -> None:
         self.over = spell(str(over))
         source = Measures(subject, [self.over])
@@ -51,7 +56,7 @@ class Curve:
             self.low, self.high = map(float, within or (self.integer, math.inf))  # type: ignore[assignment]
             if not -math.inf < self.low < self.high:
                 raise Error(f"The range {within} is empty or has no start. Give (low, high).")
-            grid = self._grid()
+            grid = self._grid() if points is None or self.integer else points
         self.points, self.values = self._scan(grid)
         self.is_open = self.high == math.inf and self.points[-1] == grid[-1]
 

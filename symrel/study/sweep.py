@@ -24,6 +24,8 @@ _SHOWN = 30
 class Sweep(Displayed, dict[str, Any]):
     """Columns by name, the parameters first, with a row for each point. pandas takes it as it is."""
 
+    axes = 1  # how many of the columns are parameters
+
     def rows(self, limit: int | None = None) -> list[tuple[float, ...]]:
         return list(zip(*(column[:limit].tolist() for column in self.values()), strict=True))
 
@@ -72,7 +74,9 @@ def sweep(
     stops = [min(start + length, size) for start in starts]
     run = executor.map if executor else map
     parts = list(run(_evaluate, [functions] * len(stops), [axes] * len(stops), starts, stops))
-    return Sweep(_points(axes, 0, size) | dict(zip(names, np.hstack(parts), strict=True)))
+    table = Sweep(_points(axes, 0, size) | dict(zip(names, np.hstack(parts), strict=True)))
+    table.axes = len(axes)
+    return table
 
 
 def _points(axes: dict[str, Any], start: int, stop: int) -> dict[str, Any]:

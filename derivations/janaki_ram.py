@@ -1,0 +1,159 @@
+"""A. Janaki Ram and B. Venkata Ramudu: policy N for a cold standby system with priority in use.
+
+Working times shrink as an α-series process and repair times grow as a geometric process, both with
+the cycle k of component 1. After its N-th failure, component 2 works until it fails too, and the
+system is replaced. The claims are model-transcribed from a text extraction of the paper.
+"""
+
+import sympy
+
+import symrel as sr
+
+C_w, C_r1, C_r2 = sympy.symbols("C_w C_r1 C_r2")
+
+model = sr.Model(
+    name="Janaki Ram and Venkata Ramudu", up=["W", "R", "V", "last"], down=["D2", "D1"]
+)
+k = model.counter("k", steps_on=[("R", "W"), ("D2", "V")])
+
+
+def x(i, k):
+    """The failure rate of component i in cycle k."""
+    return sr.alpha_series(f"lambda_{i}", f"alpha_{i}", k)
+
+
+def y(i, k):
+    """Its repair rate."""
+    return sr.geometric_process(f"mu_{i}", f"b_{i}", k)
+
+
+for state, moves, cost in [
+    ("W", {"R": x(1, k)}, -C_w),
+    ("R", {"W": y(1, k), "D2": x(2, k)}, C_r1 - C_w),
+    ("D2", {"V": y(1, k)}, C_r1),
+    ("V", {"W": y(2, k - 1), "D1": x(1, k)}, C_r2 - C_w),
+    ("D1", {"R": y(2, k - 1)}, C_r2),
+    ("last", {"W": x(2, k)}, -C_w),  # component 1 is not repaired again
+]:
+    model.cost(state, cost)
+    for target, rate in moves.items():
+        model.transition(state, target, rate)
+model.replace(on=[("W", "R"), ("D1", "R")], at="N", cost="C", after=["last"])
+model.busy("repair_1", ["R", "D2"])
+model.busy("repair_2", ["V", "D1"])
+
+# What the paper prints
+
+paper = sr.Paper(
+    'A. Janaki Ram and B. Venkata Ramudu, "Two monotone process repair model for a two component '
+    'cold standby repairable system with priority in use"',
+    "The formulas are model-transcribed from a text extraction of the paper. The reference "
+    "values are those of its example, with N = 3, k = 2 and u = v = -1.",
+)
+
+
+def notation(solution):
+    # Independent times: phi is the density of Y2(k-1) - X1(k), and psi that of X2(k) - Y1(k).
+    waiting, spare = sr.Freund(x(1, k), y(2, k - 1)), sr.Freund(y(1, k), x(2, k))
+    (phi_above, _), (phi_below, _) = waiting.difference_density("u").args
+    (psi_above, _), (psi_below, _) = spare.difference_density("v").args
+    return {
+        "EX": spare.expect(lambda repair, life: life),
+        "EY": spare.expect(lambda repair, life: repair),
+        "phi_above": phi_above,
+        "phi_below": phi_below,
+        "psi_above": psi_above,
+        "psi_below": psi_below,
+        "wait": waiting.positive_part,
+        "spare": spare.positive_part,
+        "psi_0": spare.expect(lambda repair, life: 1, first="y"),
+    }
+
+
+VALUES = {
+    "lambda_1": 0.01,
+    "lambda_2": 0.2,
+    "mu_1": 1.5,
+    "mu_2": 0.15,
+    "alpha_1": 0.75,
+    "alpha_2": 0.6,
+}
+VALUES |= {"b_1": 0.65, "b_2": 0.35, "C_r1": 8, "C_r2": 40, "C_w": 40, "C": 3500}
+claims = paper.about(model, notation, VALUES | {"N": 3, "k": 2, "u": -1, "v": -1})
+
+claims.formula("Assumption 9", "EX", "1/(lambda_2*k^alpha_2)")
+claims.formula("Assumption 9", "EY", "1/(mu_1*b_1^(k - 1))")
+first = paper.about(
+    model, lambda solution: {n: notation(solution)[n].subs(k, 1) for n in ("EX", "EY")}, VALUES
+)
+first.formula(
+    "Assumption 10", "EX", "lambda_2", note="Assumption 9 and all results take λ as a rate."
+)
+first.formula("Assumption 10", "EY", "mu_1", note="Assumption 9 and all results take μ as a rate.")
+
+claims.formula("(3.16)", "cycle_time_repair_1", "Sum(1/(mu_1*b_1^(k - 1)), (k, 1, N - 1))")
+INSIDE = "The factor ψ_k(0) depends on k, so it is read inside the sum, as (3.31) has it."
+V_2 = "Sum(psi_0/(mu_2*b_2^(k - 1)), (k, 1, N - 1))"
+claims.formula("(3.17)", "cycle_time_repair_2", V_2, note=INSIDE)
+claims.formula(
+    "(3.18)",
+    "cycle_time_repair_1 + cycle_time_repair_2",
+    f"Sum(1/(mu_1*b_1^(k - 1)), (k, 1, N - 1)) + {V_2}",
+    note=INSIDE,
+)
+
+PHI = "k^alpha_1*b_2^(k - 2)*lambda_1*mu_2/(k^alpha_1*lambda_1 + b_2^(k - 2)*mu_2)"
+claims.formula("(3.20)", "phi_above", f"{PHI}*exp(-b_2^(k - 2)*mu_2*u)")
+claims.formula(
+    "(3.20)",
+    "phi_below",
+    f"{PHI}*exp(-k^alpha_1*lambda_1*u)",
+    doubt="A single sign may be a misreading in this copy.",
+)
+PSI = "k^alpha_2*b_1^(k - 1)*lambda_2*mu_1/(k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)"
+claims.formula("(3.22)", "psi_above", f"{PSI}*exp(-k^alpha_2*lambda_2*v)")
+claims.formula(
+    "(3.22)",
+    "psi_below",
+    f"{PSI}*exp(b_1^(k - 1)*mu_1*v)",
+    note="This copy has the exponent on the line.",
+)
+WAIT = "k^alpha_1*lambda_1/((k^alpha_1*lambda_1 + b_2^(k - 2)*mu_2)*b_2^(k - 2)*mu_2)"
+SPARE = "b_1^(k - 1)*mu_1/((k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)*k^alpha_2*lambda_2)"
+claims.formula("(3.24)", "wait", WAIT)
+claims.formula("(3.26)", "spare", SPARE)
+claims.formula("(3.27)", "psi_0", "k^alpha_2*lambda_2/(k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)")
+
+UP = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(lambda_2*k^alpha_2), (k, 1, N))
+    - Sum({SPARE}, (k, 1, N - 1))"""
+LENGTH = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(mu_1*b_1^(k - 1)), (k, 1, {{}}))
+    + Sum((k - 1)^alpha_2*lambda_2/((k - 1)^alpha_2*lambda_2 + b_1^(k - 2)*mu_1)*({WAIT}), (k, 2, N))
+    + 1/(lambda_2*N^alpha_2)"""
+claims.formula("(3.28)", "cycle_up_time", UP)
+claims.formula("(3.29)", "cycle_length", LENGTH.format("N"))
+claims.formula(
+    "(3.30)",
+    "cost_rate",
+    "(C_r1*cycle_time_repair_1 + C_r2*cycle_time_repair_2 + C - C_w*cycle_up_time)/cycle_length",
+)
+COST_RATE = f"""(C_r1/mu_1*Sum(1/b_1^(k - 1), (k, 1, N - 1))
+    + C_r2*Sum(lambda_2*k^alpha_2/(mu_2*b_2^(k - 1)*(mu_2*b_2^(k - 1) + lambda_2*k^alpha_2)), (k, 1, N - 1))
+    + C - C_w*({UP})) / ({LENGTH.format("N - 1")})"""
+claims.formula("(3.31)", "cost_rate", COST_RATE)
+
+claims.table(
+    "Table 4.1",
+    "cost_rate",
+    "N",
+    range(2, 21),
+    """-17.9802 -22.0263 -23.9363 -24.8781 -25.2797 -25.3417 -25.1732 -24.8399 -24.3843 -23.8357
+    -23.2149 -22.5372 -21.8142 -21.055 -20.2668 -19.4553 -18.6251 -17.7801 -16.9235""",
+    formula=COST_RATE,
+    note="The table's β1 and β2 are taken as b1 and b2.",
+)
+claims.optimum("Section V", "cost_rate", "N", 7, "-25.3417", within=range(2, 21))
+
+paper.left_out(
+    "(3.1) to (3.15), (3.19), (3.21), (3.23) and (3.25)",
+    "These define the random sums and densities, or hold integrals that later equations evaluate.",
+)

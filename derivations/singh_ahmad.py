@@ -1,0 +1,274 @@
+"""L. Singh and A. Ahmad: two parallel units of c components, imperfect detection, common cause.
+
+A unit fails at rate α. Detection ends at rate γ and finds the failed component with probability p;
+it is component c with probability p_c, and its repair has the law G_c. Otherwise the unit is
+replaced at rate η. A common cause (rate β) fails the system, and its repair has the law H. The
+graph is rebuilt from the paper's transition probabilities, and the claims are model-transcribed
+from a text extraction of the paper.
+"""
+
+import sympy
+
+import symrel as sr
+
+
+def system(name, repairs, restart):
+    """The graph, with states S2, S4 and S7 for each (suffix, probability, law) in `repairs`."""
+    S2, S4, S7 = ([f"S{i}{suffix}" for suffix, _, _ in repairs] for i in (2, 4, 7))
+    model = sr.Model(name=name, up=["S0", "S1", *S2, "S3"], down=[*S4, "S5", "S6", *S7, "S8", "S9"])
+    model.transition("S0", "S1", "2*alpha")
+    model.transition("S1", "S6", "alpha")
+    model.transition("S3", "S5", "alpha")
+    for state in model.up:
+        model.transition(state, "S9", "beta")
+    for source, target in (("S1", "S3"), ("S5", "S8"), ("S6", "S5")):
+        model.transition(source, target, "(1 - p)*gamma")
+    for source, target in (("S3", "S0"), ("S5", "S1"), ("S8", "S3")):
+        model.transition(source, target, "eta")
+    model.activity("common_cause", sr.General("H"), {"S9": "S0"})
+    for (suffix, share, law), two, four, seven in zip(repairs, S2, S4, S7, strict=True):
+        for source, target in (("S1", two), ("S6", four), ("S5", seven)):
+            model.transition(source, target, f"({share})*p*gamma")
+        model.transition(two, four, "alpha")
+        model.transition(seven, two, "eta")
+        ends = {two: "S0", four: "S1", seven: "S3"}
+        model.activity(f"repair{suffix}", law, ends, [(seven, two)] if restart else [])
+    if len(repairs) > 1 or repairs[0][0]:
+        model.busy("repair", [*S2, *S4, *S7])
+    model.busy("replacement", ["S3", "S5", *S7, "S8"])
+    model.busy("detector", ["S1", *S2, *S4, "S5", "S6", *S7])  # it also watches each repair
+    model.measure(
+        "profit",
+        "K_0*availability - K_1*busy_common_cause - K_2*busy_repair - K_3*busy_replacement"
+        " - K_4*busy_detector",
+    )
+    return model
+
+
+def components(count):
+    shares = [f"p_{c}" for c in range(1, count)]
+    shares.append(" - ".join(["1", *shares]))
+    return [(f"_{c}", share, sr.General(f"G_{c}")) for c, share in enumerate(shares, 1)]
+
+
+def restarting(count):
+    """The paper's own model: a repair starts afresh when a replacement ends (S7c -> S2c)."""
+    name = f"Singh and Ahmad, {count} component{'s' * (count > 1)}, the repair restarts"
+    return system(name, components(count), restart=True)
+
+
+# Where the repair goes on, its law is a mixture, and one graph serves every number c.
+any_number = system(
+    "Singh and Ahmad, c components, the repair goes on",
+    [("", 1, sr.IndexedMixture("i", "c", "p_i", sr.General("G_i")))],
+    restart=False,
+)
+model = any_number.given(
+    {"c": 2, "p_2": "1 - p_1"}, name="Singh and Ahmad, 2 components, the repair goes on"
+)
+restarts = restarting(2)
+
+# What the paper prints. Sum(...) is its Σ over the components.
+
+paper = sr.Paper(
+    'L. Singh and A. Ahmad, "Configurational modeling and analysis of multicomponent parallel '
+    'system with imperfect failure detection, repair/replacement and common cause failure", '
+    "Elixir Statistics 41 (2011), 5953-5956",
+    "The formulas are model-transcribed from a text extraction of the paper. The reference "
+    "values are the paper's γ = 0.01, η = 0.02, β = 0.001, and α = 0.01, p = 0.8, p1 = 0.3, s "
+    "= 0.01, with exponential repairs at the rates 0.02 and, after a common cause, 0.025. Of "
+    "these, α, p, p1 and s are chosen here.",
+)
+
+
+def notation(solution):
+    working, (t, s) = solution.working, sympy.symbols("t s")
+    count = sum(state.startswith("S2") for state in solution.model.up)
+    each = range(1, count + 1)
+    names = {"q": "1 - p", "p_c": [share for _, share, _ in components(count)]}
+    if "G_1" in solution.parameters:
+        names["G_c"] = [f"G_{c}" for c in each]
+    for letter, star in (("p", ""), ("q", "_star")):
+        for i, j in "01 09 13 16 19 30 35 39 51 58 65".split():
+            names[f"{letter}_{i}{j}"] = sympy.Symbol(f"{letter}_{i}_{j}{star}")
+        for pair in "1_2c 2c_0 2c_9 2c_1_4c 5_7c 6_4c 7c_2c 7c_3".split():
+            names[f"{letter}_{pair}"] = [
+                f"{letter}_{pair.replace('c', str(c))}{star}" for c in each
+            ]
+    for i in (2, 4, 7):
+        names[f"psi_{i}c"] = [working.sojourn(f"S{i}_{c}") for c in each]
+    for i in (0, 1, 3):
+        names[f"Z_{i}"], names[f"Z_{i}_star"] = (
+            working.presence(f"S{i}", t),
+            working.sojourn(f"S{i}", s=s),
+        )
+    names["Z_2c"] = [working.presence(f"S2_{c}", t) for c in each]
+    names["Z_2c_star"] = [working.sojourn(f"S2_{c}", s=s) for c in each]
+    names["R_star"] = solution.transform("reliability", s)
+    names["N_2"], names["D_2"] = working.fraction("availability")
+    for i, name in ((5, "replacement"), (6, "detector")):
+        names[f"N_{i}"] = working.fraction(f"busy_{name}")[0]
+    return names
+
+
+# The paper gives γ, η, β and a repair rate. The rest are illustrative: its p is lost in this copy.
+VALUES = {"gamma": 0.01, "eta": 0.02, "beta": 0.001, "alpha": 0.01, "p": 0.8}
+LAWS = {"H": sr.Exponential(0.025), **{f"G_{c}": sr.Exponential(0.02) for c in (1, 2, 3)}}
+SHARES = {"p_1": 0.3, "p_2": 0.3}
+claims = paper.about(
+    [restarting(c) for c in (1, 2, 3)], notation, VALUES | LAWS | SHARES | {"t": 10, "s": 0.01}
+)
+
+for name, printed in {
+    "p_01": "2*alpha/(beta + 2*alpha)",
+    "p_09": "beta/(beta + 2*alpha)",
+    "p_1_2c": "p_c*p*gamma/(alpha + beta + gamma)",
+    "p_13": "q*gamma/(alpha + beta + gamma)",
+    "p_16": "alpha/(alpha + beta + gamma)",
+    "p_19": "beta/(alpha + beta + gamma)",
+    "p_2c_0": "lst(G_c, alpha + beta)",
+    "p_2c_1_4c": "alpha/(alpha + beta)*(1 - lst(G_c, alpha + beta))",
+    "p_39": "beta/(alpha + beta + eta)",
+    "p_51": "eta/(eta + gamma)",
+    "p_5_7c": "p_c*p*gamma/(eta + gamma)",
+    "p_58": "p_c*q*gamma/(eta + gamma)",
+    "p_6_4c": "p_c*p",
+    "p_65": "q",
+    "p_7c_2c": "1 - lst(G_c, eta)",
+    "p_7c_3": "lst(G_c, eta)",
+}.items():
+    claims.formula(name.replace("_", "", 1).replace("_", ","), name, printed)
+paper.illegible("p2c,9, p30 and p35", "These lines are missing from this copy.")
+for total in ("p_01 + p_09", "p_30 + p_35 + p_39", "p_51 + Sum(p_5_7c) + p_58", "p_7c_2c + p_7c_3"):
+    claims.formula("Section 4", total, "1")
+claims.formula(
+    "Section 4",
+    "1",
+    "p_10 + Sum(p_1_2c) + p_13 + p_19",
+    doubt="The subscript of the first term may be a misreading.",
+)
+
+for name, printed in {
+    "psi_0": "1/(2*alpha + beta)",
+    "psi_1": "1/(alpha + beta + gamma)",
+    "psi_2c": "(1 - lst(G_c, alpha + beta))/(alpha + beta)",
+    "psi_3": "1/(alpha + beta + eta)",
+    "psi_5": "1/(eta + gamma)",
+    "psi_6": "1/gamma",
+    "psi_7c": "(1 - lst(G_c, eta))/eta",
+    "psi_8": "1/eta",
+}.items():
+    claims.formula(name.replace("psi_", "ψ"), name, printed)
+for name in ("psi_4c", "psi_9"):
+    claims.formula(
+        name.replace("psi_", "ψ"),
+        name,
+        "1",
+        kind="modelling",
+        note="The state is left only when a repair ends, so its sojourn is that repair's mean.",
+    )
+
+claims.formula(
+    "Z0(t)",
+    "Z_0",
+    "exp(-(alpha + beta + gamma)*t)",
+    doubt="This copy has two lines for Z_0(t): one is broken, and this one repeats Z_1(t).",
+    reading="exp(-(2*alpha + beta)*t)",
+)
+claims.formula("Z1(t)", "Z_1", "exp(-(alpha + beta + gamma)*t)")
+claims.formula("Z2c(t)", "Z_2c", "survival(G_c, t)*exp(-(alpha + beta)*t)")
+claims.formula("Z3(t)", "Z_3", "exp(-(alpha + beta + eta)*t)")
+
+IN_THE_SUM = "The factor with subscript 20, printed before the last Σ, is read as 2c,0 inside it."
+claims.formula(
+    "(5)",
+    "R_star",
+    """(Z_0_star + q_01*Z_1_star + q_01*Sum(q_1_2c*Z_2c_star) + q_01*q_30*Z_3_star)
+    / (1 - q_01*Sum(q_2c_0*q_1_2c) - q_01*q_13*q_30)""",
+    note=IN_THE_SUM,
+)
+claims.formula(
+    "(6)",
+    "mtsf",
+    """(psi_0 + p_01*psi_1 + p_01*Sum(p_1_2c*psi_2c) + p_01*p_30*psi_3)
+    / (1 - p_01*Sum(p_2c_0*p_1_2c) - p_01*p_13*p_30)""",
+    note=IN_THE_SUM,
+)
+
+BRACKETS = "Its brackets do not match in this copy, and parts of lines are missing."
+paper.illegible("(18)", f"N_2(s). {BRACKETS}")
+paper.illegible("(19)", "D_2(s) has lost its first line in this copy.")
+claims.formula("(20)", "availability", "N_2/D_2")
+paper.illegible("N2", BRACKETS)
+paper.illegible("D2", BRACKETS)
+paper.illegible("N3 and N4", "They are overprinted by other lines in this copy.")
+claims.formula(
+    "N5",
+    "N_5",
+    """p_01*(p_13 + Sum(p_5_7c*p_7c_3)*(p_13*p_35 + p_16*p_65)
+        + p_16*p_65*(p_58 + Sum(p_5_7c*p_7c_3)))*psi_3
+    + p_01*(p_13*p_35 + p_16*p_65)*psi_5 + p_01*Sum(p_5_7c*(p_13*p_35 + p_16*p_65)*psi_7c)
+    + p_01*p_58*(p_13*p_35 + p_16*p_65)*psi_8""",
+)
+claims.formula(
+    "N6",
+    "N_6",
+    """p_01*(1 - p_35*(p_58 + Sum(p_5_7c*p_7c_3)))*psi_1
+    + Sum((p_5_7c*p_7c_2c*(p_13*p_35 + p_16*p_65)
+        + p_1_2c*(1 + p_35*(p_58 + Sum(p_5_7c*p_7c_3))))*psi_2c)
+    + p_01*(p_13*p_35 + p_16*p_65)*psi_5 + p_01*p_16*(1 - p_35*(p_58 + Sum(p_5_7c*p_7c_3)))*psi_6
+    + p_01*Sum(p_5_7c*(p_13*p_35 + p_16*p_65)*psi_7c)""",
+    kind="modelling",
+    note="It has no term for the states S4c, where the detector also watches a repair.",
+)
+
+
+# Section 9 takes the repair as exponential. A gamma law of shape k keeps the paper's kernel, in
+# which S4c is no regeneration point; the notation then sets k to 1.
+def exponential(solution):
+    terms = solution.working.notation
+    pairs = ("2c_0", "2c_1_4c", "2c_9", "7c_2c", "7c_3")
+    return {f"p_{x}": terms[f"p_{x.replace('c', '1')}"].subs("k", 1) for x in pairs}
+
+
+particular = paper.about(
+    restarting(1).given({"G_1": sr.Gamma("k", "lambda_2")}),
+    exponential,
+    VALUES | {"lambda_2": 0.02},
+)
+for name, printed in {
+    "p_2c_0": "lambda_2/(lambda_2 + alpha + beta)",
+    "p_2c_1_4c": "lambda_2/(lambda_2 + alpha + beta)",
+    "p_2c_9": "beta/(lambda_2 + alpha + beta)",
+    "p_7c_2c": "eta/(lambda_2 + eta)",
+    "p_7c_3": "lambda_2/(lambda_2 + eta)",
+}.items():
+    particular.formula("Section 9", name, printed)
+
+FIXED = {"G_1": sr.Deterministic(50), "G_2": sr.Deterministic(50), "H": sr.Exponential(0.025)}
+paper.about(restarts, values=VALUES | FIXED | {"p_1": 0.3}).assumption(
+    "(7) to (16)",
+    "S7c -> S2c as a regeneration point",
+    "availability",
+    paper.about(model, values=VALUES | FIXED | {"p_1": 0.3}),
+    "availability",
+    note="A general repair is under way on that move, so it regenerates only if the repair is "
+    "exponential or restarts. The figures are for a fixed repair time of 50. The paper's formulas "
+    "are checked on the graph in which it restarts, for 1, 2 and 3 components.",
+)
+
+# The text names λ1 as the repair rate that varies, but loses p and the axes. So the trends are
+# checked over α from 0.001 to 0.1 for three values of p, and the figures are not redrawn.
+COSTS = {"K_0": 5000, "K_1": 600, "K_2": 350, "K_3": 400, "K_4": 250}
+CASES = [{"p": p} for p in (0.2, 0.5, 0.8)]
+trends = paper.about(
+    restarting(1).given({"G_1": sr.Exponential("lambda_1"), "H": sr.Exponential(0.025)}),
+    values=VALUES | COSTS | {"lambda_1": 0.02},
+)
+for label, name in (("Figure 2", "mtsf"), ("Fig. 3", "profit")):
+    trends.trend(label, name, "falls", "alpha", (0.001, 0.1), cases=CASES)
+    trends.trend(label, name, "rises", "lambda_1", (0.01, 0.03), cases=CASES)
+trends.trend("Fig. 3", "profit", "rises", "gamma", (0.01, 0.03), cases=CASES)
+
+paper.left_out("(1) to (4) and (7) to (17)", "These recursions state no value.")
+paper.left_out("Section 8", "It defines the profit.")

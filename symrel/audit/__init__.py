@@ -1,0 +1,1 @@
+"""A printed claim against the derived result: verdict, counterexample and smallest repair."""

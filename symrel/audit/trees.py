@@ -1,0 +1,169 @@
+"""A formula as a tree in the order in which it was printed, and the edits that can be made to it."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from symrel.model import functions
+from symrel.model.expressions import from_tree, is_sum, to_expression
+from symrel.model.syntax import Node, parse
+
+Path = tuple[int, ...]
+ONE = Node("number", value=Fraction(1))
+_GONE = Node("gone")
+_CALLS = (sympy.exp, sympy.log, functions.lst, functions.mean, functions.survival)
+
+
+class Edit(NamedTuple):
+    """`replace`, `times`, `over`, `plus`, `minus`, `negate`, `invert`, `drop` or `limit`."""
+
+    path: Path
+    kind: str
+    new: Any = None  # a node; for a limit, which one (1 or 2) and by how much
+
+
+def to_tree(formula: Any) -> Node:
+    """The tree of text, as it stands, or of a sympy expression."""
+    return parse(formula) if isinstance(formula, str) else from_sympy(to_expression(formula))
+
+
+def from_sympy(expr: Any) -> Node:
+    """The tree of an expression in the order in which one would write it."""
+    if expr.is_Symbol or isinstance(expr, functions.LawName):
+        return Node("name", value=expr.name)
+    if not expr.is_Add and expr.as_coeff_Mul()[0] < 0:
+        return Node("neg", (from_sympy(-expr),))
+    if expr.is_Rational:
+        return Node("number", value=Fraction(expr.p, expr.q))
+    if expr.is_Add:
+        terms = list(map(from_sympy, expr.as_ordered_terms()))
+        first = next((place for place, term in enumerate(terms) if term.kind != "neg"), 0)
+        return Node("add", (terms.pop(first), *terms))
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+        factors = expr.as_ordered_factors()
+        under = [f for f in factors if f.is_Pow and f.exp.is_Rational and f.exp < 0]
+        over = [from_sympy(factor) for factor in factors if factor not in under] or [ONE]
+        return Node("mul", (*over, *(Node("inv", (from_sympy(1 / factor),)) for factor in under)))
+    if expr.is_Pow:
+        return Node("pow", tuple(map(from_sympy, expr.args)))
+    if isinstance(expr, sympy.Sum) and len(expr.limits) == 1:
+        limits = Node("tuple", tuple(map(from_sympy, expr.limits[0])))
+        return Node("call", (from_sympy(expr.function), limits), "Sum")
+    if expr.func in _CALLS and not isinstance(expr.args[0], functions.indexed_law):
+        return Node("call", tuple(map(from_sympy, expr.args)), expr.func.__name__)
+    return Node("sympy", value=expr)
+
+
+def to_sympy(node: Node) -> Any:
+    """The formula in the paper's own symbols. A sum without limits becomes a function, Σ."""
+
+    def plain(part: Node) -> Node:
+        if is_sum(part) and len(part.children) == 1:
+            return Node("sympy", value=sympy.Function("Σ")(to_sympy(part.children[0])))
+        return Node(part.kind, tuple(map(plain, part.children)), part.value)
+
+    return from_tree(plain(node))
+
+
+def walk(node: Node, path: Path = ()) -> Iterator[tuple[Path, Node]]:
+    yield path, node
+    for place, child in enumerate(node.children):
+        yield from walk(child, (*path, place))
+
+
+def at(node: Node, path: Path) -> Node:
+    return at(node.children[path[0]], path[1:]) if path else node
+
+
+def edited(node: Node, edits: Iterable[Edit], *, mark: bool = False, path: Path = ()) -> Node:
+    """The tree after the edits; with `mark`, what is new stands under a node of that kind."""
+    edits = [edit for edit in edits if edit.path[: len(path)] == path]
+    if not edits:
+        return node
+    children = (edited(c, edits, mark=mark, path=(*path, i)) for i, c in enumerate(node.children))
+    kept = tuple(child for child in children if child is not _GONE)
+    if node.kind in ("add", "mul") and not kept:
+        node = ONE if node.kind == "mul" else Node("number", value=Fraction(0))
+    else:
+        node = Node(node.kind, kept, node.value)
+    for edit in edits:
+        if edit.path == path and node is not _GONE:
+            node = _apply(node, edit, _marked if mark else lambda new: new)
+    return node
+
+
+def marked(node: Node, edits: Iterable[Edit], path: Path = ()) -> Node:
+    """The tree as it is, with a mark on each part that the edits change or remove."""
+    edits = list(edits)
+    children = tuple(marked(c, edits, (*path, i)) for i, c in enumerate(node.children))
+    node = Node(node.kind, children, node.value)
+    for edit in edits:
+        if edit.path == path and edit.kind == "limit":
+            node = _with_limit(node, edit.new[0], _marked(node.children[1].children[edit.new[0]]))
+        elif edit.path == path and edit.kind in ("replace", "negate", "invert", "drop"):
+            node = _marked(node)
+    return node
+
+
+def in_words(tree: Node, edit: Edit) -> str:
+    node = at(tree, edit.path)
+    parent = at(tree, edit.path[:-1]) if edit.path else None
+    inner = node.children[0] if node.kind in ("neg", "inv") else node
+    old, new = _brief(inner), _brief(edit.new) if isinstance(edit.new, Node) else ""
+    around = (at(tree, edit.path[:depth]) for depth in reversed(range(len(edit.path))))
+    context = next((part for part in around if part.kind in ("add", "mul")), None)
+    where = f" in {_brief(context)}" if context and context is not tree else ""
+    match edit.kind:
+        case "replace":
+            return f"{old}{where} should be {new}"
+        case "negate":
+            was, now = "-+" if node.kind == "neg" else "+-"
+            return f"the {was} before {old}{where} should be {now}"
+        case "invert":
+            return f"{old}{where} should {'multiply' if node.kind == 'inv' else 'divide'}"
+        case "drop":
+            return f"the {'term' if parent and parent.kind == 'add' else 'factor'} {old}{where} should go"
+        case "times" | "over":
+            return f"{old} lacks the {'factor' if edit.kind == 'times' else 'divisor'} {new}"
+        case "plus" | "minus":
+            return f"{old} lacks the term {'+' if edit.kind == 'plus' else '-'} {new}"
+    which, step = edit.new
+    limit = to_sympy(node.children[1].children[which])
+    side = "lower" if which == 1 else "upper"
+    return f"the {side} limit {limit} of the sum of {_brief(node.children[0])} should be {limit + step}"
+
+
+def _brief(node: Node) -> str:
+    text = str(to_sympy(node))
+    return text if len(text) <= 60 else f"{text[:40]} ... {text[-15:]}"
+
+
+def _marked(node: Node) -> Node:
+    return Node("mark", (node,))
+
+
+def _with_limit(node: Node, which: int, limit: Node) -> Node:
+    limits = list(node.children[1].children)
+    limits[which] = limit
+    return Node("call", (node.children[0], Node("tuple", tuple(limits))), node.value)
+
+
+def _apply(node: Node, edit: Edit, mark: Any) -> Node:
+    kind = edit.kind
+    if kind in ("negate", "invert"):
+        wrapper = "neg" if kind == "negate" else "inv"
+        return mark(node.children[0] if node.kind == wrapper else Node(wrapper, (node,)))
+    if kind in ("replace", "drop"):
+        return mark(edit.new) if kind == "replace" else _GONE
+    if kind == "limit":
+        which, step = edit.new
+        moved = to_sympy(node.children[1].children[which]) + step
+        return _with_limit(node, which, mark(from_sympy(moved)))
+    if node.kind == "neg" and kind in ("times", "over"):
+        return Node("neg", (_apply(node.children[0], edit, mark),))
+    group = "mul" if kind in ("times", "over") else "add"
+    wrapper = {"over": "inv", "minus": "neg"}.get(kind)
+    new = mark(Node(wrapper, (edit.new,)) if wrapper else edit.new)
+    return Node(group, (*(node.children if node.kind == group else (node,)), new))

@@ -1,0 +1,77 @@
+"""The files that the command line writes."""
+
+import io
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from symrel.audit.finding import Report
+from symrel.audit.numbers import particular
+from symrel.audit.paper import Figure
+from symrel.codegen import generate
+from symrel.derive.solution import solve
+from symrel.errors import Error, import_extra
+from symrel.model.mixtures import IndexedMixture
+from symrel.present.blocks import to_markdown
+from symrel.present.errata import errata
+from symrel.present.latex import latex
+from symrel.present.plot import plot
+from symrel.sources import Source
+
+
+def everything(source: Source) -> Iterator[tuple[str, str | bytes]]:
+    """Each file that a source gives: modules, documents, errata and redrawn figures."""
+    for name, model in source.models.items():
+        solution = solve(model)
+        yield f"{source.stem(name)}.tex", latex(solution, document=True)
+        # With a symbolic number of components, there is no list of parameters for a module to take.
+        if not any(isinstance(law, IndexedMixture) for law in solution._model._laws()):
+            yield f"{source.stem(name)}.py", generate(solution)
+    if paper := source.claims({}):
+        report = paper.audit()
+        yield f"{source.path.stem}_errata.md", errata_markdown(report)
+        yield f"{source.path.stem}_errata.tex", latex(report, document=True)
+        for figure in paper._figures:
+            label = re.sub(r"\W+", "_", figure.label.lower())
+            yield f"figures/{source.path.stem}_{label}.svg", _redrawn(figure)
+
+
+def errata_markdown(report: Report) -> str:
+    return "# Audit and errata\n\n" + to_markdown(errata(report))
+
+
+def write(files: Mapping[Path, str | bytes]) -> None:
+    """Write each file whole or not at all, so that a failure leaves the old one as it was."""
+    for path, content in files.items():
+        data = content.encode() if isinstance(content, str) else content
+        try:
+            if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+                path.write_bytes(data)
+                continue
+            target = path.resolve()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+                draft = Path(folder, target.name)
+                draft.write_bytes(data)
+                if target.exists():
+                    shutil.copymode(target, draft)
+                os.replace(draft, target)
+        except OSError as error:
+            raise Error(
+                f"{path} cannot be written ({error.strerror}). Choose another path."
+            ) from None
+
+
+def _redrawn(figure: Figure) -> bytes:
+    matplotlib = import_extra("matplotlib", "plot")
+    canvas = import_extra("matplotlib.figure", "plot").Figure(figsize=(6, 4), layout="constrained")
+    solution = particular(figure.claims._settings[0], None)
+    details = (figure.name, figure.over, figure.within, figure.curves)
+    plot(solution, *details, optimum=figure.optimum, ax=canvas.subplots())
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "symrel"}):
+        canvas.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return image.getvalue()

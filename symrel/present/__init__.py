@@ -1,0 +1,1 @@
+"""LaTeX, Markdown for notebooks, diagrams and plots."""

@@ -1,0 +1,153 @@
+"""A model as part of a document: its diagram, states, transitions, laws and policy."""
+
+from collections.abc import Iterable, Iterator
+
+from sympy import S
+
+from symrel.model.graph import Model
+from symrel.model.laws import General, Law
+from symrel.model.mixtures import IndexedMixture, Mixture
+from symrel.model.names import escape_latex, to_latex
+from symrel.model.policy import Edge, State
+from symrel.present import tikz
+from symrel.present.blocks import Block, Equations, Math, Paragraph, Picture, Table, Text
+from symrel.present.formulas import Typesetter
+from symrel.present.graph import Arrow, arrows, non_regenerative
+from symrel.present.width import width
+
+MOST_ROWS = 60
+
+
+def declaration(model: Model, setter: Typesetter, *, picture: bool) -> Iterator[Block]:
+    labels = {edge: _label(found, setter) for edge, found in arrows(model).items()}
+    dashed = non_regenerative(model) if model._activities else set()
+    yield Paragraph(
+        [
+            f"The system has {len(model.states)} states and runs in {model.time} time from ",
+            _state(model.start),
+            ". It is up in ",
+            *listed(map(_state, model.up)),
+            *([" and down in ", *listed(map(_state, model.down))] if model.down else []),
+            ".",
+            *([" No regeneration takes place in ", *_states(model, dashed), "."] if dashed else []),
+        ]
+    )
+    if picture and len(model.states) <= tikz.MOST_STATES and len(labels) <= tikz.MOST_ARROWS:
+        short = {edge: text if width(text) < 16 else r"\ast" for edge, text in labels.items()}
+        yield Picture(tikz.tikz(model, short))
+        legend = "Up states are round, and down states square and shaded."
+        legend += " A dashed state is not a regeneration point." * bool(dashed)
+        yield Paragraph(legend + " A star stands for a label in the table." * (short != labels))
+    weight = "Probability per step" if model.time == "discrete" else "Rate, or activity that ends"
+    order = {state: place for place, state in enumerate(model.states)}
+    edges = sorted(labels, key=lambda edge: (order[edge[0]], order[edge[1]]))[:MOST_ROWS]
+    found = arrows(model)
+    rows = [[_state(a), _state(b), Math(_label(found[a, b], setter, 50))] for a, b in edges]
+    yield Table(["From", "To", weight], rows)
+    if len(labels) > MOST_ROWS:
+        yield Paragraph(f"There are {len(labels) - MOST_ROWS:,} more transitions.")
+    if model._sets():
+        yield Table(
+            ["Activity or set", "Law", "States"], list(_sets(model, setter)), (0.2, 0.36, 0.3)
+        )
+    if model._policy:
+        yield from _policy(model, setter)
+    yield Equations(setter.parts())
+
+
+def listed(items: Iterable[str]) -> list[str]:
+    parts = [part for item in items for part in (", ", item)][1:]
+    return parts if len(parts) < 2 * MOST_ROWS else [*parts[: 2 * MOST_ROWS], "and others"]
+
+
+def law_text(law: Law, setter: Typesetter) -> list[str]:
+    if isinstance(law, General):
+        scale = [" times ", Math(setter.inline(law.scale))] if law.scale != 1 else []
+        return ["general, ", Math(setter.inline(law.symbol)), *scale]
+    if isinstance(law, Mixture):
+        each = (
+            [*law_text(part, setter), " with weight ", Math(setter.inline(w)), "; "]
+            for w, part in law.parts
+        )
+        return [text for texts in each for text in texts][:-1]
+    if isinstance(law, IndexedMixture):
+        span = Math(rf"{setter.inline(law.index)} = 1, \ldots, {setter.inline(law.count)}")
+        return [
+            *law_text(law.law, setter),
+            " with weight ",
+            Math(setter.inline(law.weight)),
+            " for ",
+            span,
+        ]
+    return [
+        type(law).__name__,
+        Math(rf"\left({', '.join(map(setter.inline, law._expressions()))}\right)"),
+    ]
+
+
+def _state(state: State) -> Math:
+    return Math(to_latex(str(state)))
+
+
+def _states(model: Model, chosen: Iterable[State]) -> list[str]:
+    inside = set(chosen)
+    return listed(_state(state) for state in model.states if state in inside)
+
+
+def _moves(edges: Iterable[Edge]) -> list[str]:
+    return listed(Math(rf"{_state(a)} \to {_state(b)}") for a, b in sorted(edges, key=str))
+
+
+def _label(found: list[Arrow], setter: Typesetter, room: float = 1e9) -> str:
+    def one(arrow: Arrow) -> str:
+        weight = setter.cell(arrow.weight, room)
+        if arrow.activity is None:
+            return weight
+        end = (
+            f"{to_latex(arrow.density)}(t)"
+            if arrow.density
+            else rf"\text{{{escape_latex(arrow.activity)}}}"
+        )
+        share = f"({weight})" if arrow.weight.is_Add else weight
+        return end if arrow.weight == 1 else rf"{share}\,{end}"
+
+    return " + ".join(map(one, found))
+
+
+def _sets(model: Model, setter: Typesetter) -> Iterator[list[Text]]:
+    for name, states in model._sets().items():
+        activity = model._activities.get(name)
+        restarts = (
+            ["; restarts on ", *_moves(activity.restart)] if activity and activity.restart else []
+        )
+        law = law_text(activity.law, setter) if activity else []
+        yield [name, law, [*_states(model, states), *restarts]]
+
+
+def _policy(model: Model, setter: Typesetter) -> Iterator[Block]:
+    policy, rule = model._policy, model._policy.replacement
+    sign, money = (-1, "Reward") if policy.in_rewards else (1, "Cost")
+    amounts: list[list[Text]] = [
+        [[_state(state), ", per unit time"], Math(setter.cell(sign * amount, 50))]
+        for state, amount in policy.running_costs.items()
+    ]
+    amounts += [
+        [_moves([e]), Math(setter.cell(sign * c, 50))] for e, c in policy.lump_costs.items()
+    ]
+    for state, life, cost in policy.minimal_repairs:
+        where = ["Minimal repair in ", _state(state), ", life ", *law_text(life, setter)]
+        amounts.append([where, Math(setter.cell(sign * cost, 20))])
+    if amounts:
+        yield Table(["Where", money], amounts)
+    for counter in policy.counters.values():
+        name = Math(setter.inline(counter.symbol))
+        yield Paragraph(
+            [name, f" starts at {counter.start} and steps on ", *_moves(counter.steps), "."]
+        )
+    if rule:
+        count, cost = (Math(setter.inline(S(value))) for value in (rule.count, rule.cost))
+        final = [" It then passes through ", *_states(model, rule.final), " first."] * bool(
+            rule.final
+        )
+        events = ["The system is replaced at cost ", cost, " on event number ", count, " among "]
+        yield Paragraph([*events, *_moves(rule.events), ".", *final])

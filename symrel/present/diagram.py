@@ -1,0 +1,102 @@
+"""The transition diagram, through Graphviz."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from sympy import Expr
+from sympy.printing.str import StrPrinter
+
+from symrel.derive.solution import Solution
+from symrel.errors import Error, import_extra
+from symrel.model.binding import bind
+from symrel.model.graph import Model
+from symrel.model.names import to_unicode
+from symrel.present.graph import Arrow, arrows, non_regenerative
+
+FORMATS = ("dot", "svg", "png", "pdf")
+_MOST_DRAWN = 300  # arrows; Graphviz takes minutes over many more
+
+
+class Diagram(str):
+    """A diagram as DOT source. It shows as a picture in a notebook if pygraphviz is there."""
+
+    def render(self, format: str) -> bytes:
+        """The picture as "svg", "png" or "pdf", or the source as "dot"."""
+        if format in ("dot", "gv"):
+            return self.encode()
+        if format not in FORMATS:
+            raise Error(f"A diagram cannot be written as {format!r}. Use {', '.join(FORMATS)}.")
+        if self.count("\n") > 2 * _MOST_DRAWN:
+            raise Error("The graph is too large to draw. Save it as .dot and lay it out with sfdp.")
+        graph = import_extra("pygraphviz", "diagram").AGraph(string=str(self))
+        graph.graph_attr.update({"dpi": 200} if format == "png" else {})
+        return graph.draw(format=format, prog="dot")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the diagram in the format that the file's name ends in."""
+        Path(path).write_bytes(self.render(Path(path).suffix[1:].lower()))
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.render("svg").decode()
+        except Error:
+            return None
+
+
+def diagram(model: Model | Solution) -> Diagram:
+    """The transition diagram: up states round, down states square, non-regenerative ones dashed.
+
+    Rates appear as they were declared, without their values.
+    """
+    model = drawn_model(model)
+    number, dashed = {state: i for i, state in enumerate(model.states)}, non_regenerative(model)
+    lines = [
+        "digraph model {",
+        "  graph [rankdir=LR, nodesep=0.35, ranksep=0.45, pad=0.1];",
+        '  node [fontname="DejaVu Serif", fontsize=13, width=0.55, height=0.55];',
+        '  edge [fontname="DejaVu Serif", fontsize=11, arrowsize=0.7];',
+        "  start [shape=point, width=0.06, height=0.06];",
+        f"  start -> n{number[model.start]};",
+    ]
+    for state, i in number.items():
+        shape, fill = ("ellipse", "white") if model._is_up[state] else ("box", "gray88")
+        style = "filled,dashed" if state in dashed else "filled"
+        label = _quoted(to_unicode(str(state)))
+        lines.append(f'  n{i} [label={label}, shape={shape}, style="{style}", fillcolor={fill}];')
+    for (source, target), found in arrows(model).items():
+        label = _quoted(" + ".join(map(_label, found)))
+        lines.append(f"  n{number[source]} -> n{number[target]} [label={label}];")
+    return Diagram("\n".join([*lines, "}", ""]))
+
+
+def drawn_model(subject: Model | Solution) -> Model:
+    """The model with its laws put in, but with names rather than numbers for its parameters."""
+    model = subject.model if isinstance(subject, Solution) else subject
+    bound = bind(model)
+    try:
+        return bind(model, {symbol.name: None for symbol in bound.values}).model
+    except Error:  # some values are needed for the model to make sense, as q = 1 - p is
+        return bound.model
+
+
+class _Unicode(StrPrinter):
+    def _print_Symbol(self, expr: Any) -> str:
+        return to_unicode(expr.name).replace("*", "∗")
+
+
+def _text(expr: Expr) -> str:
+    return _Unicode().doprint(expr).replace("**", "^").replace("*", "·").replace(" - ", " − ")
+
+
+def _label(arrow: Arrow) -> str:
+    if arrow.activity is None:
+        return _text(arrow.weight)
+    end = f"{to_unicode(arrow.density)}(t)" if arrow.density else arrow.activity
+    share = f"({_text(arrow.weight)})" if arrow.weight.is_Add else _text(arrow.weight)
+    return end if arrow.weight == 1 else f"{share}·{end}"
+
+
+def _quoted(text: str) -> str:
+    plain = "".join(char if char.isprintable() else " " for char in text)
+    return '"' + plain.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'

@@ -1,0 +1,65 @@
+"""An audit as a document: what is printed beside what follows, with the difference marked."""
+
+from collections.abc import Iterator
+
+from symrel.algebra.canonical import longer_than
+from symrel.audit.finding import Finding, Report, listing
+from symrel.model.syntax import Node
+from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, Table
+from symrel.present.formulas import LINE, Typesetter
+from symrel.present.width import width
+
+_MOST_NODES = 900
+
+
+def errata(report: Report) -> Iterator[Block]:
+    yield Paragraph(f"{report.citation}.")
+    yield Paragraph(f"{report.summary} {report.note} A box marks each difference.")
+    for verdict in ("refuted", "undecided", "illegible"):
+        if found := [finding for finding in report.findings if finding.verdict == verdict]:
+            yield Heading(verdict.capitalize())
+            for one in found:
+                yield from finding_blocks(one)
+    if report.confirmed:
+        yield Heading("Confirmed")
+        rows = [[f.label, f.subject, _grounds(f)] for f in report.confirmed]
+        yield Table(["Label", "Claim", "Grounds"], rows, (0.14, 0.27, 0.49))
+    if report.left_out:
+        yield Heading("Left out")
+        yield from (Paragraph(f"{label}. {why}") for label, why in report.left_out)
+
+
+def finding_blocks(finding: Finding) -> Iterator[Block]:
+    yield Heading(f"{finding.heading}: {finding.outcome}", level=2)
+    yield Paragraph(finding.reason)
+    setter = Typesetter()
+    sides: dict[str, Node | object] = dict(
+        zip(("printed", "repaired"), finding._marked, strict=False)
+    )
+    if len(sides) == 2 and finding.repair is None:
+        sides["read as"] = sides.pop("repaired")
+    elif len(sides) == 1 and finding.verdict != "confirmed" and finding.derived is not None:
+        if not longer_than(finding.derived, _MOST_NODES):
+            sides["derived"] = finding.derived
+    texts = [setter.inline(side) for side in sides.values()]  # type: ignore[arg-type]
+    if len(texts) == 2 and sum(map(width, texts)) < LINE - 6:
+        yield Table([word.capitalize() for word in sides], [list(map(Math, texts))])
+    else:
+        lefts = (rf"\text{{{word}}}" for word in sides)
+        for left, side in zip(lefts, sides.values(), strict=True):
+            yield Equations(setter.equations(left, side))  # type: ignore[arg-type]
+    if wrong := [cell for cell in finding.cells if not cell.agrees]:
+        own = wrong[0].formula is not None
+        rows = [
+            [listing(cell.values), Math(cell.printed), Math(f"{cell.derived:.7g}")]
+            + [Math(f"{cell.formula:.7g}") for _ in range(own)]
+            for cell in wrong
+        ]
+        header = ["Cell", "Printed", "Derived", *["By the printed formula"] * own]
+        yield Table(header, rows, "lrr" + "r" * own)
+
+
+def _grounds(finding: Finding) -> str:
+    return finding.reason.replace(
+        "Proved equal to the derived formula by exact algebra", "Exact algebra"
+    )

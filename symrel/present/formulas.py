@@ -1,0 +1,308 @@
+"""Formulas in LaTeX, with long ones given named parts and broken into lines."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr
+from sympy.printing.latex import LatexPrinter
+
+from symrel.algebra.special import evaluate, exprel
+from symrel.audit.trees import from_sympy, to_sympy
+from symrel.model.expressions import is_sum
+from symrel.model.names import to_latex
+from symrel.model.syntax import Node
+from symrel.present.width import width
+
+LINE = 76.0
+
+
+class Equation(NamedTuple):
+    """A left side, and the lines of the right side."""
+
+    left: str
+    lines: list[str]
+
+
+class Typesetter:
+    """It remembers the parts that it has named, so that a shared denominator is set once."""
+
+    def __init__(self, names: Mapping[str, str] | None = None) -> None:
+        self.names = dict(names or {})
+        self._parts: dict[Node, Node] = {}
+        self._pending: list[Node] = []
+        self._printer = _Printer(self)
+
+    def name(self, name: str) -> str:
+        return self.names.get(name) or to_latex(name)
+
+    def inline(self, formula: Expr | Node) -> str:
+        return self._set(_tree(formula))
+
+    def cell(self, formula: Expr, room: float) -> str:
+        """The formula, or a name for it if it is wider than that. `parts` then defines the name."""
+        node = _tree(formula)
+        return self._set(node if width(self._set(node)) <= room else self._named(node, "A"))
+
+    def equations(self, left: str, formula: Expr | Node) -> list[Equation]:
+        """The equation, and then one for each part that it had to name."""
+        room, domain = LINE - width(left), []
+        if isinstance(formula, sympy.Piecewise) and len(formula.args) == 1:
+            formula, condition = formula.args[0]
+            domain = sorted(sympy.And.make_args(condition), key=str)
+        node = _tree(formula)
+        if not isinstance(formula, Node):  # a printed formula is shown as it stands
+            node = self._with_named_parts(node, room)
+        found = [Equation(left, packed(self._pieces(node, room - 6), room))]
+        for bound in domain:
+            margin = self._pieces(_tree(bound.gts - bound.lts), LINE - 16)
+            found.append(Equation("", packed([r"\text{if }", *margin, "> 0"], LINE - 12)))
+        return found + self.parts()
+
+    def parts(self) -> list[Equation]:
+        waiting, self._pending = self._pending, []
+        names = [self._set(self._parts[node]) for node in waiting]
+        return [
+            eq
+            for name, node in zip(names, waiting, strict=True)
+            for eq in self.equations(name, node)
+        ]
+
+    def _named(self, node: Node, letter: str) -> Node:
+        if node not in self._parts:
+            number = 1 + sum(name.value.startswith(f" {letter}") for name in self._parts.values())
+            self._parts[node] = Node("name", value=f" {letter}{number}")  # no parameter's name
+            self.names[f" {letter}{number}"] = rf"\mathcal{{{letter}}}_{{{number}}}"
+            self._pending.append(node)
+        return self._parts[node]
+
+    def _with_named_parts(self, node: Node, room: float) -> Node:
+        """A fraction cannot be broken, so a wide one gets names for its long sums."""
+        if width(self._set(node)) <= room - 4 and not self._parts:
+            return node
+        if node.kind in ("add", "neg"):
+            return Node(node.kind, tuple(self._with_named_parts(c, room) for c in node.children))
+        if node.kind != "mul" or all(child.kind != "inv" for child in node.children):
+            return node
+        factors = list(node.children)
+        for place in sorted(range(len(factors)), key=lambda i: -width(self._set(factors[i]))):
+            below = factors[place].kind == "inv"
+            inner = factors[place].children[0] if below else factors[place]
+            wide = width(self._set(Node("mul", tuple(factors)))) > room - 4
+            if inner in self._parts or (wide and width(self._set(inner)) > 12):
+                name = self._named(inner, "D" if below else "N")
+                factors[place] = Node("inv", (name,)) if below else name
+        return Node("mul", tuple(factors))
+
+    def _set(self, node: Node) -> str:
+        parts = node.children
+        match node.kind:
+            case "name":
+                return self.name(node.value)
+            case "number":
+                return _number(node.value)
+            case "mark":
+                return rf"\boxed{{{self._set(parts[0])}}}"
+            case "neg":
+                return "- " + self._factor(parts[0], within="neg")
+            case "add":
+                return " ".join([self._set(parts[0]), *map(self._term, parts[1:])])
+            case "mul" | "inv":
+                return self._product(parts if node.kind == "mul" else (node,))
+            case "pow" if parts[1].value == Fraction(1, 2):
+                return rf"\sqrt{{{self._set(parts[0])}}}"
+            case "pow":
+                return f"{{{self._factor(parts[0], within='pow')}}}^{{{self._set(parts[1])}}}"
+        if wrapped := self._around(node):
+            before, inner, after = wrapped
+            if (
+                before == r"\exp"
+                and width(self._set(inner)) < 24
+                and r"\frac" not in self._set(inner)
+            ):
+                return f"e^{{{self._set(inner)}}}"
+            body = self._factor(inner, within="pow" if before == r"\exp" else "neg")
+            return f"{before} {body}{after}"
+        return self._printer.doprint(to_sympy(_unmarked(node)))
+
+    def _around(self, node: Node) -> tuple[str, Node, str] | None:
+        """For a sum, an integral or an exponential: what stands before its body, and after it."""
+        if is_sum(node) and len(node.children) == 1:
+            return r"\sum", node.children[0], ""
+        if is_sum(node):
+            index, first, last = map(self._set, node.children[1].children)
+            return rf"\sum_{{{index}={first}}}^{{{last}}}", node.children[0], ""
+        if node.kind == "call" and node.value == "exp":
+            return r"\exp", node.children[0], ""
+        if isinstance(node.value, sympy.Integral):
+            time, low, high = map(self.inline, node.value.limits[0])
+            return (
+                rf"\int_{{{low}}}^{{{high}}}",
+                _tree(node.value.function),
+                rf"\,\mathrm{{d}}{time}",
+            )
+        if isinstance(node.value, sympy.RootSum):
+            polynomial, term, root = node.value.args
+            roots = f"{self.inline(root)}:\\, {self.cell(polynomial, 16)} = 0"
+            return rf"\sum_{{{roots}}}", _tree(term.expr), ""
+        return None
+
+    def _term(self, node: Node) -> str:
+        if node.kind == "mark":
+            return rf"\boxed{{{{}}{self._term(node.children[0])}}}"
+        return self._set(node) if node.kind == "neg" else "+ " + self._factor(node, within="neg")
+
+    def _factor(self, node: Node, within: str = "mul") -> str:
+        return rf"\left({self._set(node)}\right)" if self._loose(node, within) else self._set(node)
+
+    def _loose(self, node: Node, within: str) -> bool:
+        """Whether the node needs brackets there."""
+        if node.kind == "mark":
+            return self._loose(node.children[0], within)
+        if within == "pow":
+            whole = node.kind == "number" and node.value.denominator == 1
+            return not (
+                whole or node.kind == "name" or (node.kind == "call" and not self._around(node))
+            )
+        return node.kind in ("add", "neg")
+
+    def _product(self, factors: tuple[Node, ...]) -> str:
+        above, below = _sides(factors)
+        if not below:
+            return self._row(above)
+        top, bottom = (
+            self._set(side[0]) if len(side) == 1 else self._row(side) for side in (above, below)
+        )
+        return rf"\frac{{{top}}}{{{bottom}}}"
+
+    def _row(self, factors: list[Node]) -> str:
+        texts = []
+        for place, factor in enumerate(factors):
+            text = self._factor(factor)
+            if text.startswith((r"\sum", r"\int")) and place + 1 < len(factors):
+                text = rf"\left({text}\right)"
+            texts.append(r"\cdot " * bool(place and text.lstrip("{")[0].isdigit()) + text)
+        return " ".join(texts) or "1"
+
+    def _pieces(self, node: Node, room: float) -> list[str]:
+        """The formula in pieces, between which a line may be broken."""
+        if width(self._set(node)) <= room:
+            return [self._set(node)]
+
+        def inside(part: Node, before: str = "", after: str = "", within: str = "mul") -> list[str]:
+            if width(self._factor(part, within)) <= room - 6:
+                return [f"{before} {self._factor(part, within)}{after}"]
+            pieces, loose = self._pieces(part, room - 4), self._loose(part, within)
+            pieces[0] = before + r" \bigl[" * loose + " " + pieces[0]
+            pieces[-1] += r" \bigr]" * loose + after
+            return pieces
+
+        parts = node.children
+        if node.kind == "add":
+            return [
+                piece
+                for place, term in enumerate(parts)
+                for piece in (
+                    [self._term(term) if place else self._set(term)]
+                    if width(self._term(term)) <= room
+                    else self._pieces(term, room)
+                    if term.kind == "neg"
+                    else inside(term, "+" * bool(place))
+                )
+            ]
+        if node.kind == "mul":
+            above, below = _sides(parts)
+            pieces = [p for i, f in enumerate(above) for p in inside(f, r"\times" * bool(i))]
+            divisor = Node("add", (Node("mul", tuple(below)),)) if len(below) > 1 else None
+            if below:
+                pieces += inside(
+                    divisor or below[0], r"\big/" if pieces else r"1 \big/", within="pow"
+                )
+            return pieces
+        if node.kind in ("neg", "mark"):
+            return inside(parts[0], "-" * (node.kind == "neg"))
+        if node.kind == "pow":
+            return inside(parts[0], after=f"^{{{self._set(parts[1])}}}", within="pow")
+        if wrapped := self._around(node):
+            return inside(wrapped[1], wrapped[0], wrapped[2], within="pow")
+        return [self._set(node)]
+
+
+class _Printer(LatexPrinter):
+    """For the functions that have no tree of their own."""
+
+    def __init__(self, typesetter: Typesetter) -> None:
+        super().__init__()
+        self._typesetter = typesetter
+
+    def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
+        return self._typesetter.name(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+
+def packed(pieces: Iterable[str], room: float) -> list[str]:
+    """Pieces joined into as few lines as fit."""
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and width(lines[-1]) + width(piece) <= room - 2 * (len(lines) > 1):
+            lines[-1] += " " + piece
+        else:
+            lines.append(piece.strip())
+    return lines
+
+
+def decimal(number: Any, digits: int = 10) -> str:
+    """A number to so many significant digits."""
+    value = evaluate(sympy.S(number), digits + 5)
+    if not value.is_Float:
+        return sympy.latex(value)
+    mantissa, _, exponent = f"{Decimal(str(value)):.{digits}g}".partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
+    return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
+
+
+def _tree(formula: Expr | Node) -> Node:
+    if isinstance(formula, Node):
+        return formula
+    plain = formula.replace(
+        lambda part: isinstance(part, exprel), lambda part: part.doit(deep=False)
+    )
+    return from_sympy(plain)
+
+
+def _number(value: Fraction) -> str:
+    if len(str(value)) > 40:
+        return decimal(sympy.Rational(value.numerator, value.denominator))
+    if value.denominator == 1:
+        return str(value)
+    if value.denominator % 5 == 0 and 10**12 % value.denominator == 0:
+        return f"{Decimal(value.numerator) / value.denominator:f}"
+    return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+
+
+def _sides(factors: tuple[Node, ...]) -> tuple[list[Node], list[Node]]:
+    """The factors above and below the line."""
+    above, below = [], []
+    for factor in factors:
+        if factor.kind == "mark" and factor.children[0].kind == "inv":
+            below.append(Node("mark", factor.children[0].children))
+        elif factor.kind == "inv":
+            below.append(factor.children[0])
+        elif factor.kind == "number" and _number(factor.value).startswith(r"\frac"):
+            top, bottom = (
+                Node("number", value=Fraction(n)) for n in factor.value.as_integer_ratio()
+            )
+            above += [top] * (top.value != 1)
+            below.append(bottom)
+        else:
+            above.append(factor)
+    return above, below
+
+
+def _unmarked(node: Node) -> Node:
+    if node.kind == "mark":
+        return _unmarked(node.children[0])
+    return Node(node.kind, tuple(map(_unmarked, node.children)), node.value)

@@ -1,0 +1,42 @@
+"""What a drawing of a model shows: its states by kind, and a label for each arrow."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from sympy import Expr, S
+
+from symrel.derive.chain import unfold
+from symrel.model.graph import Model
+from symrel.model.laws import Exponential, General, Law
+from symrel.model.policy import Edge, State
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A rate, or a probability times the end of an activity, named after its law if it can be."""
+
+    weight: Expr
+    activity: str | None = None
+    density: str | None = None
+
+
+def arrows(model: Model) -> dict[Edge, list[Arrow]]:
+    found = defaultdict(list)
+    for edge, weight, name in model._edges():
+        law: Law | None = model._activities[name].law if name else None
+        if isinstance(law, Exponential):
+            found[edge].append(Arrow(weight * law.rate))
+        elif isinstance(law, General) and law.name[0].isupper():
+            found[edge].append(Arrow(weight, name, law.name[0].lower() + law.name[1:]))
+        else:
+            found[edge].append(Arrow(weight, name))
+    if (rule := model._policy.replacement) and rule.final:
+        for source, _ in sorted(rule.events, key=str):
+            found[source, rule.final[0]].append(Arrow(S.One, f"event {rule.count}"))
+    return found
+
+
+def non_regenerative(model: Model) -> set[State]:
+    """The states that are only ever entered while a general activity is under way."""
+    chain = unfold(model, all_phases=False)
+    return set(chain.states) - {chain.states[node] for node in chain.regeneration_nodes()}

@@ -1,0 +1,110 @@
+"""LaTeX for anything that symrel makes: a fragment to paste, or a complete document."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import sympy
+
+from symrel.audit.finding import Finding, Report
+from symrel.derive.solution import Solution, as_solution
+from symrel.derive.steps import Steps
+from symrel.errors import Error
+from symrel.model.expressions import to_expression
+from symrel.model.graph import Model
+from symrel.model.names import escape_latex, to_latex
+from symrel.present import blocks, results
+from symrel.present.blocks import Block, Equations, Math, Table
+from symrel.present.derivation import derivation
+from symrel.present.errata import errata, finding_blocks
+from symrel.present.formulas import Typesetter, decimal
+from symrel.study.sweep import Sweep
+
+
+def latex(subject: Any, *, document: bool = False) -> str:
+    """LaTeX for a formula, steps, a solution's whole derivation, a sweep, a finding or an audit.
+
+    A formula comes without dollar signs, to go in math mode. Fragments need the packages amsmath,
+    array, booktabs and longtable. With `document`, the result compiles as it is.
+    """
+    title = ""
+    found: Iterable[Block]
+    if isinstance(subject, Model | Solution):
+        solution = as_solution(subject)
+        title, found = solution.model.name, derivation(solution, picture=document)
+    elif isinstance(subject, Report):
+        title, found = "Audit and errata", errata(subject)
+    elif isinstance(subject, Finding):
+        found = finding_blocks(subject)
+    elif isinstance(subject, Steps):
+        found = results.in_steps(subject, Typesetter(), len(subject))
+    elif isinstance(subject, Sweep):
+        found = sweep_table(subject)
+    else:
+        found = [equations := _formula(subject)]
+        (first, *others) = equations.rows
+        if not document and not others and len(first.lines) == 1:
+            return f"{first.left} = " * bool(first.left) + first.lines[0]
+        if not document:
+            return f"\\begin{{aligned}}\n{equations.aligned()}\n\\end{{aligned}}"
+    body = blocks.to_latex(found)
+    if not document:
+        return body
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("symrel.present"),
+        undefined=jinja2.StrictUndefined,
+        variable_start_string="<<",
+        variable_end_string=">>",
+        keep_trailing_newline=True,
+    )
+    return environment.get_template("document.tex.jinja").render(
+        title=escape_latex(title), body=body
+    )
+
+
+def to_pdf(document: str) -> bytes:
+    """A complete document, compiled."""
+    program = shutil.which("pdflatex")
+    if program is None:
+        raise Error("A PDF needs pdflatex. Install TeX Live or MiKTeX, or write a .tex file.")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "main.tex").write_text(document, encoding="utf-8")
+        command = [
+            program,
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "main",
+        ]
+        for _ in range(2):  # a long table settles its columns on the second run
+            done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+            if done.returncode:
+                log = done.stdout.decode(errors="replace")
+                raise Error(f"pdflatex failed; write a .tex file to look into it.\n{log[-600:]}")
+        return Path(folder, "main.pdf").read_bytes()
+
+
+def sweep_table(table: Sweep, limit: int | None = None) -> Iterator[Block]:
+    """The table, in as many parts side by side as the page needs."""
+    columns = {
+        name: [Math(decimal(x, 7)) for x in column[:limit].tolist()]
+        for name, column in table.items()
+    }
+    axes, measures = list(table)[: table.axes], list(table)[table.axes :]
+    step = max(1, 4 - len(axes) // 2)
+    for part in (measures[i : i + step] for i in range(0, len(measures), step)):
+        header = [*(Math(to_latex(name)) for name in axes), *part]
+        rows = list(zip(*(columns[name] for name in (*axes, *part)), strict=True))
+        yield Table(header, rows, "r" * len(header))
+
+
+def _formula(subject: Any) -> Equations:
+    setter = Typesetter()
+    if isinstance(subject, sympy.Eq):
+        return Equations(setter.equations(setter.inline(subject.lhs), subject.rhs))
+    formula = subject if isinstance(subject, sympy.Expr) else to_expression(subject)
+    return Equations(setter.equations("", formula))

@@ -1,0 +1,83 @@
+"""How each object shows in a notebook. Nothing here derives more than a page can hold."""
+
+from collections.abc import Iterator
+
+from symrel.audit.finding import Finding, Report
+from symrel.derive.solution import Solution
+from symrel.derive.steps import Steps
+from symrel.display import markdown
+from symrel.errors import Error
+from symrel.model.graph import Model
+from symrel.present import results
+from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, Table, to_markdown
+from symrel.present.declaration import declaration
+from symrel.present.errata import errata, finding_blocks
+from symrel.present.formulas import Typesetter, decimal
+from symrel.present.latex import sweep_table
+from symrel.simulate import Simulation
+from symrel.study.sweep import Sweep
+
+_MOST_STEPS = 60
+_MOST_ROWS = 30
+_MOST_STATES = 200  # of a model whose measures are derived just to be shown
+
+
+@markdown.register
+def _model(model: Model) -> str:
+    title = [Heading(model.name, level=2)] * bool(model.name)
+    return to_markdown([*title, *declaration(model, Typesetter(), picture=False)])
+
+
+@markdown.register
+def _solution(solution: Solution) -> str:
+    if len(solution.model.states) > _MOST_STATES:
+        return to_markdown(map(Paragraph, repr(solution).splitlines()))
+    return to_markdown(_measures(results.readable(solution)))
+
+
+def _measures(solution: Solution) -> Iterator[Block]:
+    setter = results.typesetter(solution, symbols=False)
+    yield from [Heading(solution.model.name, level=2)] * bool(solution.model.name)
+    yield from results.given_values(solution, setter)
+    for name in solution:
+        try:
+            found = results.result(solution, name, setter)
+        except Error as error:
+            yield Paragraph(f"{name}: {error}")
+            continue
+        if found:
+            yield Equations(found)
+        else:
+            yield from results.in_named_parts(solution, name, setter, _MOST_STEPS)
+
+
+@markdown.register
+def _steps(steps: Steps) -> str:
+    return to_markdown(results.in_steps(steps, Typesetter(), _MOST_STEPS))
+
+
+@markdown.register
+def _finding(finding: Finding) -> str:
+    return to_markdown(finding_blocks(finding))
+
+
+@markdown.register
+def _report(report: Report) -> str:
+    return to_markdown(errata(report))
+
+
+@markdown.register
+def _sweep(table: Sweep) -> str:
+    more = len(next(iter(table.values()))) - _MOST_ROWS
+    rest = [Paragraph(f"There are {more:,} more rows.")] * (more > 0)
+    return to_markdown([*sweep_table(table, _MOST_ROWS), *rest])
+
+
+@markdown.register
+def _simulation(simulation: Simulation) -> str:
+    rows = [
+        [name, *(Math(decimal(number, 6)) for number in (found.value, found.low, found.high))]
+        for name, found in simulation.items()
+    ]
+    header = ["Measure", "Estimate", f"{simulation.confidence:.0%} interval from", "to"]
+    return to_markdown([Table(header, rows, "lrrr")])

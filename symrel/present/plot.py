@@ -1,0 +1,78 @@
+"""Plots of a measure against a parameter or time."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symrel.derive.solution import Solution, solve
+from symrel.errors import Error, import_extra
+from symrel.model.graph import Model, Values
+from symrel.model.laws import Law
+from symrel.model.names import spell, to_unicode
+from symrel.study.search import Curve, Range, optimize
+
+_POINTS = 81
+# They differ in line and in colour, so that they also tell apart in print.
+_LINES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"]
+
+
+def plot(
+    solution: Solution | Model,
+    name: str,
+    over: Any,
+    within: Range,
+    curves: Mapping[Any, Sequence[Any]] | Sequence[Values] = ({},),
+    *,
+    optimum: bool = False,
+    ax: Any = None,
+) -> Any:
+    """Draw a measure against the parameter `over`, or the time "t", and return matplotlib's axes.
+
+    `curves` lists the values for each curve, or maps names to values, of which each combination is
+    a curve. With `optimum`, the best point of each curve is marked.
+    """
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plot").subplots(
+            figsize=(6, 4), layout="constrained"
+        )[1]
+    if isinstance(curves, Mapping):
+        curves = [
+            dict(zip(curves, each, strict=True)) for each in itertools.product(*curves.values())
+        ]
+    if not isinstance(within, range) and not np.isfinite(within).all():
+        raise Error("A plot needs a finite range. Give (low, high).")
+    model = solution.model if isinstance(solution, Solution) else solution
+    for values, line, colour in zip(curves, itertools.cycle(_LINES), itertools.cycle(_COLOURS)):
+        case = solve(model, values)
+        curve = Curve(case, name, over, within, np.linspace(within[0], within[-1], _POINTS))
+        dots = {"marker": "o", "markersize": 3} if curve.integer and len(curve.points) < 50 else {}
+        ax.plot(
+            curve.points, curve.values, linestyle=line, color=colour, label=_legend(values), **dots
+        )
+        if curve.integer:
+            ax.xaxis.get_major_locator().set_params(integer=True)
+        if optimum and (best := optimize(case, name, over, within)).where == "inside":
+            ax.plot(best.at, best.value, "o", markersize=9, markerfacecolor="none", color=colour)
+            middle = best.value > np.mean(ax.get_ylim())
+            text = f"{to_unicode(curve.over)} = {best.at:.5g}"
+            ax.annotate(text, (best.at, best.value), (0, -20 if middle else 12), textcoords="offset points", ha="center", parse_math=False)  # fmt: skip
+    ax.set_xlabel(to_unicode(spell(str(over))), parse_math=False)
+    ax.set_ylabel("MTSF" if name == "mtsf" else name.replace("_", " "), parse_math=False)
+    ax.ticklabel_format(useOffset=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    if len(curves) > 1:
+        for text in ax.legend(frameon=False, fontsize="small", handlelength=3).get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def _legend(values: Values) -> str:
+    texts = (
+        f"{to_unicode(spell(str(name)))}{':' if isinstance(value, Law) else ' ='} {value}"
+        for name, value in values.items()
+    )
+    return ", ".join(texts) or "base case"

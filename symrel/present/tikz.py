@@ -1,0 +1,133 @@
+"""The transition diagram in TikZ, so that a document needs no other file and no Graphviz.
+
+The layout is a seeded search in whole numbers on a small grid, so it is the same on any machine.
+"""
+
+import itertools
+import math
+import random
+from collections.abc import Mapping
+from functools import cache
+
+from symrel.model.graph import Model
+from symrel.model.names import to_latex
+from symrel.model.policy import Edge
+from symrel.present.graph import non_regenerative
+
+MOST_STATES = 16
+MOST_ARROWS = 40
+Spot = tuple[int, int]
+
+
+def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
+    number, dashed = {state: i for i, state in enumerate(model.states)}, non_regenerative(model)
+    edges = [(number[source], number[target]) for source, target in labels]
+    links = tuple(sorted({(min(edge), max(edge)) for edge in edges if edge[0] != edge[1]}))
+    spots = _layout(len(number), links, number[model.start])
+    across, down = (max(axis) - min(axis) for axis in zip(*spots, strict=True))
+    scale = f"x={min(3.6, 12.5 / max(across, 1)):.2f}cm, y=-{min(3.0, 10 / max(down, 1)):.2f}cm"
+    lines = [
+        rf"\begin{{tikzpicture}}[{scale}, >=stealth, semithick,",
+        r"  up/.style={draw, ellipse, minimum size=9mm, inner sep=1pt},",
+        r"  down/.style={draw, rectangle, minimum size=8mm, fill=black!10},",
+        r"  rate/.style={fill=white, inner sep=1.5pt, font=\footnotesize}]",
+    ]
+    for state, i in number.items():
+        style = ("up" if model._is_up[state] else "down") + ", dashed" * (state in dashed)
+        lines.append(rf"\node[{style}] (n{i}) at {spots[i]} {{${to_latex(str(state))}$}};")
+    lines.append(rf"\draw[<-] (n{number[model.start]}.west) -- ++(-5mm, 0);")
+    texts, taken = [], [tuple(map(float, spot)) for spot in spots]
+    for (a, b), label in zip(edges, labels.values(), strict=True):
+        if a == b:
+            lines.append(
+                rf"\draw[->] (n{a}) to[{_loop(a, spots, links)}] node[rate] {{${label}$}} ();"
+            )
+            continue
+        path = f"(n{a}) to[{'bend left=14' * ((b, a) in edges)}]"
+        place = _free_place((a, b), spots, links, taken, (b, a) in edges)
+        lines.append(rf"\draw[->] {path} (n{b});")
+        texts.append(rf"\path {path} node[rate, pos={place}] {{${label}$}} (n{b});")
+    return "\n".join([*lines, *texts, r"\end{tikzpicture}"])
+
+
+@cache
+def _layout(count: int, links: tuple[tuple[int, int], ...], start: int) -> list[Spot]:
+    """Simulated annealing against crossings, arrows through states, and length."""
+    side = math.isqrt(count) + 1
+    cells = list(itertools.product(range(side + 1), range(side)))
+    source, best = random.Random(0), (math.inf, cells[:count])
+
+    def own_cost(spots: list[Spot], moved: set[int]) -> int:
+        total = 2 * spots[start][0]
+        touched = [link for link in links if moved & set(link)]
+        for link in links:
+            a, b = spots[link[0]], spots[link[1]]
+            others = range(count) if link in touched else moved
+            total += 150 * sum(_near(spots[n], a, b) for n in others if n not in link)
+            if link in touched:
+                total += 2 * ((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
+                rivals = (other for other in links if other not in touched or other < link)
+                total += 25 * sum(_cross(a, b, spots[c], spots[d]) for c, d in rivals)
+        return total
+
+    for _ in range(3):
+        spots, rounds = source.sample(cells, count), 120 * count
+        for done in range(rounds):
+            node, cell, trial = source.randrange(count), source.choice(cells), list(spots)
+            moved = {node, spots.index(cell)} if cell in spots else {node}
+            for other in moved:
+                trial[other] = cell if other == node else spots[node]
+            if own_cost(trial, moved) - own_cost(spots, moved) <= source.randrange(
+                2 + 50 * (rounds - done) ** 2 // rounds**2
+            ):
+                spots = trial
+        best = min(best, (own_cost(spots, set(range(count))), spots))
+    return best[1]
+
+
+def _side(a: Spot, b: Spot, c: Spot) -> int:
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+
+def _cross(a: Spot, b: Spot, c: Spot, d: Spot) -> bool:
+    return _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0
+
+
+def _near(spot: Spot, a: Spot, b: Spot) -> bool:
+    """Whether the line from a to b passes within a third of a cell of the spot."""
+    length = (b[0] - a[0]) ** 2 + (b[1] - a[1]) ** 2
+    along = (spot[0] - a[0]) * (b[0] - a[0]) + (spot[1] - a[1]) * (b[1] - a[1])
+    return 0 < along < length and 9 * _side(a, b, spot) ** 2 < length
+
+
+def _loop(node: int, spots: list[Spot], links: tuple[tuple[int, int], ...]) -> str:
+    """A loop on the side that has the fewest arrows."""
+    heights = [spots[a + b - node][1] - spots[node][1] for a, b in links if node in (a, b)]
+    return (
+        "loop below" if sum(h < 0 for h in heights) > sum(h > 0 for h in heights) else "loop above"
+    )
+
+
+def _free_place(
+    edge: tuple[int, int],
+    spots: list[Spot],
+    links: tuple[tuple[int, int], ...],
+    taken: list[tuple[float, ...]],
+    bent: bool,
+) -> float:
+    """How far along an arrow its label is farthest from other labels and arrows."""
+
+    def point(link: tuple[int, int], share: float, shift: float = 0) -> tuple[float, float]:
+        (x, y), (u, v) = spots[link[0]], spots[link[1]]
+        return x + share * (u - x) + shift * (v - y), y + share * (v - y) - shift * (u - x)
+
+    lines = [point(link, n / 10) for link in links if set(link) != set(edge) for n in range(1, 10)]
+
+    def room(share: float) -> float:
+        own = point(edge, share, 0.06 * bent)
+        gaps = [math.dist(own, other) for other in taken] + [2 * math.dist(own, p) for p in lines]
+        return round(min(*gaps, 0.3), 3)
+
+    best = max((0.5, 0.38, 0.62, 0.28, 0.72), key=room)
+    taken.append(point(edge, best, 0.06 * bent))
+    return best

@@ -1,0 +1,35 @@
+"""How wide a piece of LaTeX math will be set, roughly, in units of a digit's width."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_FREE = r"\left \right \bigl \bigr \big \mathrm \mathcal \text \operatorname \overline \limits"
+_WIDTHS = dict.fromkeys(_FREE.split(), 0.0) | dict.fromkeys(["+", "-", r"\times", r"\cdot"], 2.5)
+_WIDTHS |= {"=": 2.7, r"\sum": 3.3, r"\prod": 3.0, r"\int": 2.4, r"\exp": 3.4, r"\log": 3.0}
+_WIDTHS |= {r"\boxed": 1.5, r"\quad": 2.0, r"\,": 0.4, r"\ast": 2.0, "m": 1.8, "w": 1.5}
+
+
+@lru_cache(maxsize=100_000)
+def width(latex: str) -> float:
+    return _group(iter(_TOKEN.findall(latex)))
+
+
+def _group(tokens: Iterator[str]) -> float:
+    total = 0.0
+    for token in tokens:
+        if token == "}":
+            break
+        total += _item(token, tokens)
+    return total
+
+
+def _item(token: str, tokens: Iterator[str]) -> float:
+    if token == "{":
+        return _group(tokens)
+    if token == r"\frac":
+        return max(_item(next(tokens, ""), tokens) for _ in range(2)) + 0.5
+    if token in ("_", "^"):
+        return 0.75 * _item(next(tokens, ""), tokens) + 0.1
+    return _WIDTHS.get(token, 1.0 if token.isdigit() else 1.6 if token.isupper() else 1.15)

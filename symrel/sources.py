@@ -1,0 +1,83 @@
+"""The files that the command line reads: model files, derivations and folders of them."""
+
+import contextlib
+import runpy
+import sys
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from symrel.audit.paper import Paper
+from symrel.errors import Error
+from symrel.model.expressions import to_expression
+from symrel.model.files import load
+from symrel.model.graph import Model, Values
+
+MAIN = "model"
+
+
+@dataclass
+class Source:
+    """A file's models by name, of which the main one is called `model`, and its paper."""
+
+    path: Path
+    models: dict[str, Model]
+    paper: Paper | None
+
+    def stem(self, name: str) -> str:
+        """What the files made from one of the models are called."""
+        return self.path.stem if name == MAIN else f"{self.path.stem}_{name}"
+
+    def claims(self, values: Values) -> Paper | None:
+        """The paper of a derivation, or one made of a model file's claims."""
+        model = self.models.get(MAIN)
+        if self.paper or not (model and model._claims):
+            return self.paper
+        paper, model = Paper(model.name or self.path.name), model.given(values)
+        # A printed formula is to hold for all values; those of the file only size its error.
+        numbers = {k: v for k, v in model._values.items() if getattr(v, "is_number", False)}
+        for claim in model._claims:
+            given = numbers if to_expression(claim["printed"]).is_number else dict.fromkeys(numbers)
+            about = paper.about(model.given(given | claim["values"]), values=numbers or None)
+            about.formula(claim["label"], claim["measure"], claim["printed"])
+        return paper
+
+
+def read(paths: Iterable[Path]) -> list[Source]:
+    sources = []
+    for path in paths:
+        if not path.is_dir():
+            sources.append(
+                _derivation(path)
+                if path.suffix == ".py"
+                else Source(path, {MAIN: load(path)}, None)
+            )
+            continue
+        files = (file for file in sorted(path.iterdir()) if file.suffix.lower() in (".py", ".toml"))
+        skipped = ("_", ".", "pyproject.")
+        found = read(file for file in files if file.is_file() and not file.name.startswith(skipped))
+        if not found:
+            raise Error(f"{path} holds no model file (.toml) and no derivation (.py).")
+        sources += found
+    return sources
+
+
+def _derivation(path: Path) -> Source:
+    if not path.is_file():
+        raise Error(f"{path}: there is no such file. Check the path.")
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # its prints must not mix with the output
+            names = runpy.run_path(str(path))
+    except Exception as error:  # the user's own program: say where it failed, without a traceback
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        place = f"{path}, line {frames[-1].lineno}" if frames else str(path)
+        kind = "" if isinstance(error, Error) else f"{type(error).__name__}: "
+        raise Error(f"{place}: {kind}{error}") from None
+    models = {k: v for k, v in names.items() if isinstance(v, Model) and not k.startswith("_")}
+    if not models:
+        raise Error(f"{path} declares no model. Assign an sr.Model to a name, such as `model`.")
+    papers = [value for value in names.values() if isinstance(value, Paper)]
+    if len(papers) > 1:
+        raise Error(f"{path} declares several papers. Give each a file of its own.")
+    return Source(path, models, papers[0] if papers else None)
