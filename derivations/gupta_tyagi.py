@@ -56,8 +56,8 @@ model.measure("life", "mtsf - 1")  # the paper's E(T), which leaves out the step
 # What the paper prints
 
 paper = sr.Paper(
-    'R. Gupta and A. Tyagi, "A discrete parametric Markov-chain model of a two-unit cold standby '
-    'system with repair efficiency depending on environment"',
+    "R. Gupta and A. Tyagi, “A discrete parametric Markov-chain model of a two-unit cold standby "
+    "system with repair efficiency depending on environment”",
     "The formulas are model-transcribed from a text extraction of the paper. The reference "
     "values are the paper's p = 0.0124, r = 0.4, r′ = 0.07, a = 0.1 and c = 0.1, with t = 5 "
     "and h = 0.9.",

@@ -106,8 +106,8 @@ add_theory(
 # What the paper prints
 
 paper = sr.Paper(
-    'D. D. Hanagal and R. A. Kanade, "Optimal replacement policies based on number of down times '
-    'for cold standby system when the lifetime and the repair time are dependent", Journal of '
+    "D. D. Hanagal and R. A. Kanade, “Optimal replacement policies based on number of down times "
+    "for cold standby system when the lifetime and the repair time are dependent”, Journal of "
     "Reliability and Statistical Studies 4 (2011), 41-52",
     "The formulas are model-transcribed from a text extraction of the paper. The reference "
     "values are those of its examples.",

@@ -45,8 +45,8 @@ model.busy("repair_2", ["V", "D1"])
 # What the paper prints
 
 paper = sr.Paper(
-    'A. Janaki Ram and B. Venkata Ramudu, "Two monotone process repair model for a two component '
-    'cold standby repairable system with priority in use"',
+    "A. Janaki Ram and B. Venkata Ramudu, “Two monotone process repair model for a two component "
+    "cold standby repairable system with priority in use”",
     "The formulas are model-transcribed from a text extraction of the paper. The reference "
     "values are those of its example, with N = 3, k = 2 and u = v = -1.",
 )

@@ -39,8 +39,8 @@ model = general.given(
 # What the paper prints
 
 paper = sr.Paper(
-    'S. C. Malik and Upma, "Cost-benefit analysis of a system of non-identical units under '
-    'preventive maintenance and replacement"',
+    "S. C. Malik and Upma, “Cost-benefit analysis of a system of non-identical units under "
+    "preventive maintenance and replacement”",
     "The formulas are model-transcribed from a text extraction of the paper. The reference "
     "values are those of the first cell of its tables.",
 )

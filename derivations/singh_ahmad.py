@@ -71,8 +71,8 @@ restarts = restarting(2)
 # What the paper prints. Sum(...) is its Σ over the components.
 
 paper = sr.Paper(
-    'L. Singh and A. Ahmad, "Configurational modeling and analysis of multicomponent parallel '
-    'system with imperfect failure detection, repair/replacement and common cause failure", '
+    "L. Singh and A. Ahmad, “Configurational modeling and analysis of multicomponent parallel "
+    "system with imperfect failure detection, repair/replacement and common cause failure”, "
     "Elixir Statistics 41 (2011), 5953-5956",
     "The formulas are model-transcribed from a text extraction of the paper. The reference "
     "values are the paper's γ = 0.01, η = 0.02, β = 0.001, and α = 0.01, p = 0.8, p1 = 0.3, s "

@@ -28,6 +28,8 @@ class Row:
 
     moves: dict[Hashable, Any]
     totals: dict[Hashable, Any]
+    # The pivot, if it is known without adding up the moves. It holds until a loop is dropped.
+    pivot: Any = None
 
 
 class Field:
@@ -41,6 +43,9 @@ class Field:
         """What to divide by, given the weight of leaving a node and the time spent there."""
         return leaving
 
+    def leaving(self, row: Row) -> Any:
+        return self.pivot(reduce(add, row.moves.values()), row.totals.get(TIME))
+
     def prepare(self, row: Row) -> None:
         """Bring a row into the form in which it is eliminated."""
 
@@ -50,6 +55,8 @@ class Field:
     def hand_on(self, row: Row, weight: Any, source: Row, leaving: Any, node: Hashable) -> None:
         """Add to the row of `node` the share weight / leaving of the row `source`."""
         share = weight / leaving
+        if node in source.moves:
+            row.pivot = None
         for mine, theirs in ((row.moves, source.moves), (row.totals, source.totals)):
             for key, value in theirs.items():
                 if mine is row.totals or key != node:
@@ -84,7 +91,7 @@ class Polynomials(Ratios):
     """Elimination that keeps each row free of denominators and of common factors."""
 
     def prepare(self, row: Row) -> None:
-        common = self.ring.unit
+        row.pivot, common = None, self.ring.unit  # rows change their scale here
         for value in (*row.moves.values(), *row.totals.values()):
             if not value.den.is_one():
                 common = self.ring.multiply(common, value.den / common.gcd(value.den))
@@ -147,7 +154,8 @@ def eliminate(rows: dict[Hashable, Row], keep: Hashable, field: Field) -> list[A
     """
     entering: dict[Hashable, dict[Hashable, None]] = defaultdict(dict)  # dicts keep their order
     for node, row in rows.items():
-        row.moves.pop(node, None)
+        if row.moves.pop(node, None) is not None:
+            row.pivot = None
         field.prepare(row)
         for target in row.moves:
             entering[target][node] = None
@@ -171,7 +179,7 @@ def eliminate(rows: dict[Hashable, Row], keep: Hashable, field: Field) -> list[A
         if not rows[node].moves:
             continue
         source, before = rows.pop(node), entering.pop(node)
-        pivots.append(field.pivot(reduce(add, source.moves.values()), source.totals.get(TIME)))
+        pivots.append(source.pivot or field.leaving(source))
         for other in before:
             field.hand_on(rows[other], rows[other].moves.pop(node), source, pivots[-1], other)
         for target in source.moves:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from symrel.algebra.elimination import Field
+from symrel.algebra.elimination import Field, Row
 from symrel.algebra.special import exprel, geometric_sum
 from symrel.errors import Error
 
@@ -43,6 +43,8 @@ class Value:
         return self._commuting("+", other)
 
     def __sub__(self, other: "Value") -> "Value":
+        if not self and other.op == "constant":
+            return self.program.lift(-other.args[0])
         return self.program.record("-", self, other) if other else self
 
     def __mul__(self, other: "Value") -> "Value":
@@ -83,6 +85,10 @@ class Program(Field):
 
     def call(self, function: str, *args: Any) -> Value:
         return self.record("call", function, *args)
+
+    def prepare(self, row: Row) -> None:
+        if row.moves:
+            row.pivot = row.pivot or self.leaving(row)
 
     def pivot(self, leaving: Value, time: Value | None) -> Value:
         # A weight that is zero at run time can close a class; the time then settles the limit.

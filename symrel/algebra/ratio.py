@@ -14,7 +14,7 @@ from symrel.errors import Error, TooLarge
 
 MAX_TERMS = 100_000
 # Products of terms allowed for each term of the limit. It bounds the time as the limit does memory.
-_WORK_PER_TERM = 3_000
+_WORK_PER_TERM = 400
 
 
 class Ring:
@@ -47,7 +47,7 @@ class Ring:
         """The product, unless it would pass the limit."""
         pairs = len(left) * len(right)
         self._work += pairs
-        if self._work > _WORK_PER_TERM * self.max_terms:
+        if self._work > _WORK_PER_TERM * (self.max_terms + 1_000):
             raise self.too_large()
         if pairs > 100 * self.max_terms and self._may_exhaust_memory(left, right):
             raise self.too_large()

@@ -43,6 +43,11 @@ def from_sympy(expr: Any) -> Node:
         return Node("add", (terms.pop(first), *terms))
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
         factors = expr.as_ordered_factors()
+        for place, factor in enumerate(factors):  # -(α + λ)t, not t(-α - λ)
+            if factor.is_Add and all(term.as_coeff_Mul()[0] < 0 for term in factor.args):
+                rest = from_sympy(sympy.Mul(*factors[:place], *factors[place + 1 :]))
+                others = rest.children if rest.kind == "mul" else (rest,)
+                return Node("neg", (Node("mul", (from_sympy(-factor), *others)),))
         under = [f for f in factors if f.is_Pow and f.exp.is_Rational and f.exp < 0]
         over = [from_sympy(factor) for factor in factors if factor not in under] or [ONE]
         return Node("mul", (*over, *(Node("inv", (from_sympy(1 / factor),)) for factor in under)))
@@ -136,7 +141,7 @@ def in_words(tree: Node, edit: Edit) -> str:
 
 
 def _brief(node: Node) -> str:
-    text = str(to_sympy(node))
+    text = str(to_sympy(node)).replace("**", "^")
     return text if len(text) <= 60 else f"{text[:40]} ... {text[-15:]}"
 
 

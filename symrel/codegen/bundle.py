@@ -49,7 +49,8 @@ def _definitions() -> dict[str, str]:
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
                 name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
-                found[name] = "\n".join(lines[node.lineno - 1 : node.end_lineno])
+                first = min(part.lineno for part in (node, *getattr(node, "decorator_list", ())))
+                found[name] = "\n".join(lines[first - 1 : node.end_lineno])
     return {f"_{name}": _prefixed(text, set(found)) for name, text in found.items()}
 
 

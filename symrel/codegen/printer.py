@@ -124,6 +124,8 @@ class Printer:
         level, ((first, a), (second, b)) = _PRECEDENCE[op], map(self.text, (left, right))
         if left.op == right.op == "constant":
             first, a = self.number(left), _ATOM
+        if op == "-" and not left:
+            return f"-({second})" if b < _ATOM else f"-{second}", _PRECEDENCE["+"]
         first = f"({first})" if a < level + (op == "power") else first
         second = f"({second})" if b <= level else second
         return f"{first} {'**' if op == 'power' else op} {second}", level
@@ -178,7 +180,7 @@ class Scalars(Printer):
             )
         if value.op == "call" and first == "special":
             return self.apply(*rest)
-        if value.op == "call" and first in (*_IN_NUMPY, "phi"):
+        if value.op == "call" and first in (*_IN_NUMPY, "phi", "lasting"):
             return self.apply(first, *rest)
         raise Error(
             "This target cannot express the model's laws, which need numeric integration, or its "

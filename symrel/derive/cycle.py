@@ -137,7 +137,9 @@ class ClosedCycle(Cycle):
             for pivot in (*solved.pivots, solved.leaving()):
                 self._require(pivot.expression())
         together, *apart = (solved.total(key).expression() for key in parts)
-        split = together.has(self.stages.index) and sympy.count_ops(apart) < together.count_ops()
+        split = (
+            together.has(self.stages.index) and sympy.count_ops(apart) < 2 * together.count_ops()
+        )
         return apart if split else [together], solved.chance(FAILURE).expression()
 
     def _require(self, pivot: Expr) -> None:

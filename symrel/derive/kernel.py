@@ -75,7 +75,7 @@ class Kernel:
         if self.discrete:
             return self._waiting(entry) ** t if entry in within else S.Zero
         chances = (p for node, p in self._source.in_time(entry, t).items() if node in within)
-        return sympy.Add(*chances) * Clock(self.chain.clocks[entry]).running(t)
+        return self._shorter(sympy.Add(*chances)) * Clock(self.chain.clocks[entry]).running(t)
 
     def distribution(self, passage: Passage, t: Expr) -> Expr:
         """The chance that the passage is over by time t."""
@@ -84,16 +84,15 @@ class Kernel:
             return self.probability(passage) * (1 - self._waiting(entry) ** (t + 1))
         if not self.chain.clocks[entry]:
             return self.probability(passage) * (1 - self.presence(entry, {entry}, t))
-        clock, there = (
-            Clock(self.chain.clocks[entry]),
-            self._source.in_time(entry, AGE).get(last, 0),
-        )
+        clock = Clock(self.chain.clocks[entry])
+        there = self._shorter(self._source.in_time(entry, AGE).get(last, S.Zero))
         moves, endings = self._moves(passage)
         rate = sympy.Add(*(move.weight for move in moves))
         early = Integral(rate * there * clock.running(AGE), (AGE, 0, t)) if moves else S.Zero
-        return early + sympy.Add(
-            *(m.weight * clock.ended(str(m.ends), S(there), t) for m in endings)
-        )
+        return early + sympy.Add(*(m.weight * clock.ended(str(m.ends), there, t) for m in endings))
+
+    def _shorter(self, expr: Expr) -> Expr:
+        return min(expr, lowest_terms(expr, self.max_terms), key=sympy.count_ops)
 
     def _waiting(self, entry: int) -> Expr:
         return self._tidy(iter((S.One, *(-move.weight for move in self.chain.moves[entry]))))

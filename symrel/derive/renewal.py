@@ -79,6 +79,8 @@ class Equations:
                 add_to(row.moves, sink(move.target) if ends else move.target, weight)
             if discount != 0 and TIME in row.totals:
                 add_to(row.moves, LOST, lift(discount) * row.totals[TIME])
+            elif chain.clocks[entry]:
+                row.pivot = lift(S.One)  # its moves are probabilities
         start: Hashable = next(iter(chain.start))
         if len(chain.start) > 1 or chain.start.keys() & chain.terminal:
             first = {sink(n) if n in chain.terminal else n: lift(p) for n, p in chain.start.items()}
@@ -129,11 +131,18 @@ class Equations:
 
 def _totals(spell: Spell, rewards: Mapping[Any, Reward], field: Field) -> dict[Hashable, Any]:
     totals: dict[Hashable, Any] = {}
-    for node, time in spell.stay.items():
-        add_to(totals, TIME, field.lift(time))
-        for key, reward in rewards.items():
-            if node in reward.per_time:
-                add_to(totals, key, field.lift(time) * field.lift(reward.per_time[node]))
+    lift = field.lift
+    times = [lift(time) for time in spell.stay.values()]
+    length = reduce(add, times) if spell.length is None else lift(spell.length)
+    add_to(totals, TIME, length)
+    for key, reward in rewards.items():
+        rates = [reward.per_time.get(node) for node in spell.stay]
+        if rates[0] is not None and len(set(rates)) == 1:
+            add_to(totals, key, length * lift(rates[0]))
+            continue
+        for time, rate in zip(times, rates, strict=True):
+            if rate is not None:
+                add_to(totals, key, time * lift(rate))
     for ending, chance in spell.end.items():
         for key, reward in rewards.items():
             if ending in reward.per_end:

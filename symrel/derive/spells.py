@@ -34,6 +34,7 @@ class Spell:
 
     stay: dict[int, Any]
     end: dict[tuple[int, str], Any]
+    length: Any = None  # the sum of the times, where it is simpler than that sum
 
 
 class ClosedSpells:

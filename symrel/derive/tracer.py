@@ -7,7 +7,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.algebra.program import Program, Value
 from symrel.derive.chain import Chain
-from symrel.derive.clocks import scenarios
+from symrel.derive.clocks import moment, scenarios
 from symrel.derive.spells import Spell
 from symrel.errors import Error
 from symrel.model import checks, functions
@@ -106,6 +106,10 @@ class Tracer(Program):
                 for node, end, stay in zip(nodes, ends, stays, strict=True):
                     spell.stay[node] += share * stay
                     spell.end[node, name] = spell.end.get((node, name), self.zero) + share * end
+        if len(chain.clocks[entry]) == 1 and all(target < len(nodes) for _, target, _ in moves):
+            (law,) = chain.clocks[entry].values()  # nothing cuts it short, so it lasts its mean
+            if not any(isinstance(part, General) for _, part in law._components()):
+                spell.length = moment(law, S.Zero, 1)
         return spell
 
     def _race(
@@ -134,12 +138,12 @@ class Tracer(Program):
         if isinstance(law, Gamma):
             shape, scale = self.lift(law.shape), self.lift(1 / law.rate)
             log = self.call("log1p", rate * scale)
-            # A gamma time loses as much as a fixed time of `shape * span` does.
+            exponent = (self.zero - shape) * log
+            time = self.call("lasting", exponent, self.zero - rate, shape * scale)
+            # A gamma time decays as much as the fixed time shape * span does.
             span = scale / self.call("phi", 1, self.zero - log)
-            none, time, after = self._fixed(rate, shape * span)
-            return [
-                (none, time, after + shape * span * span * self.call("phi", 2, self.zero - log))
-            ]
+            curved = shape * self.call("phi", 2, shape * log) + self.call("phi", 2, self.zero - log)
+            return [(self.call("exp", exponent), time, shape * span * span * curved)]
         if isinstance(law, Uniform):
             width = self.lift(law.high - law.low)
             none, time, after = self._fixed(rate, self.lift(law.low))
@@ -151,6 +155,6 @@ class Tracer(Program):
         return list(zip(items[::3], items[1::3], items[2::3], strict=True))
 
     def _fixed(self, rate: Value, time: Value) -> tuple[Value, Value, Value]:
-        x = rate * time
-        first, second = (self.call("phi", order, x) for order in (1, 2))
-        return self.call("exp", self.zero - x), time * first, time * time * second
+        exponent = (self.zero - rate) * time
+        after = time * time * self.call("phi", 2, rate * time)
+        return self.call("exp", exponent), self.call("lasting", exponent, self.zero - rate, time), after

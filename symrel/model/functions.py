@@ -95,7 +95,9 @@ class density(_OfLaw):
     """`density(G, t)` is the derivative of G(t)."""
 
     def _typeset(self, *args: str) -> str:
-        return rf"{{{args[0]}}}'\left({args[1]}\right)"
+        law = args[0]  # the density of G is g
+        name = law[0].lower() + law[1:] if law[0].isupper() else f"{{{law}}}'"
+        return rf"{name}\left({args[1]}\right)"
 
 
 class indexed(_OfLaw):

@@ -33,11 +33,12 @@ def declaration(model: Model, setter: Typesetter, *, picture: bool) -> Iterator[
         ]
     )
     if picture and len(model.states) <= tikz.MOST_STATES and len(labels) <= tikz.MOST_ARROWS:
-        short = {edge: text if width(text) < 16 else r"\ast" for edge, text in labels.items()}
+        crowded = len(labels) > 2.4 * len(model.states) and max(map(width, labels.values())) > 6
+        short = {e: "" if crowded or width(text) > 16 else text for e, text in labels.items()}
         yield Picture(tikz.tikz(model, short))
         legend = "Up states are round, and down states square and shaded."
         legend += " A dashed state is not a regeneration point." * bool(dashed)
-        yield Paragraph(legend + " A star stands for a label in the table." * (short != labels))
+        yield Paragraph(legend + " The table has the labels that do not fit." * (short != labels))
     weight = "Probability per step" if model.time == "discrete" else "Rate, or activity that ends"
     order = {state: place for place, state in enumerate(model.states)}
     edges = sorted(labels, key=lambda edge: (order[edge[0]], order[edge[1]]))[:MOST_ROWS]
@@ -146,7 +147,7 @@ def _policy(model: Model, setter: Typesetter) -> Iterator[Block]:
         )
     if rule:
         count, cost = (Math(setter.inline(S(value))) for value in (rule.count, rule.cost))
-        final = [" It then passes through ", *_states(model, rule.final), " first."] * bool(
+        final = [" Before that, it passes through ", *_states(model, rule.final), "."] * bool(
             rule.final
         )
         events = ["The system is replaced at cost ", cost, " on event number ", count, " among "]

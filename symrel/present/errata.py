@@ -1,15 +1,18 @@
 """An audit as a document: what is printed beside what follows, with the difference marked."""
 
+import re
 from collections.abc import Iterator
 
 from symrel.algebra.canonical import longer_than
 from symrel.audit.finding import Finding, Report, listing
+from symrel.model.names import GREEK, to_latex
 from symrel.model.syntax import Node
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, Table
 from symrel.present.formulas import LINE, Typesetter
 from symrel.present.width import width
 
 _MOST_NODES = 900
+_SYMBOL = re.compile(rf"\b((?:{'|'.join(GREEK)})(?:_\w+)?(?!\()|[A-Za-z]_\w+)\b", re.ASCII)
 
 
 def errata(report: Report) -> Iterator[Block]:
@@ -22,7 +25,7 @@ def errata(report: Report) -> Iterator[Block]:
                 yield from finding_blocks(one)
     if report.confirmed:
         yield Heading("Confirmed")
-        rows = [[f.label, f.subject, _grounds(f)] for f in report.confirmed]
+        rows = [[f.label, _with_math(f.subject), _with_math(_grounds(f))] for f in report.confirmed]
         yield Table(["Label", "Claim", "Grounds"], rows, (0.14, 0.27, 0.49))
     if report.left_out:
         yield Heading("Left out")
@@ -30,8 +33,8 @@ def errata(report: Report) -> Iterator[Block]:
 
 
 def finding_blocks(finding: Finding) -> Iterator[Block]:
-    yield Heading(f"{finding.heading}: {finding.outcome}", level=2)
-    yield Paragraph(finding.reason)
+    yield Heading([*_with_math(finding.heading), f": {finding.outcome}"], level=2)
+    yield Paragraph(_with_math(finding.reason))
     setter = Typesetter()
     sides: dict[str, Node | object] = dict(
         zip(("printed", "repaired"), finding._marked, strict=False)
@@ -51,12 +54,18 @@ def finding_blocks(finding: Finding) -> Iterator[Block]:
     if wrong := [cell for cell in finding.cells if not cell.agrees]:
         own = wrong[0].formula is not None
         rows = [
-            [listing(cell.values), Math(cell.printed), Math(f"{cell.derived:.7g}")]
+            [_with_math(listing(cell.values)), Math(cell.printed), Math(f"{cell.derived:.7g}")]
             + [Math(f"{cell.formula:.7g}") for _ in range(own)]
             for cell in wrong
         ]
         header = ["Cell", "Printed", "Derived", *["By the printed formula"] * own]
         yield Table(header, rows, "lrr" + "r" * own)
+
+
+def _with_math(text: str) -> list[str]:
+    """Prose, with the names that have a Greek letter or a subscript set as symbols."""
+    parts = _SYMBOL.split(re.sub(r"(?<=[\w)])\*(?=[\w(])(?!\([0-9]\))", "·", text))
+    return [Math(to_latex(part)) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def _grounds(finding: Finding) -> str:

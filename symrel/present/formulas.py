@@ -1,6 +1,7 @@
 """Formulas in LaTeX, with long ones given named parts and broken into lines."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -54,11 +55,13 @@ class Typesetter:
             domain = sorted(sympy.And.make_args(condition), key=str)
         node = _tree(formula)
         if not isinstance(formula, Node):  # a printed formula is shown as it stands
+            if width(self._set(node)) > 2 * room:
+                node = self._without_repeats(node, Counter(_sums_in(node)))
             node = self._with_named_parts(node, room)
         found = [Equation(left, packed(self._pieces(node, room - 6), room))]
         for bound in domain:
             margin = self._pieces(_tree(bound.gts - bound.lts), LINE - 16)
-            found.append(Equation("", packed([r"\text{if }", *margin, "> 0"], LINE - 12)))
+            found.append(Equation("", packed([r"\text{provided }", *margin, "> 0"], LINE - 12)))
         return found + self.parts()
 
     def parts(self) -> list[Equation]:
@@ -77,6 +80,18 @@ class Typesetter:
             self.names[f" {letter}{number}"] = rf"\mathcal{{{letter}}}_{{{number}}}"
             self._pending.append(node)
         return self._parts[node]
+
+    def _without_repeats(self, node: Node, counts: Counter[Node]) -> Node:
+        def shorten(child: Node) -> Node:
+            if (counts[child] > 1 or child in self._parts) and width(self._set(child)) > 20:
+                return self._named(child, "A")
+            return self._without_repeats(child, counts)
+
+        return (
+            node
+            if is_sum(node)
+            else Node(node.kind, tuple(map(shorten, node.children)), node.value)
+        )
 
     def _with_named_parts(self, node: Node, room: float) -> Node:
         """A fraction cannot be broken, so a wide one gets names for its long sums."""
@@ -195,8 +210,8 @@ class Typesetter:
             if width(self._factor(part, within)) <= room - 6:
                 return [f"{before} {self._factor(part, within)}{after}"]
             pieces, loose = self._pieces(part, room - 4), self._loose(part, within)
-            pieces[0] = before + r" \bigl[" * loose + " " + pieces[0]
-            pieces[-1] += r" \bigr]" * loose + after
+            pieces[0] = before + r" \Bigl[" * loose + " " + pieces[0]
+            pieces[-1] += r" \Bigr]" * loose + after
             return pieces
 
         parts = node.children
@@ -218,7 +233,7 @@ class Typesetter:
             divisor = Node("add", (Node("mul", tuple(below)),)) if len(below) > 1 else None
             if below:
                 pieces += inside(
-                    divisor or below[0], r"\big/" if pieces else r"1 \big/", within="pow"
+                    divisor or below[0], r"\Big/" if pieces else r"1 \Big/", within="pow"
                 )
             return pieces
         if node.kind in ("neg", "mark"):
@@ -262,6 +277,13 @@ def decimal(number: Any, digits: int = 10) -> str:
     mantissa, _, exponent = f"{Decimal(str(value)):.{digits}g}".partition("e")
     mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
     return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
+
+
+def _sums_in(node: Node) -> Iterator[Node]:
+    """The sums of terms that could be named: those in which no index is bound."""
+    yield from [node] * (node.kind == "add")
+    for child in () if is_sum(node) else node.children:
+        yield from _sums_in(child)
 
 
 def _tree(formula: Expr | Node) -> Node:

@@ -49,6 +49,8 @@ def readable(solution: Solution) -> Solution:
 def result(solution: Solution, name: str, setter: Typesetter) -> list[Equation] | None:
     """The measure's closed form or its number; for the user's own, its formula. None if too long."""
     left, own = setter.name(name), solution._model._measures.get(name)
+    if solution._model._policy and solution.parameters and own is None:
+        own = _over_the_cycle(name)
     if own is not None and any(str(symbol) in solution.keys() for symbol in own.free_symbols):  # noqa: SIM118
         found = setter.equations(left, own)
         if not solution.parameters:
@@ -61,6 +63,19 @@ def result(solution: Solution, name: str, setter: Typesetter) -> list[Equation] 
     if formula.is_number and not (formula.is_Rational and formula.q < 1000):
         return [Equation(left, [decimal(formula)])]
     return None if longer_than(formula, _READABLE_NODES) else setter.equations(left, formula)
+
+
+def _over_the_cycle(name: str) -> Expr | None:
+    """A policy's rate or share, by the renewal reward theorem."""
+    totals = {
+        "cost_rate": "cycle_cost",
+        "reward_rate": "cycle_reward",
+        "availability": "cycle_up_time",
+    }
+    if name == "unavailability":
+        return 1 - Symbol("availability")
+    total = totals.get(name, name.replace("busy_", "cycle_time_", 1))
+    return None if name.startswith("cycle_") else Symbol(total) / Symbol("cycle_length")
 
 
 def in_steps(steps: Steps, setter: Typesetter, most: int) -> Iterator[Block]:

@@ -35,18 +35,19 @@ def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
     for state, i in number.items():
         style = ("up" if model._is_up[state] else "down") + ", dashed" * (state in dashed)
         lines.append(rf"\node[{style}] (n{i}) at {spots[i]} {{${to_latex(str(state))}$}};")
-    lines.append(rf"\draw[<-] (n{number[model.start]}.west) -- ++(-5mm, 0);")
+    angle = _free_angle(number[model.start], spots, links)
+    lines.append(rf"\draw[<-] (n{number[model.start]}.{angle}) -- ++({angle}:5mm);")
     texts, taken = [], [tuple(map(float, spot)) for spot in spots]
     for (a, b), label in zip(edges, labels.values(), strict=True):
         if a == b:
-            lines.append(
-                rf"\draw[->] (n{a}) to[{_loop(a, spots, links)}] node[rate] {{${label}$}} ();"
-            )
-            continue
-        path = f"(n{a}) to[{'bend left=14' * ((b, a) in edges)}]"
-        place = _free_place((a, b), spots, links, taken, (b, a) in edges)
-        lines.append(rf"\draw[->] {path} (n{b});")
-        texts.append(rf"\path {path} node[rate, pos={place}] {{${label}$}} (n{b});")
+            angle = _free_angle(a, spots, links) + 90 * (a == number[model.start])
+            bend, place = f"out={angle + 20}, in={angle - 20}, loop, distance=11mm", 0.5
+        else:
+            bend = "bend left=12" * ((b, a) in edges)
+            place = _free_place((a, b), spots, links, taken, bool(bend))
+        lines.append(rf"\draw[->] (n{a}) to[{bend}] (n{b});")
+        if label:
+            texts.append(rf"\path (n{a}) to[{bend}] node[rate, pos={place}] {{${label}$}} (n{b});")
     return "\n".join([*lines, *texts, r"\end{tikzpicture}"])
 
 
@@ -100,12 +101,15 @@ def _near(spot: Spot, a: Spot, b: Spot) -> bool:
     return 0 < along < length and 9 * _side(a, b, spot) ** 2 < length
 
 
-def _loop(node: int, spots: list[Spot], links: tuple[tuple[int, int], ...]) -> str:
-    """A loop on the side that has the fewest arrows."""
-    heights = [spots[a + b - node][1] - spots[node][1] for a, b in links if node in (a, b)]
-    return (
-        "loop below" if sum(h < 0 for h in heights) > sum(h > 0 for h in heights) else "loop above"
-    )
+def _free_angle(node: int, spots: list[Spot], links: tuple[tuple[int, int], ...]) -> int:
+    """The direction from a state that is farthest from its arrows, in degrees."""
+    (x, y), ends = spots[node], [spots[a + b - node] for a, b in links if node in (a, b)]
+    used = [round(math.degrees(math.atan2(y - v, u - x))) for u, v in ends]
+
+    def room(angle: int) -> int:
+        return min([70, *(180 - abs((angle - other) % 360 - 180) for other in used)])
+
+    return max((180, 90, 270, 0, 135, 225, 45, 315), key=room)
 
 
 def _free_place(

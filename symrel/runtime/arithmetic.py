@@ -57,11 +57,14 @@ class Wide:
         top = np.maximum(self.exponent, other.exponent)
         return Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "Wide":
+        return Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "Wide":
         other = Wide.of(other)

@@ -25,7 +25,7 @@ def run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return run_arrays(program, least, given, counts)
-    return [result.item() for result in run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in run_block(program, [*map(np.float64, given.values())])]
 
 
 def run_arrays(
@@ -37,7 +37,7 @@ def run_arrays(
     values = {name: as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in run_block(program, values.values())]
+        return [float(result) for result in run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -65,14 +65,17 @@ def run_arrays(
 
 
 def run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(Floats, *values)
+        return run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(Floats, *values)
 
 
 def as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -94,6 +97,9 @@ def as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values

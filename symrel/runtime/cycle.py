@@ -27,7 +27,7 @@ def running(arith: Any, combine: Any, term: Any, stages: Any, count: Any) -> Any
         scan(table, Wide.__add__ if combine is np.add else Wide.__mul__)
     else:
         table = combine.accumulate(table)
-    return table[np.asarray(count).astype(int) - 1, np.arange(points)]
+    return table[np.asarray(count).astype(int) - 1, np.arange(points) if points > 1 else 0]
 
 
 def scan(table: Wide, combine: Callable[[Wide, Wide], Wide]) -> None:

@@ -30,6 +30,14 @@ def phi_series(order: int, x: Any) -> Any:
     return value
 
 
+def lasting(exponent: Any, minus_rate: Any, mean: Any) -> Any:
+    """(1 - exp(exponent)) / rate, which tends to `mean` as both vanish."""
+    if np.max(exponent) < -1e-30:
+        return np.expm1(exponent) / minus_rate
+    small = exponent >= -1e-30
+    return np.where(small, mean, np.expm1(exponent) / np.where(small, 1.0, minus_rate))
+
+
 def geometric_sum(x: Any, n: Any) -> Any:
     """1 + x + ... + x**(n - 1)."""
     near = abs(x - 1) < 0.5

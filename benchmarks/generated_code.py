@@ -1,0 +1,206 @@
+"""Generated code beside lambdify, a batched linear solve and symengine."""
+
+import math
+import runpy
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import sympy
+from families import grid, listed, model, priority, spares
+from timing import agree, best, isolated, peak_memory, table
+
+import symrel as sr
+
+POINTS = 10**6
+
+
+def inputs(names, count):
+    random = np.random.default_rng(0)
+    return {name: random.uniform(0.1, 1, count) for name in names}
+
+
+def in_blocks(function, columns, length):
+    parts = (
+        function(*(x[i : i + length] for x in columns)) for i in range(0, len(columns[0]), length)
+    )
+    return np.concatenate(list(parts))
+
+
+def lambdified(symbols, expr, columns):
+    """lambdify at its best: plain or with common subexpressions, whole or in blocks."""
+    ways = [
+        (sympy.lambdify(symbols, expr, cse=cse), n) for cse in (False, True) for n in (POINTS, 8192)
+    ]
+    trial = [column[: POINTS // 10] for column in columns]
+    function, length = min(
+        ways, key=lambda way: best(lambda: in_blocks(way[0], trial, way[1]), 2)[0]
+    )
+    return best(lambda: in_blocks(function, columns, length))
+
+
+def by_linear_solve(family, size, values):
+    transitions, up = listed(family, size)
+    place = {state: i for i, state in enumerate(s for s, works in enumerate(up) if works)}
+    rates = {rate: sympy.lambdify(list(values), rate) for _, _, rate in transitions}
+
+    def block(*columns):
+        matrix = np.zeros((len(columns[0]), len(place), len(place)))
+        known = {rate: function(*columns) for rate, function in rates.items()}
+        for source, target, rate in transitions:
+            if up[source]:
+                matrix[:, place[source], place[source]] += known[rate]
+                if up[target]:
+                    matrix[:, place[source], place[target]] -= known[rate]
+        return np.linalg.solve(matrix, np.ones(len(place)))[:, 0]
+
+    return in_blocks(block, list(values.values()), 2048)
+
+
+def exponential(family, size):
+    import symengine
+
+    solution = sr.solve(model(family, size))
+    expr, values = solution["mtsf"], inputs(solution.parameters, POINTS)
+    symbols, columns = sympy.symbols(list(values)), list(values.values())
+    llvm, stacked = (
+        symengine.Lambdify(symbols, [expr], backend="llvm", cse=True),
+        np.stack(columns, 1),
+    )
+    found = {"lambdify": lambdified(symbols, expr, columns)}
+    found["numpy.linalg.solve"] = best(lambda: by_linear_solve(family, size, values))
+    found["symengine"] = best(lambda: llvm(stacked).ravel())
+    for target in ("numpy", "numba", "c"):
+        function = sr.compile(solution, target).mtsf
+        function(**values)  # numba compiles on the first call
+        found[target] = best(lambda function=function: function(**values), 20)
+    for _, result in found.values():
+        agree(result, found["lambdify"][1])
+    times = {name: seconds / POINTS * 1e9 for name, (seconds, _) in found.items()}
+
+    floats, function = (
+        {name: 0.1 + i / 10 for i, name in enumerate(values)},
+        sr.compile(solution).mtsf,
+    )
+    plain = [sympy.lambdify(symbols, expr, "math", cse=cse) for cse in (False, True)]
+    calls = [best(lambda f=f: [f(**floats) for _ in range(1000)], 9) for f in (function, *plain)]
+    agree(calls[0][1], calls[1][1])
+    return times, calls[0][0] * 1e3, min(calls[1][0], calls[2][0]) * 1e3
+
+
+def extra_memory(count):
+    solution = sr.solve(model(grid, 5))
+    function, values = sr.compile(solution).mtsf, inputs(solution.parameters, count)
+    tracemalloc.start()
+    result = function(**values)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - result.nbytes) / 2**20
+
+
+def code_part():
+    results = {f"{f.__name__}({n})": exponential(f, n) for f, n in ((priority, 3), (grid, 5))}
+    times = [found[0] for found in results.values()]
+    table(
+        "MTSF over a million points, in ns a point",
+        ["Method", *results],
+        ((way, *(t[way] for t in times)) for way in times[0]),
+    )
+    pairs = [
+        ("numpy", "lambdify"),
+        ("numpy", "numpy.linalg.solve"),
+        ("numba", "lambdify"),
+        ("numba", "symengine"),
+        ("c", "lambdify"),
+    ]
+    rows = [(f"{ours} beside {peer}", *(t[peer] / t[ours] for t in times)) for ours, peer in pairs]
+    rows.append(
+        ("plain floats beside lambdify with math", *(b / a for _, a, b in results.values()))
+    )
+    table("The same as ratios", ["Comparison", *results], rows)
+    rows = ((f"{count:,}", extra_memory(count)) for count in (10**5, 10**6, 10**7))
+    table("Memory beyond inputs and outputs, grid(5)", ["Points", "MB"], rows)
+
+
+def lognormal_transform(s, mu, sigma):
+    from scipy.integrate import quad
+
+    def integrand(z):
+        return math.exp(-s * math.exp(mu + sigma * z) - z * z / 2)
+
+    return quad(integrand, -9, 9, epsabs=0, epsrel=1e-11)[0] / math.sqrt(2 * math.pi)
+
+
+def general_laws():
+    general = runpy.run_path(str(Path(__file__).parents[1] / "derivations/malik_upma.py"))[
+        "general"
+    ]
+    for family, count in ((sr.Deterministic, POINTS), (sr.Gamma, POINTS), (sr.LogNormal, 2000)):
+        letters = "a" if family is sr.Deterministic else "ab"
+        laws = {law: family(*(f"{letter}_{law}" for letter in letters)) for law in "FGR"}
+        solution = sr.solve(general, laws)
+        for name in ("mtsf", "availability"):
+            if family is sr.LogNormal:
+                expr = sr.solve(general)[name]
+                for call in expr.atoms(sympy.Function):
+                    mu, sigma = sympy.symbols([f"{letter}_{call.args[0]}" for letter in "ab"])
+                    transform = sympy.Function("transform")(call.args[-1], mu, sigma)
+                    mean = sympy.exp(mu + sigma**2 / 2)
+                    expr = expr.xreplace({call: transform if len(call.args) == 2 else mean})
+            else:
+                expr = solution[name]
+            symbols = sorted(expr.free_symbols, key=str)
+            values = inputs([str(s) + "_" * (str(s) == "lambda") for s in symbols], count)
+            columns, function = list(values.values()), getattr(sr.compile(solution), name)
+            if family is sr.LogNormal:
+                modules = [{"transform": np.vectorize(lognormal_transform)}, "numpy"]
+                peer = sympy.lambdify(symbols, expr, modules, cse=True)
+                theirs = best(lambda peer=peer, columns=columns: peer(*columns))
+            else:
+                theirs = lambdified(symbols, expr, columns)
+            ours = best(lambda function=function, values=values: function(**values), 9)
+            agree(ours[1], theirs[1])
+            yield (
+                family.__name__,
+                name,
+                ours[0] / count * 1e9,
+                theirs[0] / count * 1e9,
+                theirs[0] / ours[0],
+            )
+
+
+def laws_part():
+    header = ["Laws", "Measure", "symrel, ns", "lambdify, ns", "Ratio"]
+    table("Malik and Upma with general laws, a point", header, general_laws())
+
+
+def generate_and_evaluate(family, size):
+    before, start = peak_memory(), time.perf_counter()
+    solution = sr.solve(model(family, size))
+    values = {
+        name: 1.0 if name[0] == "l" else 1e-5 if name == "a" else 2.0
+        for name in solution.parameters
+    }
+    result = sr.compile(solution).mtsf(**values)
+    seconds, after = (
+        time.perf_counter() - start,
+        peak_memory(),
+    )
+    return seconds, after - before, result, values
+
+
+def scale():
+    for family, size in ((spares, 200), (spares, 2000), (grid, 30)):
+        (seconds, memory, result, values), _ = isolated(generate_and_evaluate, family, size)
+        check = by_linear_solve(family, size, {name: np.array([x]) for name, x in values.items()})
+        agree(result, check[0], 1e-7)
+        yield f"{family.__name__}({size})", seconds, memory
+
+
+def scale_part():
+    table(
+        "From the model to a number, through generated code",
+        ["Model", "Seconds", "Added MB"],
+        scale(),
+    )
