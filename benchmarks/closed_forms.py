@@ -57,24 +57,26 @@ def storm(family, size, name, elimination):
     names = sorted({word for _, _, rate in transitions for word in re.findall(r"[a-z]\w*", rate)})
     lines = ["ctmc", *(f"const double {word};" for word in names), "module system"]
     lines += [f"s : [0..{len(up) - 1}] init 0;"]
-    lines += [f"[] s={a} -> {rate} : (s'={b});" for a, b, rate in transitions]
+    lines += [f"<> s={a} -> {rate} : (s'={b});" for a, b, rate in transitions]
     down = " | ".join(f"s={state}" for state, works in enumerate(up) if not works)
     with tempfile.NamedTemporaryFile("w", suffix=".sm") as file:
         file.write("\n".join([*lines, "endmodule", f'label "down" = {down};']))
         file.flush()
-        stormpy.set_loglevel_error()
         environment = stormpy.Environment()
         if elimination:
-            solver = stormpy.EquationSolverType.elimination
-            environment.solver_environment.set_linear_equation_solver_type(solver)
+            solver = stormpy.environments.EquationSolverType.ELIMINATION
+            environment.solver().set_linear_equation_solver_type(solver)
         start = time.perf_counter()
-        program = stormpy.parse_prism_program(file.name, prism_compat=True)
-        wanted = stormpy.parse_properties_for_prism_program(PROPERTIES[name], program)
+        program = stormpy.parse_prism_program(file.name)
+        wanted = stormpy.parse_properties(PROPERTIES[name], program)
         built = stormpy.build_model[stormpy.RationalFunction](program, wanted)
         result = stormpy.model_checking(built, wanted[0], environment=environment)
-        function = result.at(built.initial_states[0])
+        function = result[built.initial_states[0]]
         seconds = time.perf_counter() - start
-    values = {v: stormpy.RationalRF(str(point(names)[v.name])) for v in function.gather_variables()}
+    values = {
+        v: stormpy.RationalFunctionCoefficient(str(point(names)[v.name]))
+        for v in function.gather_variables()
+    }
     return seconds, float(function.evaluate(values))
 
 

@@ -103,8 +103,9 @@ class Program(Field):
         return self.known[expr]
 
     def _trace(self, expr: Any) -> Value:
-        if expr is sympy.nan:
-            return self.require(self.zero, None, "An expectation diverges at the built-in values.")
+        if expr in (sympy.nan, sympy.zoo):
+            message = "At the built-in values, the measure diverges or divides by zero."
+            return self.require(self.zero, None, message)
         if expr.is_number and expr.is_finite is not False:
             return self.record("constant", expr)
         if expr.is_Symbol:

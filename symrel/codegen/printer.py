@@ -137,6 +137,9 @@ class Printer:
         listed = ", ".join(map(self.argument, rest))
         match value.op:
             case "call":
+                listed = ", ".join(
+                    self.number(a) if isinstance(a, Value) else self.argument(a) for a in rest
+                )
                 return f"arith.call({'np.' if first in _IN_NUMPY else '_'}{first}, {listed})"
             case "item":
                 return f"{self.argument(first)}[{listed}]"

@@ -157,4 +157,8 @@ class Tracer(Program):
     def _fixed(self, rate: Value, time: Value) -> tuple[Value, Value, Value]:
         exponent = (self.zero - rate) * time
         after = time * time * self.call("phi", 2, rate * time)
-        return self.call("exp", exponent), self.call("lasting", exponent, self.zero - rate, time), after
+        return (
+            self.call("exp", exponent),
+            self.call("lasting", exponent, self.zero - rate, time),
+            after,
+        )

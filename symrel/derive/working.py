@@ -187,15 +187,14 @@ class Working:
         kernel, label = self._whole, self._label(self._whole, node)
         value = kernel.earned(node, reward_of(kernel.chain, name))
         self._time(kernel, node)
-        for quantity in self._quantities.values():
-            if quantity.subscripts == (label,) and quantity.value == value and not value.is_number:
-                return quantity.symbol
         if value in (0, 1):
             return value
         letter = "n" if "frequency" in name else "w"
-        others = sum(
-            q.letter[0] == letter for q in self._quantities.values() if q.subscripts == (label,)
-        )
+        known = [q for q in self._quantities.values() if q.subscripts == (label,)]
+        alike = (q for q in known if (q.letter[0] == "n") == (letter == "n") and q.value == value)
+        if same := next(alike, None):
+            return same.symbol
+        others = sum(q.letter[0] == letter for q in known)
         return self._name(letter, (label,), str(others + 1) if others else None, value)
 
     def _cofactors(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Expr, Piecewise, Symbol
+from sympy import Expr, Symbol
 
 from symrel.errors import ModelError, suggest
 from symrel.model import checks, measures
@@ -90,9 +90,7 @@ class _Binder:
             elif found != symbol and found == Symbol(name):
                 changes[found] = symbol  # text means the model's symbol of that name
         try:
-            result = substitute(expr, changes)
-            # An expectation that diverges spoils only the measure that holds it.
-            return result if result is expr or expr.has(Piecewise) else to_expression(result)
+            return substitute(expr, changes)
         except ModelError as error:
             raise ModelError(f"With its values, {str(expr):.200}: {error}") from None
 

@@ -11,6 +11,7 @@ from sympy import Expr
 
 from symrel.errors import ModelError
 from symrel.model import measures
+from symrel.model.expressions import located, to_expression
 from symrel.model.graph import Model
 from symrel.model.laws import Condition, Law, check_shares
 from symrel.model.mixtures import Mixture
@@ -84,6 +85,7 @@ def reachable_states(model: Model) -> set[State]:
 def _tests(declared: Model, model: Model) -> Iterator[Callable[[], object]]:
     yield partial(measures.formulas, model)
     yield partial(_check_conditions, model)
+    yield partial(_check_finite, declared, model)
     for name, activity in model._activities.items():
         for state, branches in activity.ends.items():
             what = f"Activity {name!r} in {state}: the branch probabilities"
@@ -107,6 +109,12 @@ def _check_conditions(model: Model) -> None:
                 faults.append(str(error))
     if faults:
         raise ModelError("\n".join(faults[:20]))
+
+
+def _check_finite(declared: Model, model: Model) -> None:
+    for expr in model._expressions() if model is not declared else ():
+        with located("With the values given, a rate, a cost or a law's parameter"):
+            to_expression(expr)
 
 
 def _check_weights(law: Law) -> None:

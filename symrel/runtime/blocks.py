@@ -8,7 +8,7 @@ import numpy as np
 
 from symrel.runtime.arithmetic import Floats, Wide
 
-BLOCK = 12_000
+BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def run(

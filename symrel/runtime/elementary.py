@@ -32,7 +32,7 @@ def phi_series(order: int, x: Any) -> Any:
 
 def lasting(exponent: Any, minus_rate: Any, mean: Any) -> Any:
     """(1 - exp(exponent)) / rate, which tends to `mean` as both vanish."""
-    if np.max(exponent) < -1e-30:
+    if exponent.max() < -1e-30:
         return np.expm1(exponent) / minus_rate
     small = exponent >= -1e-30
     return np.where(small, mean, np.expm1(exponent) / np.where(small, 1.0, minus_rate))

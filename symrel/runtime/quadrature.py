@@ -13,7 +13,8 @@ class Duration:
     """`scale` times a fixed time, a frozen distribution, or a family of scipy.stats by name."""
 
     def __init__(self, family: Any, scale: Any, *shapes: Any) -> None:
-        if isinstance(family, str):
+        self.name = family if isinstance(family, str) else None
+        if self.name:
             import scipy.stats
 
             family = getattr(scipy.stats, family)
@@ -23,6 +24,9 @@ class Duration:
         self.low, self.high = (end * scale for end in ends)
 
     def density(self, t: Any) -> Any:
+        if self.name == "lognorm":  # the commonest law here, and scipy's checks treble its cost
+            z = np.log(t / self.scale) / self.shapes[0]
+            return np.exp(-0.5 * z * z) / (t * (self.shapes[0] * np.sqrt(2 * np.pi)))
         values = self.family.pdf(t / self.scale, *self.shapes) / self.scale
         return np.where(np.isfinite(values), values, 0.0)  # far in a tail, inf * 0 occurs
 
