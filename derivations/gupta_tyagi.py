@@ -268,7 +268,9 @@ for a_, printed in ((0.1, "0.0124"), (0.01, "0.0142")):
         values={"a": a_, "r": 0.4},
         note=GRAPH,
     )
-for curve, printed in zip(CURVES, "0.0153 0.026 0.041 0.0105 0.017 0.025".split(), strict=True):
+for curve, printed in zip(
+    CURVES, ["0.0153", "0.026", "0.041", "0.0105", "0.017", "0.025"], strict=True
+):
     claims.threshold(
         "Fig. 3", "profit", 0, "p", printed, within=(0.001, 0.5), values=curve, note=GRAPH
     )

@@ -127,7 +127,8 @@ claims.formula("(3.27)", "psi_0", "k^alpha_2*lambda_2/(k^alpha_2*lambda_2 + b_1^
 UP = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(lambda_2*k^alpha_2), (k, 1, N))
     - Sum({SPARE}, (k, 1, N - 1))"""
 LENGTH = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(mu_1*b_1^(k - 1)), (k, 1, {{}}))
-    + Sum((k - 1)^alpha_2*lambda_2/((k - 1)^alpha_2*lambda_2 + b_1^(k - 2)*mu_1)*({WAIT}), (k, 2, N))
+    + Sum((k - 1)^alpha_2*lambda_2/((k - 1)^alpha_2*lambda_2 + b_1^(k - 2)*mu_1)
+        *({WAIT}), (k, 2, N))
     + 1/(lambda_2*N^alpha_2)"""
 claims.formula("(3.28)", "cycle_up_time", UP)
 claims.formula("(3.29)", "cycle_length", LENGTH.format("N"))
@@ -137,7 +138,8 @@ claims.formula(
     "(C_r1*cycle_time_repair_1 + C_r2*cycle_time_repair_2 + C - C_w*cycle_up_time)/cycle_length",
 )
 COST_RATE = f"""(C_r1/mu_1*Sum(1/b_1^(k - 1), (k, 1, N - 1))
-    + C_r2*Sum(lambda_2*k^alpha_2/(mu_2*b_2^(k - 1)*(mu_2*b_2^(k - 1) + lambda_2*k^alpha_2)), (k, 1, N - 1))
+    + C_r2*Sum(lambda_2*k^alpha_2/(mu_2*b_2^(k - 1)*(mu_2*b_2^(k - 1) + lambda_2*k^alpha_2)),
+        (k, 1, N - 1))
     + C - C_w*({UP})) / ({LENGTH.format("N - 1")})"""
 claims.formula("(3.31)", "cost_rate", COST_RATE)
 

@@ -89,9 +89,9 @@ def notation(solution):
     if "G_1" in solution.parameters:
         names["G_c"] = [f"G_{c}" for c in each]
     for letter, star in (("p", ""), ("q", "_star")):
-        for i, j in "01 09 13 16 19 30 35 39 51 58 65".split():
+        for i, j in ["01", "09", "13", "16", "19", "30", "35", "39", "51", "58", "65"]:
             names[f"{letter}_{i}{j}"] = sympy.Symbol(f"{letter}_{i}_{j}{star}")
-        for pair in "1_2c 2c_0 2c_9 2c_1_4c 5_7c 6_4c 7c_2c 7c_3".split():
+        for pair in ["1_2c", "2c_0", "2c_9", "2c_1_4c", "5_7c", "6_4c", "7c_2c", "7c_3"]:
             names[f"{letter}_{pair}"] = [
                 f"{letter}_{pair.replace('c', str(c))}{star}" for c in each
             ]

@@ -3161,11 +3161,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -3209,7 +3212,7 @@ def _require(value: Any, slack: Any, message: str, then: Any = None) -> Any:
     return value if then is None else then
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -3226,7 +3229,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -3238,7 +3241,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -3266,14 +3269,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -3295,6 +3301,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -3400,7 +3409,8 @@ class _Duration:
     """`scale` times a fixed time, a frozen distribution, or a family of scipy.stats by name."""
 
     def __init__(self, family: Any, scale: Any, *shapes: Any) -> None:
-        if isinstance(family, str):
+        self.name = family if isinstance(family, str) else None
+        if self.name:
             import scipy.stats
 
             family = getattr(scipy.stats, family)
@@ -3410,6 +3420,9 @@ class _Duration:
         self.low, self.high = (end * scale for end in ends)
 
     def density(self, t: Any) -> Any:
+        if self.name == "lognorm":  # the commonest law here, and scipy's checks treble its cost
+            z = np.log(t / self.scale) / self.shapes[0]
+            return np.exp(-0.5 * z * z) / (t * (self.shapes[0] * np.sqrt(2 * np.pi)))
         values = self.family.pdf(t / self.scale, *self.shapes) / self.scale
         return np.where(np.isfinite(values), values, 0.0)  # far in a tail, inf * 0 occurs
 

@@ -206,21 +206,18 @@ def evaluate(
 
 
 def _program_cycle_length(arith: Any, alpha: Any, beta: Any, beta_prime: Any, k: Any) -> Any:
-    x1 = alpha / arith.pivot(beta_prime, 1.0)
-    x2 = beta / arith.pivot(alpha, 1.0)
-    x3 = alpha * x2
-    x4 = beta_prime * x1 + x3
-    x1 = 1.0 + x1 + x2
-    x5 = alpha / arith.pivot(x4, x1)
-    x6 = arith.pivot(alpha + beta, 1.0)
-    x6 = x4 * x5 / x6
-    x5 = 1.0 + x1 * x5 + x6
+    x1 = arith.pivot(alpha + beta, 1.0)
+    x2 = alpha / arith.pivot(beta_prime, 1.0)
+    x3 = beta / arith.pivot(alpha, 1.0)
+    x4 = beta_prime * x2 + alpha * x3
+    x2 = 1.0 + x2 + x3
+    x5 = alpha / x1
+    x6 = x4 * x5 / x1
+    x5 = 1.0 + x2 * x5 + x6
     x6 = arith.pivot(alpha * x6, x5)
-    x2 = 1.0 + x2
-    x3 = arith.pivot(alpha + x3, x2)
-    x3 = x4 / x3
-    x4 = alpha * x3
-    x1 = x1 + x2 * x3
+    x1 = x4 / x1
+    x4 = alpha * x1
+    x1 = x2 + (1.0 + x3) * x1
     x2 = beta_prime / arith.pivot(x4, x1)
     x1 = 1.0 + x1 * x2
     x2 = arith.pivot(x4 * x2, x1)
@@ -233,220 +230,205 @@ def _program_cycle_reward(
     beta_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = alpha / arith.pivot(beta_prime, 1.0)
-    x3 = arith.pivot(alpha, 1.0)
-    x4 = beta / x3
-    x5 = alpha * x4
-    x6 = beta_prime * x2 + x5
-    x7 = 1.0 + x2 + x4
-    x8 = alpha / arith.pivot(x6, x7)
-    x9 = arith.pivot(alpha + beta, 1.0)
-    x10 = x6 * x8 / x9
-    x10 = arith.pivot(alpha * x10, 1.0 + x7 * x8 + x10)
-    x11 = 1.0 + x4
-    x5 = arith.pivot(alpha + x5, x11)
-    x6 = x6 / x5
-    x12 = alpha * x6
-    x6 = x7 + x11 * x6
-    x7 = beta_prime / arith.pivot(x12, x6)
-    x6 = arith.pivot(x12 * x7, 1.0 + x6 * x7)
-    x12 = (-1.0) * C_w
-    x13 = 1.0 - a
-    x14 = alpha * x13
-    x15 = alpha * a
-    x13 = beta_prime * x13
-    x16 = beta_prime * a
-    x17 = arith.pivot(x13 + x16, 1.0)
+    x2 = arith.pivot(alpha, 1.0)
+    x3 = arith.pivot(alpha + beta, 1.0)
+    x4 = alpha / arith.pivot(beta_prime, 1.0)
+    x5 = beta / x2
+    x6 = beta_prime * x4 + alpha * x5
+    x7 = 1.0 + x4 + x5
+    x8 = alpha / x3
+    x9 = x6 * x8 / x3
+    x9 = arith.pivot(alpha * x9, 1.0 + x7 * x8 + x9)
+    x10 = 1.0 + x5
+    x6 = x6 / x3
+    x11 = alpha * x6
+    x6 = x7 + x10 * x6
+    x7 = beta_prime / arith.pivot(x11, x6)
+    x6 = arith.pivot(x11 * x7, 1.0 + x6 * x7)
+    x11 = (-1.0) * C_w
+    x12 = 1.0 - a
+    x13 = alpha * x12
+    x14 = alpha * a
+    x12 = beta_prime * x12
+    x15 = beta_prime * a
+    x16 = arith.pivot(x13 + x14, 1.0)
+    x17 = arith.pivot(x12 + x15, 1.0)
     x18 = alpha / x17
-    x19 = arith.pivot(x14 + x15, 1.0)
-    x20 = beta / x19
-    x13 = x13 * x18 + x14 * x20
-    x14 = x16 * x18 + x15 * x20
-    x15 = 1.0 + x18 + x20
-    x16 = x12 + x12 * x20
-    x18 = x14 / x9
-    x20 = alpha * x18
-    x21 = x15 + x18
-    x22 = arith.pivot(x20 + (x13 + beta * x18), x21)
-    x23 = alpha / x22
-    x20 = x20 * x23
-    x21 = arith.pivot(x13 * x23 + x20, 1.0 + x21 * x23)
+    x19 = beta / x16
+    x12 = x12 * x18 + x13 * x19
+    x13 = 1.0 + x18 + x19
+    x20 = x11 + x11 * x19
+    x14 = (x15 * x18 + x14 * x19) / x3
+    x15 = alpha * x14
+    x18 = x8 * x15
+    x19 = arith.pivot(x8 * x12 + x18, 1.0 + x8 * (x13 + x14))
+    x18 = _require(
+        x17, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18 / x19
+    )
+    x18 = _require(
+        x16, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x18 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x18 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x18 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x21 = (x11 + x8 * (x20 + x11 * x14)) / x19
+    x19 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x21
+    )
+    x13 = x13 + x10 * x14
+    x21 = arith.pivot(x12 + x15, x13)
+    x22 = beta_prime / x21
+    x15 = x15 * x22
+    x5 = (x20 + x14 * (x11 + x5 * x11)) * x22
+    x11 = arith.pivot(x12 * x22 + x15, 1.0 + x13 * x22)
+    x12 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15 / x11
+    )
+    x12 = _require(
+        x17, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x12
+    )
+    x12 = _require(
+        x16, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x12
+    )
+    x12 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x12
+    )
+    x12 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x12
+    )
+    x12 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x12
+    )
+    x5 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x5 / x11
+    )
+    x5 = x5 * _running(arith, np.multiply, x12, x1, x1)
+    x5 = x18 * _running(arith, np.add, x5, x1, k)
+    x11 = 1.0 - b
+    x12 = alpha * x11
+    x13 = alpha * b
+    x11 = beta_prime * x11
+    x14 = beta_prime * b
+    x15 = C_p / b
+    x16 = arith.pivot(x12 + x13, 1.0)
+    x17 = arith.pivot(x11 + x14, 1.0)
+    x18 = alpha / x17
+    x20 = beta / x16
+    x11 = x11 * x18 + x12 * x20
+    x12 = 1.0 + x18 + x20
+    x13 = (x14 * x18 + x13 * x20) / x3
+    x14 = alpha * x13
+    x18 = C_p + C_p * x18 + x15 * x13
+    x20 = x8 * x14
+    x21 = arith.pivot(x8 * x11 + x20, 1.0 + x8 * (x12 + x13))
     x20 = _require(
         x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x20 / x21
     )
     x20 = _require(
-        x19, None,
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x20
     )
     x20 = _require(
-        x9, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x18 = (x12 + (x16 + x12 * x18) * x23) / x21
-    x18 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x14 = x14 / x5
-    x21 = alpha * x14
-    x15 = x15 + x11 * x14
-    x22 = arith.pivot(x13 + x21, x15)
-    x23 = beta_prime / x22
-    x21 = x21 * x23
-    x4 = (x16 + (x12 + x4 * x12) * x14) * x23
-    x12 = arith.pivot(x13 * x23 + x21, 1.0 + x15 * x23)
-    x13 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21 / x12
+        x20
     )
-    x13 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x13 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x13 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x13 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x13 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x4 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x4 / x12
-    )
-    x4 = x4 * _running(arith, np.multiply, x13, x1, x1)
-    x4 = x20 * _running(arith, np.add, x4, x1, k)
-    x12 = 1.0 - b
-    x13 = alpha * x12
-    x14 = alpha * b
-    x12 = beta_prime * x12
-    x15 = beta_prime * b
-    x16 = C_p / b
-    x17 = arith.pivot(x12 + x15, 1.0)
-    x19 = alpha / x17
-    x20 = C_p + C_p * x19
-    x21 = arith.pivot(x13 + x14, 1.0)
-    x22 = beta / x21
-    x12 = x12 * x19 + x13 * x22
-    x13 = x15 * x19 + x14 * x22
-    x14 = 1.0 + x19 + x22
-    x15 = x13 / x9
-    x19 = alpha * x15
-    x22 = x14 + x15
-    x23 = arith.pivot(x19 + (x12 + beta * x15), x22)
-    x24 = alpha / x23
-    x19 = x19 * x24
-    x22 = arith.pivot(x12 * x24 + x19, 1.0 + x22 * x24)
-    x19 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 / x22
-    )
-    x19 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19
-    )
-    x9 = _require(
-        x9, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19
-    )
-    x9 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
-    )
-    x9 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
-    )
-    x15 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x20 + x16 * x15) * x24 / x22
-    )
-    x13 = x13 / x5
-    x19 = alpha * x13
-    x11 = x14 + x11 * x13
-    x14 = arith.pivot(x12 + x19, x11)
-    x22 = beta_prime / x14
-    x19 = x19 * x22
-    x11 = arith.pivot(x12 * x22 + x19, 1.0 + x11 * x22)
-    x3 = _require(
+    x20 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 / x11
+        x20
     )
-    x3 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
+    x20 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
+        x20
+    )
+    x21 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x8 * x18 / x21
+    )
+    x10 = x12 + x10 * x13
+    x12 = arith.pivot(x11 + x14, x10)
+    x13 = beta_prime / x12
+    x14 = x14 * x13
+    x10 = arith.pivot(x11 * x13 + x14, 1.0 + x10 * x13)
+    x2 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14 / x10
+    )
+    x2 = _require(
+        x17, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x16, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x12, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x10, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
     )
     x3 = _require(
-        x5, None,
+        x10, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
+        (x15 + x18 * x13) / x10
     )
-    x3 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x5 = (x16 + (x20 + x16 * x13) * x22) / x11
-    x5 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x5
-    )
-    x3 = x5 * _running(arith, np.multiply, x3, x1, x1)
-    x3 = x9 * _running(arith, np.add, x3, x1, k)
-    x2 = x2 * C_d
-    x1 = _running(arith, np.add, (C_d + x7 * x2) / x6, x1, k)
-    x1 = C_0 + (x18 + x4) + (x15 + x3) + (x8 * x2 / x10 + x1)
-    return [0.0 - x1]
+    x2 = x3 * _running(arith, np.multiply, x2, x1, x1)
+    x2 = x20 * _running(arith, np.add, x2, x1, k)
+    x3 = x4 * C_d
+    x1 = _running(arith, np.add, (C_d + x7 * x3) / x6, x1, k)
+    x1 = C_0 + (x19 + x5) + (x21 + x2) + (x8 * x3 / x9 + x1)
+    return [-x1]
 
 
 def _program_reward_rate(
@@ -454,298 +436,276 @@ def _program_reward_rate(
     beta_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = alpha / arith.pivot(beta_prime, 1.0)
-    x3 = arith.pivot(alpha, 1.0)
-    x4 = beta / x3
-    x5 = alpha * x4
-    x6 = beta_prime * x2 + x5
-    x7 = 1.0 + x2 + x4
-    x8 = alpha / arith.pivot(x6, x7)
-    x9 = arith.pivot(alpha + beta, 1.0)
-    x10 = x6 * x8 / x9
-    x11 = 1.0 + x7 * x8 + x10
-    x10 = arith.pivot(alpha * x10, x11)
-    x12 = 1.0 + x4
-    x5 = arith.pivot(alpha + x5, x12)
-    x6 = x6 / x5
-    x13 = alpha * x6
-    x6 = x7 + x12 * x6
-    x7 = beta_prime / arith.pivot(x13, x6)
+    x2 = arith.pivot(alpha, 1.0)
+    x3 = arith.pivot(alpha + beta, 1.0)
+    x4 = alpha / arith.pivot(beta_prime, 1.0)
+    x5 = beta / x2
+    x6 = beta_prime * x4 + alpha * x5
+    x7 = 1.0 + x4 + x5
+    x8 = alpha / x3
+    x9 = x6 * x8 / x3
+    x10 = 1.0 + x7 * x8 + x9
+    x9 = arith.pivot(alpha * x9, x10)
+    x11 = 1.0 + x5
+    x6 = x6 / x3
+    x12 = alpha * x6
+    x6 = x7 + x11 * x6
+    x7 = beta_prime / arith.pivot(x12, x6)
     x6 = 1.0 + x6 * x7
-    x13 = arith.pivot(x13 * x7, x6)
-    x6 = _running(arith, np.add, x6 / x13, x1, k)
-    x14 = (-1.0) * C_w
-    x15 = 1.0 - a
-    x16 = alpha * x15
-    x17 = alpha * a
-    x15 = beta_prime * x15
-    x18 = beta_prime * a
-    x19 = arith.pivot(x15 + x18, 1.0)
+    x12 = arith.pivot(x12 * x7, x6)
+    x6 = _running(arith, np.add, x6 / x12, x1, k)
+    x13 = (-1.0) * C_w
+    x14 = 1.0 - a
+    x15 = alpha * x14
+    x16 = alpha * a
+    x14 = beta_prime * x14
+    x17 = beta_prime * a
+    x18 = arith.pivot(x15 + x16, 1.0)
+    x19 = arith.pivot(x14 + x17, 1.0)
     x20 = alpha / x19
-    x21 = arith.pivot(x16 + x17, 1.0)
-    x22 = beta / x21
-    x15 = x15 * x20 + x16 * x22
-    x16 = x18 * x20 + x17 * x22
-    x17 = 1.0 + x20 + x22
-    x18 = x14 + x14 * x22
-    x20 = x16 / x9
-    x22 = alpha * x20
-    x23 = x17 + x20
-    x24 = arith.pivot(x22 + (x15 + beta * x20), x23)
-    x25 = alpha / x24
-    x22 = x22 * x25
-    x23 = arith.pivot(x15 * x25 + x22, 1.0 + x23 * x25)
+    x21 = beta / x18
+    x14 = x14 * x20 + x15 * x21
+    x15 = 1.0 + x20 + x21
+    x22 = x13 + x13 * x21
+    x16 = (x17 * x20 + x16 * x21) / x3
+    x17 = alpha * x16
+    x20 = x8 * x17
+    x21 = arith.pivot(x8 * x14 + x20, 1.0 + x8 * (x15 + x16))
+    x20 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20 / x21
+    )
+    x20 = _require(
+        x18, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x23 = (x13 + x8 * (x22 + x13 * x16)) / x21
+    x21 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x23
+    )
+    x15 = x15 + x11 * x16
+    x23 = arith.pivot(x14 + x17, x15)
+    x24 = beta_prime / x23
+    x17 = x17 * x24
+    x5 = (x22 + x16 * (x13 + x5 * x13)) * x24
+    x13 = arith.pivot(x14 * x24 + x17, 1.0 + x15 * x24)
+    x14 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x17 / x13
+    )
+    x14 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14
+    )
+    x14 = _require(
+        x18, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14
+    )
+    x14 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14
+    )
+    x14 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14
+    )
+    x14 = _require(
+        x13, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14
+    )
+    x5 = _require(
+        x13, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x5 / x13
+    )
+    x5 = x5 * _running(arith, np.multiply, x14, x1, x1)
+    x5 = x20 * _running(arith, np.add, x5, x1, k)
+    x13 = 1.0 - b
+    x14 = alpha * x13
+    x15 = alpha * b
+    x13 = beta_prime * x13
+    x16 = beta_prime * b
+    x17 = C_p / b
+    x18 = arith.pivot(x14 + x15, 1.0)
+    x19 = arith.pivot(x13 + x16, 1.0)
+    x20 = alpha / x19
+    x22 = beta / x18
+    x13 = x13 * x20 + x14 * x22
+    x14 = 1.0 + x20 + x22
+    x15 = (x16 * x20 + x15 * x22) / x3
+    x16 = alpha * x15
+    x20 = C_p + C_p * x20 + x17 * x15
+    x22 = x8 * x16
+    x23 = arith.pivot(x8 * x13 + x22, 1.0 + x8 * (x14 + x15))
     x22 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22 / x23
     )
     x22 = _require(
-        x21, None,
+        x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22
     )
     x22 = _require(
-        x9, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x22 = _require(
-        x24, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x22 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x20 = (x14 + (x18 + x14 * x20) * x25) / x23
-    x20 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x16 = x16 / x5
-    x23 = alpha * x16
-    x17 = x17 + x12 * x16
-    x24 = arith.pivot(x15 + x23, x17)
-    x25 = beta_prime / x24
-    x23 = x23 * x25
-    x4 = (x18 + (x14 + x4 * x14) * x16) * x25
-    x14 = arith.pivot(x15 * x25 + x23, 1.0 + x17 * x25)
-    x15 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23 / x14
+        x22
     )
-    x15 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
-    )
-    x15 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
-    )
-    x15 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
-    )
-    x15 = _require(
-        x24, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
-    )
-    x15 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
-    )
-    x4 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x4 / x14
-    )
-    x4 = x4 * _running(arith, np.multiply, x15, x1, x1)
-    x4 = x22 * _running(arith, np.add, x4, x1, k)
-    x14 = 1.0 - b
-    x15 = alpha * x14
-    x16 = alpha * b
-    x14 = beta_prime * x14
-    x17 = beta_prime * b
-    x18 = C_p / b
-    x19 = arith.pivot(x14 + x17, 1.0)
-    x21 = alpha / x19
-    x22 = C_p + C_p * x21
-    x23 = arith.pivot(x15 + x16, 1.0)
-    x24 = beta / x23
-    x14 = x14 * x21 + x15 * x24
-    x15 = x17 * x21 + x16 * x24
-    x16 = 1.0 + x21 + x24
-    x17 = x15 / x9
-    x21 = alpha * x17
-    x24 = x16 + x17
-    x25 = arith.pivot(x21 + (x14 + beta * x17), x24)
-    x26 = alpha / x25
-    x21 = x21 * x26
-    x24 = arith.pivot(x14 * x26 + x21, 1.0 + x24 * x26)
-    x21 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21 / x24
-    )
-    x21 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x9 = _require(
-        x9, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x9 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
-    )
-    x9 = _require(
-        x24, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
-    )
-    x17 = _require(
-        x24, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x22 + x18 * x17) * x26 / x24
-    )
-    x15 = x15 / x5
-    x21 = alpha * x15
-    x12 = x16 + x12 * x15
-    x16 = arith.pivot(x14 + x21, x12)
-    x24 = beta_prime / x16
-    x21 = x21 * x24
-    x12 = arith.pivot(x14 * x24 + x21, 1.0 + x12 * x24)
-    x3 = _require(
+    x22 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21 / x12
+        x22
     )
-    x3 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
+    x22 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
+        x22
+    )
+    x23 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x8 * x20 / x23
+    )
+    x11 = x14 + x11 * x15
+    x14 = arith.pivot(x13 + x16, x11)
+    x15 = beta_prime / x14
+    x16 = x16 * x15
+    x11 = arith.pivot(x13 * x15 + x16, 1.0 + x11 * x15)
+    x2 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16 / x11
+    )
+    x2 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x18, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x3, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x14, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
+    )
+    x2 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x2
     )
     x3 = _require(
-        x5, None,
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
+        (x17 + x20 * x15) / x11
     )
-    x3 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x5 = (x18 + (x22 + x18 * x15) * x24) / x12
-    x5 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x5
-    )
-    x3 = x5 * _running(arith, np.multiply, x3, x1, x1)
-    x3 = x9 * _running(arith, np.add, x3, x1, k)
-    x2 = x2 * C_d
-    x1 = _running(arith, np.add, (C_d + x7 * x2) / x13, x1, k)
-    x1 = C_0 + (x20 + x4) + (x17 + x3) + (x8 * x2 / x10 + x1)
-    return [(0.0 - x1) / (x11 / x10 + x6)]
+    x2 = x3 * _running(arith, np.multiply, x2, x1, x1)
+    x2 = x22 * _running(arith, np.add, x2, x1, k)
+    x3 = x4 * C_d
+    x1 = _running(arith, np.add, (C_d + x7 * x3) / x12, x1, k)
+    x1 = C_0 + (x21 + x5) + (x23 + x2) + (x8 * x3 / x9 + x1)
+    return [(-x1) / (x10 / x9 + x6)]
 
 
 def _program_cycle_up_time(arith: Any, alpha: Any, beta: Any, beta_prime: Any, k: Any) -> Any:
-    x1 = alpha / arith.pivot(beta_prime, 1.0)
-    x2 = beta / arith.pivot(alpha, 1.0)
-    x3 = alpha * x2
-    x4 = beta_prime * x1 + x3
-    x1 = 1.0 + x1 + x2
-    x5 = alpha / arith.pivot(x4, x1)
-    x6 = arith.pivot(alpha + beta, 1.0)
-    x6 = x4 * x5 / x6
-    x7 = arith.pivot(alpha * x6, 1.0 + x1 * x5 + x6)
-    x2 = 1.0 + x2
-    x3 = arith.pivot(alpha + x3, x2)
-    x3 = x4 / x3
-    x4 = alpha * x3
-    x3 = x2 * x3
-    x1 = x1 + x3
-    x8 = beta_prime / arith.pivot(x4, x1)
-    x1 = arith.pivot(x4 * x8, 1.0 + x1 * x8)
-    x1 = _running(arith, np.add, x8 * (x2 + x3) / x1, _levels(arith, k, "k"), k)
-    x1 = (x6 + (1.0 + x5 * x2)) / x7 + x1
+    x1 = arith.pivot(alpha + beta, 1.0)
+    x2 = alpha / arith.pivot(beta_prime, 1.0)
+    x3 = beta / arith.pivot(alpha, 1.0)
+    x4 = beta_prime * x2 + alpha * x3
+    x2 = 1.0 + x2 + x3
+    x5 = alpha / x1
+    x6 = x4 * x5 / x1
+    x7 = arith.pivot(alpha * x6, 1.0 + x2 * x5 + x6)
+    x3 = 1.0 + x3
+    x1 = x4 / x1
+    x4 = alpha * x1
+    x1 = x3 * x1
+    x2 = x2 + x1
+    x8 = beta_prime / arith.pivot(x4, x2)
+    x2 = arith.pivot(x4 * x8, 1.0 + x2 * x8)
+    x1 = _running(arith, np.add, x8 * (x3 + x1) / x2, _levels(arith, k, "k"), k)
+    x1 = (x6 + (1.0 + x5 * x3)) / x7 + x1
     return [x1]
 
 
 def _program_availability(arith: Any, alpha: Any, beta: Any, beta_prime: Any, k: Any) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = alpha / arith.pivot(beta_prime, 1.0)
-    x3 = beta / arith.pivot(alpha, 1.0)
-    x4 = alpha * x3
-    x5 = beta_prime * x2 + x4
-    x2 = 1.0 + x2 + x3
-    x6 = alpha / arith.pivot(x5, x2)
-    x7 = arith.pivot(alpha + beta, 1.0)
-    x7 = x5 * x6 / x7
-    x8 = 1.0 + x2 * x6 + x7
+    x2 = arith.pivot(alpha + beta, 1.0)
+    x3 = alpha / arith.pivot(beta_prime, 1.0)
+    x4 = beta / arith.pivot(alpha, 1.0)
+    x5 = beta_prime * x3 + alpha * x4
+    x3 = 1.0 + x3 + x4
+    x6 = alpha / x2
+    x7 = x5 * x6 / x2
+    x8 = 1.0 + x3 * x6 + x7
     x9 = arith.pivot(alpha * x7, x8)
-    x3 = 1.0 + x3
-    x4 = arith.pivot(alpha + x4, x3)
-    x4 = x5 / x4
-    x5 = alpha * x4
-    x4 = x3 * x4
-    x2 = x2 + x4
-    x10 = beta_prime / arith.pivot(x5, x2)
-    x2 = 1.0 + x2 * x10
-    x5 = arith.pivot(x5 * x10, x2)
-    x2 = _running(arith, np.add, x2 / x5, x1, k)
-    x1 = _running(arith, np.add, x10 * (x3 + x4) / x5, x1, k)
-    x1 = (x7 + (1.0 + x6 * x3)) / x9 + x1
-    return [x1 / (x8 / x9 + x2)]
+    x4 = 1.0 + x4
+    x2 = x5 / x2
+    x5 = alpha * x2
+    x2 = x4 * x2
+    x3 = x3 + x2
+    x10 = beta_prime / arith.pivot(x5, x3)
+    x3 = 1.0 + x3 * x10
+    x5 = arith.pivot(x5 * x10, x3)
+    x3 = _running(arith, np.add, x3 / x5, x1, k)
+    x1 = _running(arith, np.add, x10 * (x4 + x2) / x5, x1, k)
+    x1 = (x7 + (1.0 + x6 * x4)) / x9 + x1
+    return [x1 / (x8 / x9 + x3)]
 
 
 def _program_unavailability(arith: Any, alpha: Any, beta: Any, beta_prime: Any, k: Any) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = alpha / arith.pivot(beta_prime, 1.0)
-    x3 = beta / arith.pivot(alpha, 1.0)
-    x4 = alpha * x3
-    x5 = beta_prime * x2 + x4
-    x6 = 1.0 + x2 + x3
-    x7 = alpha / arith.pivot(x5, x6)
-    x8 = arith.pivot(alpha + beta, 1.0)
-    x8 = x5 * x7 / x8
+    x2 = arith.pivot(alpha + beta, 1.0)
+    x3 = alpha / arith.pivot(beta_prime, 1.0)
+    x4 = beta / arith.pivot(alpha, 1.0)
+    x5 = beta_prime * x3 + alpha * x4
+    x6 = 1.0 + x3 + x4
+    x7 = alpha / x2
+    x8 = x5 * x7 / x2
     x9 = 1.0 + x6 * x7 + x8
     x8 = arith.pivot(alpha * x8, x9)
-    x3 = 1.0 + x3
-    x4 = arith.pivot(alpha + x4, x3)
-    x4 = x5 / x4
-    x5 = alpha * x4
-    x3 = x6 + x3 * x4
-    x4 = beta_prime / arith.pivot(x5, x3)
-    x3 = 1.0 + x3 * x4
-    x5 = arith.pivot(x5 * x4, x3)
-    x3 = _running(arith, np.add, x3 / x5, x1, k)
-    x1 = _running(arith, np.add, (1.0 + x2 * x4) / x5, x1, k)
-    x1 = (x2 * x7 / x8 + x1) / (x9 / x8 + x3)
+    x2 = x5 / x2
+    x5 = alpha * x2
+    x2 = x6 + (1.0 + x4) * x2
+    x4 = beta_prime / arith.pivot(x5, x2)
+    x2 = 1.0 + x2 * x4
+    x5 = arith.pivot(x5 * x4, x2)
+    x2 = _running(arith, np.add, x2 / x5, x1, k)
+    x1 = _running(arith, np.add, (1.0 + x3 * x4) / x5, x1, k)
+    x1 = (x3 * x7 / x8 + x1) / (x9 / x8 + x2)
     return [x1]
 
 
@@ -776,13 +736,16 @@ def _program_assumed_cycle_reward(
     x5 = x1 * x4
     x6 = beta * a ** k * arith.call(_geometric_sum, alpha / x5, k)
     x6 = x2 * arith.call(_geometric_sum, a, k) + x6 / x5
-    x6 = _require(x4, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.", x6 / x2)
+    x6 = _require(
+        x4, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.", x6 / x2
+    )
     x7 = alpha * lambda_star
     x5 = 1.0 / x5 + beta / (x1 * (alpha * x4))
     x8 = lambda_star * (alpha * (-1.0))
     x9 = arith.call(_phi, 1, x5 * (x8 * (a - 1.0)))
     x4 = _require(
-        x4, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.", x7 * x5 * x9 / x3
+        x4, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.",
+        x7 * x5 * x9 / x3
     )
     x5 = C_d * (k + lambda_star / x3 - 1.0)
     x9 = k - 1.0
@@ -791,12 +754,13 @@ def _program_assumed_cycle_reward(
     x12 = beta * b ** x9 * arith.call(_geometric_sum, alpha / x11, k)
     x9 = x2 * arith.call(_geometric_sum, b, x9) + x12 / x11
     x2 = _require(
-        x10, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.", x9 / x2
+        x10, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.", x9 / x2
     )
     x9 = 1.0 / x11 + beta / (x1 * (alpha * x10))
     x8 = arith.call(_phi, 1, x9 * (x8 * (b - 1.0)))
     x3 = _require(
-        x10, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.", x7 * x9 * x8 / x3
+        x10, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.",
+        x7 * x9 * x8 / x3
     )
     x2 = C_p * (alpha + beta_prime) * (x2 + x3)
     x1 = C_0 + x5 / beta_prime + x2 / (beta_prime * x1)
@@ -820,13 +784,16 @@ def _program_assumed_reward_rate(
     x7 = x1 * x6
     x8 = beta * a ** k * arith.call(_geometric_sum, alpha / x7, k)
     x8 = x3 * arith.call(_geometric_sum, a, k) + x8 / x7
-    x8 = _require(x6, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.", x8 / x3)
+    x8 = _require(
+        x6, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.", x8 / x3
+    )
     x9 = alpha * lambda_star
     x7 = 1.0 / x7 + beta / (x1 * (alpha * x6))
     x10 = lambda_star * (alpha * (-1.0))
     x11 = arith.call(_phi, 1, x7 * (x10 * (a - 1.0)))
     x6 = _require(
-        x6, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.", x9 * x7 * x11 / x4
+        x6, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.",
+        x9 * x7 * x11 / x4
     )
     x7 = k - 1.0
     x11 = 1.0 - beta * b / x1
@@ -834,12 +801,12 @@ def _program_assumed_reward_rate(
     x13 = beta * b ** x7 * arith.call(_geometric_sum, alpha / x12, k)
     x7 = x3 * arith.call(_geometric_sum, b, x7) + x13 / x12
     x3 = _require(
-        x11, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.", x7 / x3
+        x11, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.", x7 / x3
     )
     x7 = 1.0 / x12 + beta / (x1 * (alpha * x11))
     x10 = arith.call(_phi, 1, x7 * (x10 * (b - 1.0)))
     x4 = _require(
-        x11, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.",
+        x11, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.",
         x9 * x7 * x10 / x4
     )
     x3 = C_p * (alpha + beta_prime) * (x3 + x4)
@@ -853,67 +820,152 @@ def _program_evaluate(
     beta_prime: Any, k: Any, lambda_star: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = alpha / arith.pivot(beta_prime, 1.0)
-    x3 = arith.pivot(alpha, 1.0)
-    x4 = beta / x3
-    x5 = alpha * x4
-    x6 = beta_prime * x2 + x5
-    x7 = 1.0 + x2 + x4
-    x8 = alpha / arith.pivot(x6, x7)
-    x9 = alpha + beta
-    x10 = arith.pivot(x9, 1.0)
-    x11 = x6 * x8 / x10
-    x12 = 1.0 + x7 * x8 + x11
-    x13 = arith.pivot(alpha * x11, x12)
-    x14 = 1.0 + x4
-    x5 = arith.pivot(alpha + x5, x14)
-    x6 = x6 / x5
-    x15 = alpha * x6
-    x6 = x14 * x6
-    x7 = x7 + x6
-    x16 = beta_prime / arith.pivot(x15, x7)
-    x7 = 1.0 + x7 * x16
-    x15 = arith.pivot(x15 * x16, x7)
-    x7 = _running(arith, np.add, x7 / x15, x1, k)
-    x7 = x12 / x13 + x7
-    x12 = (-1.0) * C_w
-    x17 = 1.0 - a
-    x18 = alpha * x17
-    x19 = alpha * a
-    x17 = beta_prime * x17
-    x20 = beta_prime * a
-    x21 = arith.pivot(x17 + x20, 1.0)
+    x2 = arith.pivot(alpha, 1.0)
+    x3 = alpha + beta
+    x4 = arith.pivot(x3, 1.0)
+    x5 = alpha / arith.pivot(beta_prime, 1.0)
+    x6 = beta / x2
+    x7 = beta_prime * x5 + alpha * x6
+    x8 = 1.0 + x5 + x6
+    x9 = alpha / x4
+    x10 = x7 * x9 / x4
+    x11 = 1.0 + x8 * x9 + x10
+    x12 = arith.pivot(alpha * x10, x11)
+    x13 = 1.0 + x6
+    x7 = x7 / x4
+    x14 = alpha * x7
+    x7 = x13 * x7
+    x8 = x8 + x7
+    x15 = beta_prime / arith.pivot(x14, x8)
+    x8 = 1.0 + x8 * x15
+    x14 = arith.pivot(x14 * x15, x8)
+    x8 = _running(arith, np.add, x8 / x14, x1, k)
+    x8 = x11 / x12 + x8
+    x11 = (-1.0) * C_w
+    x16 = 1.0 - a
+    x17 = alpha * x16
+    x18 = alpha * a
+    x16 = beta_prime * x16
+    x19 = beta_prime * a
+    x20 = arith.pivot(x17 + x18, 1.0)
+    x21 = arith.pivot(x16 + x19, 1.0)
     x22 = alpha / x21
-    x23 = arith.pivot(x18 + x19, 1.0)
-    x24 = beta / x23
-    x17 = x17 * x22 + x18 * x24
-    x18 = x20 * x22 + x19 * x24
-    x19 = 1.0 + x22 + x24
-    x20 = x12 + x12 * x24
-    x22 = x18 / x10
-    x24 = alpha * x22
-    x25 = x19 + x22
-    x26 = arith.pivot(x24 + (x17 + beta * x22), x25)
-    x27 = alpha / x26
-    x24 = x24 * x27
-    x25 = arith.pivot(x17 * x27 + x24, 1.0 + x25 * x27)
+    x23 = beta / x20
+    x16 = x16 * x22 + x17 * x23
+    x17 = 1.0 + x22 + x23
+    x24 = x11 + x11 * x23
+    x18 = (x19 * x22 + x18 * x23) / x4
+    x19 = alpha * x18
+    x22 = x9 * x19
+    x23 = arith.pivot(x9 * x16 + x22, 1.0 + x9 * (x17 + x18))
+    x22 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22 / x23
+    )
+    x22 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
+    )
+    x22 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
+    )
+    x22 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
+    )
+    x22 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
+    )
+    x25 = (x11 + x9 * (x24 + x11 * x18)) / x23
+    x23 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x25
+    )
+    x17 = x17 + x13 * x18
+    x25 = arith.pivot(x16 + x19, x17)
+    x26 = beta_prime / x25
+    x19 = x19 * x26
+    x6 = (x24 + x18 * (x11 + x6 * x11)) * x26
+    x11 = arith.pivot(x16 * x26 + x19, 1.0 + x17 * x26)
+    x16 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x19 / x11
+    )
+    x16 = _require(
+        x21, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16
+    )
+    x16 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16
+    )
+    x16 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16
+    )
+    x16 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16
+    )
+    x16 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x16
+    )
+    x6 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6 / x11
+    )
+    x6 = x6 * _running(arith, np.multiply, x16, x1, x1)
+    x6 = x22 * _running(arith, np.add, x6, x1, k)
+    x11 = 1.0 - b
+    x16 = alpha * x11
+    x17 = alpha * b
+    x11 = beta_prime * x11
+    x18 = beta_prime * b
+    x19 = C_p / b
+    x20 = arith.pivot(x16 + x17, 1.0)
+    x21 = arith.pivot(x11 + x18, 1.0)
+    x22 = alpha / x21
+    x24 = beta / x20
+    x11 = x11 * x22 + x16 * x24
+    x16 = 1.0 + x22 + x24
+    x17 = (x18 * x22 + x17 * x24) / x4
+    x18 = alpha * x17
+    x22 = C_p + C_p * x22 + x19 * x17
+    x24 = x9 * x18
+    x25 = arith.pivot(x9 * x11 + x24, 1.0 + x9 * (x16 + x17))
     x24 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24 / x25
     )
     x24 = _require(
-        x23, None,
+        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
     )
     x24 = _require(
-        x10, None,
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
     )
     x24 = _require(
-        x26, None,
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
     )
@@ -922,201 +974,101 @@ def _program_evaluate(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
     )
-    x22 = (x12 + (x20 + x12 * x22) * x27) / x25
-    x22 = _require(
+    x25 = _require(
         x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x9 * x22 / x25
     )
-    x18 = x18 / x5
-    x25 = alpha * x18
-    x19 = x19 + x14 * x18
-    x26 = arith.pivot(x17 + x25, x19)
-    x27 = beta_prime / x26
-    x25 = x25 * x27
-    x4 = (x20 + (x12 + x4 * x12) * x18) * x27
-    x12 = arith.pivot(x17 * x27 + x25, 1.0 + x19 * x27)
-    x17 = _require(
-        x3, None,
+    x16 = x16 + x13 * x17
+    x17 = arith.pivot(x11 + x18, x16)
+    x26 = beta_prime / x17
+    x18 = x18 * x26
+    x11 = arith.pivot(x11 * x26 + x18, 1.0 + x16 * x26)
+    x2 = _require(
+        x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25 / x12
+        x18 / x11
     )
-    x17 = _require(
+    x2 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x2
     )
-    x17 = _require(
-        x23, None,
+    x2 = _require(
+        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x2
     )
-    x17 = _require(
-        x5, None,
+    x2 = _require(
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x2
     )
-    x17 = _require(
-        x26, None,
+    x2 = _require(
+        x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x2
     )
-    x17 = _require(
-        x12, None,
+    x2 = _require(
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x2
     )
     x4 = _require(
-        x12, None,
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x4 / x12
+        (x19 + x22 * x26) / x11
     )
-    x4 = x4 * _running(arith, np.multiply, x17, x1, x1)
-    x4 = x24 * _running(arith, np.add, x4, x1, k)
-    x12 = 1.0 - b
-    x17 = alpha * x12
-    x18 = alpha * b
-    x12 = beta_prime * x12
-    x19 = beta_prime * b
-    x20 = C_p / b
-    x21 = arith.pivot(x12 + x19, 1.0)
-    x23 = alpha / x21
-    x24 = C_p + C_p * x23
-    x25 = arith.pivot(x17 + x18, 1.0)
-    x26 = beta / x25
-    x12 = x12 * x23 + x17 * x26
-    x17 = x19 * x23 + x18 * x26
-    x18 = 1.0 + x23 + x26
-    x19 = x17 / x10
-    x23 = alpha * x19
-    x26 = x18 + x19
-    x27 = arith.pivot(x23 + (x12 + beta * x19), x26)
-    x28 = alpha / x27
-    x23 = x23 * x28
-    x26 = arith.pivot(x12 * x28 + x23, 1.0 + x26 * x28)
-    x23 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23 / x26
-    )
-    x23 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
-    )
-    x10 = _require(
-        x10, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
-    )
-    x10 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
-    )
-    x10 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
-    )
-    x19 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x24 + x20 * x19) * x28 / x26
-    )
-    x17 = x17 / x5
-    x23 = alpha * x17
-    x18 = x18 + x14 * x17
-    x26 = arith.pivot(x12 + x23, x18)
-    x27 = beta_prime / x26
-    x23 = x23 * x27
-    x12 = arith.pivot(x12 * x27 + x23, 1.0 + x18 * x27)
-    x3 = _require(
-        x3, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23 / x12
-    )
-    x3 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x3 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x3
-    )
-    x5 = (x20 + (x24 + x20 * x17) * x27) / x12
-    x5 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x5
-    )
-    x3 = x5 * _running(arith, np.multiply, x3, x1, x1)
-    x3 = x10 * _running(arith, np.add, x3, x1, k)
-    x5 = x2 * C_d
-    x10 = _running(arith, np.add, (C_d + x16 * x5) / x15, x1, k)
-    x3 = C_0 + (x22 + x4) + (x19 + x3) + (x8 * x5 / x13 + x10)
-    x3 = 0.0 - x3
-    x4 = _running(arith, np.add, x16 * (x14 + x6) / x15, x1, k)
-    x4 = (x11 + (1.0 + x8 * x14)) / x13 + x4
-    x1 = _running(arith, np.add, (1.0 + x2 * x16) / x15, x1, k)
-    x5 = (alpha / x9) ** k
-    x6 = 1.0 - x5
-    x5 = k * (x9 - alpha * x5) / (alpha * x6)
+    x2 = x4 * _running(arith, np.multiply, x2, x1, x1)
+    x2 = x24 * _running(arith, np.add, x2, x1, k)
+    x4 = x5 * C_d
+    x11 = _running(arith, np.add, (C_d + x15 * x4) / x14, x1, k)
+    x2 = C_0 + (x23 + x6) + (x25 + x2) + (x9 * x4 / x12 + x11)
+    x2 = -x2
+    x4 = _running(arith, np.add, x15 * (x13 + x7) / x14, x1, k)
+    x4 = (x10 + (1.0 + x9 * x13)) / x12 + x4
+    x1 = _running(arith, np.add, (1.0 + x5 * x15) / x14, x1, k)
+    x6 = (alpha / x3) ** k
+    x7 = 1.0 - x6
+    x6 = k * (x3 - alpha * x6) / (alpha * x7)
     x10 = arith.call(np.exp, (-1.0) * lambda_star)
     x10 = 1.0 - x10
-    x5 = x5 + x9 * lambda_star / (alpha * x10)
+    x6 = x6 + x3 * lambda_star / (alpha * x10)
     x11 = k + lambda_star / x10 - 1.0
-    x5 = x5 / alpha + x11 / beta_prime
-    x12 = 1.0 - beta * a / x9
-    x14 = x9 * x12
+    x6 = x6 / alpha + x11 / beta_prime
+    x13 = 1.0 - beta * a / x3
+    x14 = x3 * x13
     x15 = beta * a ** k * arith.call(_geometric_sum, alpha / x14, k)
-    x15 = x6 * arith.call(_geometric_sum, a, k) + x15 / x14
+    x15 = x7 * arith.call(_geometric_sum, a, k) + x15 / x14
     x15 = _require(
-        x12, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.", x15 / x6
+        x13, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.", x15 / x7
     )
     x16 = alpha * lambda_star
-    x14 = 1.0 / x14 + beta / (x9 * (alpha * x12))
+    x14 = 1.0 / x14 + beta / (x3 * (alpha * x13))
     x17 = lambda_star * (alpha * (-1.0))
     x18 = arith.call(_phi, 1, x14 * (x17 * (a - 1.0)))
-    x12 = _require(
-        x12, None, "An expectation diverges: it needs a*beta/(alpha + beta) < 1.",
+    x13 = _require(
+        x13, None, "An expectation diverges: it needs -a*beta/(alpha + beta) + 1 > 0.",
         x16 * x14 * x18 / x10
     )
     x14 = k - 1.0
-    x18 = 1.0 - beta * b / x9
-    x19 = x9 * x18
+    x18 = 1.0 - beta * b / x3
+    x19 = x3 * x18
     x20 = beta * b ** x14 * arith.call(_geometric_sum, alpha / x19, k)
-    x14 = x6 * arith.call(_geometric_sum, b, x14) + x20 / x19
-    x6 = _require(
-        x18, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.", x14 / x6
+    x14 = x7 * arith.call(_geometric_sum, b, x14) + x20 / x19
+    x7 = _require(
+        x18, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.", x14 / x7
     )
-    x14 = 1.0 / x19 + beta / (x9 * (alpha * x18))
+    x14 = 1.0 / x19 + beta / (x3 * (alpha * x18))
     x17 = arith.call(_phi, 1, x14 * (x17 * (b - 1.0)))
     x10 = _require(
-        x18, None, "An expectation diverges: it needs b*beta/(alpha + beta) < 1.",
+        x18, None, "An expectation diverges: it needs -b*beta/(alpha + beta) + 1 > 0.",
         x16 * x14 * x17 / x10
     )
-    x6 = C_p * (alpha + beta_prime) * (x6 + x10)
-    x6 = C_0 + C_d * x11 / beta_prime + x6 / (beta_prime * x9)
-    x6 = C_w * (x15 + x12) / alpha - x6
-    return [x7, x3, x3 / x7, x4, x4 / x7, (x2 * x8 / x13 + x1) / x7, x5, x6, x6 / x5]
+    x7 = C_p * (alpha + beta_prime) * (x7 + x10)
+    x3 = C_0 + C_d * x11 / beta_prime + x7 / (beta_prime * x3)
+    x3 = C_w * (x15 + x13) / alpha - x3
+    return [x8, x2, x2 / x8, x4, x4 / x8, (x5 * x9 / x12 + x1) / x8, x6, x3, x3 / x6]
 
 
 class _Floats:
@@ -1170,11 +1122,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -1218,7 +1173,7 @@ def _require(value: Any, slack: Any, message: str, then: Any = None) -> Any:
     return value if then is None else then
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -1235,7 +1190,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -1247,7 +1202,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -1275,14 +1230,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -1304,6 +1262,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -1360,7 +1321,7 @@ def _running(arith: Any, combine: Any, term: Any, stages: Any, count: Any) -> An
         _scan(table, _Wide.__add__ if combine is np.add else _Wide.__mul__)
     else:
         table = combine.accumulate(table)
-    return table[np.asarray(count).astype(int) - 1, np.arange(points)]
+    return table[np.asarray(count).astype(int) - 1, np.arange(points) if points > 1 else 0]
 
 
 def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:

@@ -235,24 +235,23 @@ def _program_cycle_length(
     arith: Any, alpha_1: Any, alpha_2: Any, beta_1: Any, beta_1_prime: Any, beta_2: Any,
     beta_2_prime: Any, k: Any
 ) -> Any:
-    x1 = arith.pivot(beta_1_prime, 1.0)
-    x1 = alpha_2 / x1
-    x2 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x2 = beta_1_prime * x1 / x2
-    x3 = beta_1 + beta_2 * x2
-    x4 = alpha_1 * x2
-    x1 = 1.0 + x1 + x2
-    x2 = arith.pivot(x3 + x4, x1)
-    x2 = alpha_1 / x2
-    x5 = 1.0 + x1 * x2
-    x2 = arith.pivot(x4 * x2, x5)
-    x3 = x3 / arith.pivot(alpha_1, 1.0)
-    x1 = x1 + x3
-    x3 = beta_2_prime / arith.pivot(x4, x1)
-    x1 = 1.0 + x1 * x3
-    x3 = arith.pivot(x4 * x3, x1)
-    x1 = _running(arith, np.add, x1 / x3, _levels(arith, k, "k"), k)
-    return [x5 / x2 + x1]
+    x1 = arith.pivot(beta_1 + alpha_2, 1.0)
+    x2 = arith.pivot(beta_1_prime, 1.0)
+    x3 = arith.pivot(alpha_1 + beta_2, 1.0)
+    x2 = alpha_2 / x2
+    x3 = beta_1_prime * x2 / x3
+    x4 = alpha_1 * x3
+    x2 = 1.0 + x2 + x3
+    x1 = alpha_1 / x1
+    x5 = 1.0 + x2 * x1
+    x1 = arith.pivot(x4 * x1, x5)
+    x3 = (beta_1 + beta_2 * x3) / arith.pivot(alpha_1, 1.0)
+    x2 = x2 + x3
+    x3 = beta_2_prime / arith.pivot(x4, x2)
+    x2 = 1.0 + x2 * x3
+    x3 = arith.pivot(x4 * x3, x2)
+    x2 = _running(arith, np.add, x2 / x3, _levels(arith, k, "k"), k)
+    return [x5 / x1 + x2]
 
 
 def _program_cycle_reward(
@@ -260,331 +259,315 @@ def _program_cycle_reward(
     beta_1: Any, beta_1_prime: Any, beta_2: Any, beta_2_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = arith.pivot(beta_1_prime, 1.0)
-    x3 = alpha_2 / x2
-    x4 = beta_1_prime * x3
-    x5 = 1.0 + x3
+    x2 = arith.pivot(alpha_1, 1.0)
+    x3 = beta_1 + alpha_2
+    x4 = arith.pivot(x3, 1.0)
+    x5 = arith.pivot(beta_1_prime, 1.0)
     x6 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x7 = x4 / x6
-    x8 = beta_1 + beta_2 * x7
-    x9 = alpha_1 * x7
-    x7 = x5 + x7
-    x10 = arith.pivot(x8 + x9, x7)
-    x10 = alpha_1 / x10
-    x11 = arith.pivot(x9 * x10, 1.0 + x7 * x10)
-    x12 = arith.pivot(alpha_1, 1.0)
-    x7 = x7 + x8 / x12
-    x8 = beta_2_prime / arith.pivot(x9, x7)
-    x7 = arith.pivot(x9 * x8, 1.0 + x7 * x8)
-    x9 = (-1.0) * C_w
-    x13 = 1.0 - a
-    x14 = beta_1 * x13
-    x15 = beta_1 * a
-    x16 = beta_1_prime * x13
-    x17 = beta_1_prime * a / x6
-    x18 = beta_2 * x17
-    x19 = alpha_1 * x17
-    x20 = 1.0 + x17
-    x17 = x9 * x17
-    x21 = arith.pivot(x19 + (x16 + x18), x20)
-    x22 = alpha_2 / x21
-    x23 = x14 + x16 * x22
-    x24 = x19 * x22
-    x25 = 1.0 + x20 * x22
-    x26 = arith.pivot(x24 + (x23 + (x15 + x18 * x22)), x25)
-    x27 = alpha_1 / x26
-    x24 = x24 * x27
-    x23 = arith.pivot(x23 * x27 + x24, 1.0 + x25 * x27)
-    x24 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24 / x23
-    )
-    x21 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24
-    )
-    x21 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x21 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x22 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x9 + x17 * x22 * x27) / x23
-    )
-    x15 = x15 / x12
-    x18 = x18 / x12
-    x20 = x20 + x18
-    x23 = arith.pivot(alpha_1 * x18 + (x16 + x19), x20)
-    x24 = alpha_2 / x23
-    x14 = x14 + x16 * x24
-    x16 = x19 * x24
-    x19 = 1.0 + x15 + x20 * x24
-    x15 = x9 * x15 + (x17 + x9 * x18) * x24
-    x17 = arith.pivot(x14 + x16, x19)
-    x18 = beta_2_prime / x17
-    x16 = x16 * x18
-    x14 = arith.pivot(x14 * x18 + x16, 1.0 + x19 * x18)
-    x16 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16 / x14
-    )
-    x16 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
-    )
-    x16 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
-    )
-    x16 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
-    )
-    x16 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
-    )
-    x14 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15 * x18 / x14
-    )
-    x14 = x14 * _running(arith, np.multiply, x16, x1, x1)
-    x14 = x21 * _running(arith, np.add, x14, x1, k)
-    x15 = 1.0 - b
+    x7 = alpha_2 / x5
+    x8 = beta_1_prime * x7
+    x9 = 1.0 + x7
+    x10 = x8 / x6
+    x11 = alpha_1 * x10
+    x12 = x9 + x10
+    x13 = alpha_1 / x4
+    x14 = arith.pivot(x11 * x13, 1.0 + x12 * x13)
+    x10 = x12 + (beta_1 + beta_2 * x10) / x2
+    x12 = beta_2_prime / arith.pivot(x11, x10)
+    x10 = arith.pivot(x11 * x12, 1.0 + x10 * x12)
+    x11 = (-1.0) * C_w
+    x15 = 1.0 - a
     x16 = beta_1 * x15
-    x17 = beta_1 * b
+    x17 = beta_1 * a
     x18 = beta_1_prime * x15
-    x19 = beta_1_prime * b / x6
-    x20 = beta_2 * x19
-    x21 = alpha_1 * x19
-    x19 = 1.0 + x19
-    x23 = arith.pivot(x21 + (x18 + x20), x19)
-    x24 = alpha_2 / x23
-    x25 = x16 + x18 * x24
-    x26 = x21 * x24
-    x27 = 1.0 + x19 * x24
-    x28 = arith.pivot(x26 + (x25 + (x17 + x20 * x24)), x27)
-    x29 = alpha_1 / x28
-    x26 = x26 * x29
-    x25 = arith.pivot(x25 * x29 + x26, 1.0 + x27 * x29)
+    x19 = beta_1_prime * a
+    x20 = arith.pivot(alpha_2 + (x16 + x17), 1.0)
+    x21 = arith.pivot(x18 + x19, 1.0)
+    x19 = x19 / x6
+    x22 = 1.0 + x19
+    x23 = x11 * x19
+    x24 = alpha_2 / x21
+    x16 = x16 + x18 * x24
+    x18 = alpha_1 * x19 * x24
+    x25 = alpha_1 / x20
+    x26 = x18 * x25
+    x27 = arith.pivot(x16 * x25 + x26, 1.0 + (1.0 + x22 * x24) * x25)
     x26 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26 / x25
+        x26 / x27
     )
-    x23 = _require(
-        x23, None,
+    x26 = _require(
+        x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x26
     )
-    x23 = _require(
-        x28, None,
+    x20 = _require(
+        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
+        x26
     )
-    x23 = _require(
-        x25, None,
+    x20 = _require(
+        x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
+        x20
     )
-    x24 = _require(
-        x25, None,
+    x25 = _require(
+        x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x24) * x29 / x25
+        (x11 + x23 * x24 * x25) / x27
     )
-    x20 = x20 / x12
-    x19 = x19 + x20
-    x20 = arith.pivot(alpha_1 * x20 + (x18 + x21), x19)
-    x25 = alpha_2 / x20
-    x16 = x16 + x18 * x25
-    x18 = x21 * x25
-    x17 = 1.0 + x17 / x12 + x19 * x25
-    x19 = arith.pivot(x16 + x18, x17)
-    x21 = beta_2_prime / x19
-    x18 = x18 * x21
-    x16 = arith.pivot(x16 * x21 + x18, 1.0 + x17 * x21)
-    x6 = _require(
+    x17 = x17 / x2
+    x19 = beta_2 * x19 / x2
+    x22 = 1.0 + x17 + x24 * (x22 + x19)
+    x17 = x11 * x17 + x24 * (x23 + x11 * x19)
+    x19 = arith.pivot(x16 + x18, x22)
+    x23 = beta_2_prime / x19
+    x18 = x18 * x23
+    x16 = arith.pivot(x16 * x23 + x18, 1.0 + x22 * x23)
+    x18 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x18 / x16
     )
-    x6 = _require(
-        x12, None,
+    x18 = _require(
+        x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x18
     )
-    x6 = _require(
-        x20, None,
+    x18 = _require(
+        x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x18
     )
-    x6 = _require(
+    x18 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x18 = _require(
+        x16, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18
+    )
+    x16 = _require(
+        x16, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x17 * x23 / x16
+    )
+    x16 = x16 * _running(arith, np.multiply, x18, x1, x1)
+    x16 = x20 * _running(arith, np.add, x16, x1, k)
+    x17 = 1.0 - b
+    x18 = beta_1 * x17
+    x19 = beta_1 * b
+    x20 = beta_1_prime * x17
+    x21 = beta_1_prime * b
+    x22 = arith.pivot(alpha_2 + (x18 + x19), 1.0)
+    x23 = arith.pivot(x20 + x21, 1.0)
+    x21 = x21 / x6
+    x24 = 1.0 + x21
+    x26 = alpha_2 / x23
+    x18 = x18 + x20 * x26
+    x20 = alpha_1 * x21 * x26
+    x27 = C_p + C_p * x26
+    x28 = alpha_1 / x22
+    x29 = x20 * x28
+    x30 = arith.pivot(x18 * x28 + x29, 1.0 + (1.0 + x24 * x26) * x28)
+    x29 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 / x30
+    )
+    x29 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29
+    )
+    x22 = _require(
+        x22, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29
+    )
+    x22 = _require(
+        x30, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
+    )
+    x28 = _require(
+        x30, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27 * x28 / x30
+    )
+    x21 = x26 * (x24 + beta_2 * x21 / x2)
+    x19 = 1.0 + x19 / x2 + x21
+    x21 = arith.pivot(x18 + x20, x19)
+    x24 = beta_2_prime / x21
+    x20 = x20 * x24
+    x18 = arith.pivot(x18 * x24 + x20, 1.0 + x19 * x24)
+    x6 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20 / x18
+    )
+    x6 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x6
     )
     x6 = _require(
-        x16, None,
+        x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x6
     )
-    x16 = _require(
-        x16, None,
+    x6 = _require(
+        x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x25) * x21 / x16
+        x6
     )
-    x6 = x16 * _running(arith, np.multiply, x6, x1, x1)
-    x6 = x23 * _running(arith, np.add, x6, x1, k)
-    x16 = beta_1 + alpha_2
-    x3 = x9 * (1.0 - alpha_2 / x16) + x3 * C_d
-    x7 = _running(arith, np.add, (C_d + x8 * x3) / x7, x1, k)
-    x3 = C_0 + (x22 + x14) + (x24 + x6) + (x10 * x3 / x11 + x7)
-    x6 = alpha_2 * x9 / x16
-    x7 = beta_2 * x13
-    x8 = beta_2 * a
-    x9 = arith.pivot(beta_1 + x4, x5)
-    x10 = alpha_1 / x9
-    x11 = x4 * x10
-    x14 = 1.0 + x5 * x10
-    x16 = arith.pivot(alpha_1 + (x7 + x8), 1.0)
-    x17 = x11 / x16
-    x18 = alpha_1 * x17
-    x17 = arith.pivot(x7 * x17 + x18, x14 + x17)
-    x18 = _require(
-        x2, None,
+    x6 = _require(
+        x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x17
+        x6
     )
     x18 = _require(
-        x9, None,
+        x18, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27 * x24 / x18
+    )
+    x6 = x18 * _running(arith, np.multiply, x6, x1, x1)
+    x6 = x22 * _running(arith, np.add, x6, x1, k)
+    x7 = x11 * (1.0 - alpha_2 / x3) + x7 * C_d
+    x10 = _running(arith, np.add, (C_d + x12 * x7) / x10, x1, k)
+    x6 = C_0 + (x25 + x16) + (x28 + x6) + (x13 * x7 / x14 + x10)
+    x3 = alpha_2 * x11 / x3
+    x7 = beta_2 * x15
+    x10 = beta_2 * a
+    x11 = arith.pivot(alpha_1 + (x7 + x10), 1.0)
+    x12 = x8 * x13
+    x14 = 1.0 + x9 * x13
+    x16 = x12 / x11
+    x18 = alpha_1 * x16
+    x16 = arith.pivot(x7 * x16 + x18, x14 + x16)
+    x18 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18 / x16
+    )
+    x18 = _require(
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x18
     )
-    x16 = _require(
-        x16, None,
+    x11 = _require(
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x18
     )
-    x16 = _require(
-        x17, None,
+    x11 = _require(
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x11
     )
-    x10 = _require(
-        x17, None,
+    x13 = _require(
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6 * x10 / x17
+        x13 * x3 / x16
     )
-    x5 = x5 + beta_1 / x12
-    x8 = x8 / x12
-    x17 = arith.pivot(x4, x5)
-    x18 = beta_2_prime * a / x17
-    x19 = alpha_1 * x8 / x17
-    x8 = 1.0 + x8 + x5 * x19
-    x20 = arith.pivot(alpha_1 + x7, x8)
-    x21 = x4 * x18 / x20
+    x9 = x9 + beta_1 / x2
+    x10 = x10 / x2
+    x16 = arith.pivot(x8, x9)
+    x18 = beta_2_prime * a / x16
+    x19 = alpha_1 * x10 / x16
+    x10 = 1.0 + x10 + x9 * x19
+    x20 = arith.pivot(alpha_1 + x7, x10)
+    x21 = x8 * x18 / x20
     x22 = alpha_1 * x21
-    x7 = beta_2_prime * x13 + x7 * x21 + x22
-    x7 = arith.pivot(x7, 1.0 + x5 * x18 + x8 * x21)
-    x8 = _require(
-        x2, None,
+    x7 = beta_2_prime * x15 + x7 * x21 + x22
+    x7 = arith.pivot(x7, 1.0 + x9 * x18 + x10 * x21)
+    x10 = _require(
+        x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22 / x7
     )
-    x8 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8
-    )
-    x8 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8
-    )
-    x8 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8
-    )
-    x8 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8
-    )
-    x6 = (x6 * x18 + x6 * x19 * x21) / x7
-    x6 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = x6 * _running(arith, np.multiply, x8, x1, x1)
-    x6 = x16 * _running(arith, np.add, x6, x1, k)
-    x7 = beta_2 * x15
-    x8 = beta_2 * b
-    x13 = arith.pivot(alpha_1 + (x7 + x8), 1.0)
-    x11 = x11 / x13
-    x16 = alpha_1 * x11
-    x14 = arith.pivot(x7 * x11 + x16, x14 + x11)
-    x16 = _require(
+    x10 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16 / x14
+        x10
     )
-    x9 = _require(
-        x9, None,
+    x10 = _require(
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x10
     )
-    x9 = _require(
-        x13, None,
+    x10 = _require(
+        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
+        x10
     )
-    x9 = _require(
+    x10 = _require(
+        x7, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x10
+    )
+    x3 = (x3 * x18 + x3 * x19 * x21) / x7
+    x3 = _require(
+        x7, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = x3 * _running(arith, np.multiply, x10, x1, x1)
+    x3 = x11 * _running(arith, np.add, x3, x1, k)
+    x7 = beta_2 * x17
+    x10 = beta_2 * b
+    x11 = arith.pivot(alpha_1 + (x7 + x10), 1.0)
+    x12 = x12 / x11
+    x15 = alpha_1 * x12
+    x14 = arith.pivot(x7 * x12 + x15, x14 + x12)
+    x15 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15 / x14
+    )
+    x4 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15
+    )
+    x4 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x4
+    )
+    x4 = _require(
         x14, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
+        x4
     )
     x11 = _require(
         x14, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        C_p * x11 / x14
+        C_p * x12 / x14
     )
-    x8 = x8 / x12
-    x13 = beta_2_prime * b / x17
-    x8 = 1.0 + x8 + x5 * (alpha_1 * x8 / x17)
-    x14 = arith.pivot(alpha_1 + x7, x8)
-    x4 = x4 * x13 / x14
-    x16 = alpha_1 * x4
-    x7 = beta_2_prime * x15 + x7 * x4 + x16
-    x5 = arith.pivot(x7, 1.0 + x5 * x13 + x8 * x4)
+    x10 = x10 / x2
+    x12 = beta_2_prime * b / x16
+    x10 = 1.0 + x10 + x9 * (alpha_1 * x10 / x16)
+    x14 = arith.pivot(alpha_1 + x7, x10)
+    x8 = x8 * x12 / x14
+    x15 = alpha_1 * x8
+    x7 = beta_2_prime * x17 + x7 * x8 + x15
+    x7 = arith.pivot(x7, 1.0 + x9 * x12 + x10 * x8)
+    x5 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15 / x7
+    )
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16 / x5
+        x5
     )
     x2 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x2
-    )
-    x2 = _require(
-        x17, None,
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
@@ -594,18 +577,18 @@ def _program_cycle_reward(
         x2
     )
     x2 = _require(
-        x5, None,
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x4 = _require(
-        x5, None,
+    x5 = _require(
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x4) / x5
+        (C_p + C_p * x8) / x7
     )
-    x2 = x4 * _running(arith, np.multiply, x2, x1, x1)
-    x1 = x9 * _running(arith, np.add, x2, x1, k)
-    x1 = 0.0 - (x3 + (x10 + x6) + (x11 + x1))
+    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
+    x1 = x4 * _running(arith, np.add, x2, x1, k)
+    x1 = -(x6 + (x13 + x3) + (x11 + x1))
     return [x1]
 
 
@@ -614,331 +597,315 @@ def _program_reward_rate(
     beta_1: Any, beta_1_prime: Any, beta_2: Any, beta_2_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = arith.pivot(beta_1_prime, 1.0)
-    x3 = alpha_2 / x2
-    x4 = beta_1_prime * x3
-    x5 = 1.0 + x3
+    x2 = arith.pivot(alpha_1, 1.0)
+    x3 = beta_1 + alpha_2
+    x4 = arith.pivot(x3, 1.0)
+    x5 = arith.pivot(beta_1_prime, 1.0)
     x6 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x7 = x4 / x6
-    x8 = beta_1 + beta_2 * x7
-    x9 = alpha_1 * x7
-    x7 = x5 + x7
-    x10 = arith.pivot(x8 + x9, x7)
-    x10 = alpha_1 / x10
-    x11 = 1.0 + x7 * x10
-    x12 = arith.pivot(x9 * x10, x11)
-    x13 = arith.pivot(alpha_1, 1.0)
-    x7 = x7 + x8 / x13
-    x8 = beta_2_prime / arith.pivot(x9, x7)
-    x7 = 1.0 + x7 * x8
-    x9 = arith.pivot(x9 * x8, x7)
-    x7 = _running(arith, np.add, x7 / x9, x1, k)
-    x14 = (-1.0) * C_w
-    x15 = 1.0 - a
-    x16 = beta_1 * x15
-    x17 = beta_1 * a
-    x18 = beta_1_prime * x15
-    x19 = beta_1_prime * a / x6
-    x20 = beta_2 * x19
-    x21 = alpha_1 * x19
-    x22 = 1.0 + x19
-    x19 = x14 * x19
-    x23 = arith.pivot(x21 + (x18 + x20), x22)
-    x24 = alpha_2 / x23
-    x25 = x16 + x18 * x24
-    x26 = x21 * x24
-    x27 = 1.0 + x22 * x24
-    x28 = arith.pivot(x26 + (x25 + (x17 + x20 * x24)), x27)
-    x29 = alpha_1 / x28
-    x26 = x26 * x29
-    x25 = arith.pivot(x25 * x29 + x26, 1.0 + x27 * x29)
-    x26 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26 / x25
-    )
-    x23 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26
-    )
-    x23 = _require(
-        x28, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
-    )
-    x23 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
-    )
-    x24 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x14 + x19 * x24 * x29) / x25
-    )
-    x17 = x17 / x13
-    x20 = x20 / x13
-    x22 = x22 + x20
-    x25 = arith.pivot(alpha_1 * x20 + (x18 + x21), x22)
-    x26 = alpha_2 / x25
-    x16 = x16 + x18 * x26
-    x18 = x21 * x26
-    x21 = 1.0 + x17 + x22 * x26
-    x17 = x14 * x17 + (x19 + x14 * x20) * x26
-    x19 = arith.pivot(x16 + x18, x21)
-    x20 = beta_2_prime / x19
-    x18 = x18 * x20
-    x16 = arith.pivot(x16 * x20 + x18, 1.0 + x21 * x20)
-    x18 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x16
-    )
-    x18 = _require(
-        x13, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x16 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17 * x20 / x16
-    )
-    x16 = x16 * _running(arith, np.multiply, x18, x1, x1)
-    x16 = x23 * _running(arith, np.add, x16, x1, k)
-    x17 = 1.0 - b
+    x7 = alpha_2 / x5
+    x8 = beta_1_prime * x7
+    x9 = 1.0 + x7
+    x10 = x8 / x6
+    x11 = alpha_1 * x10
+    x12 = x9 + x10
+    x13 = alpha_1 / x4
+    x14 = 1.0 + x12 * x13
+    x15 = arith.pivot(x11 * x13, x14)
+    x10 = x12 + (beta_1 + beta_2 * x10) / x2
+    x12 = beta_2_prime / arith.pivot(x11, x10)
+    x10 = 1.0 + x10 * x12
+    x11 = arith.pivot(x11 * x12, x10)
+    x10 = _running(arith, np.add, x10 / x11, x1, k)
+    x16 = (-1.0) * C_w
+    x17 = 1.0 - a
     x18 = beta_1 * x17
-    x19 = beta_1 * b
+    x19 = beta_1 * a
     x20 = beta_1_prime * x17
-    x21 = beta_1_prime * b / x6
-    x22 = beta_2 * x21
-    x23 = alpha_1 * x21
-    x21 = 1.0 + x21
-    x25 = arith.pivot(x23 + (x20 + x22), x21)
-    x26 = alpha_2 / x25
-    x27 = x18 + x20 * x26
-    x28 = x23 * x26
-    x29 = 1.0 + x21 * x26
-    x30 = arith.pivot(x28 + (x27 + (x19 + x22 * x26)), x29)
-    x31 = alpha_1 / x30
-    x28 = x28 * x31
-    x27 = arith.pivot(x27 * x31 + x28, 1.0 + x29 * x31)
+    x21 = beta_1_prime * a
+    x22 = arith.pivot(alpha_2 + (x18 + x19), 1.0)
+    x23 = arith.pivot(x20 + x21, 1.0)
+    x21 = x21 / x6
+    x24 = 1.0 + x21
+    x25 = x16 * x21
+    x26 = alpha_2 / x23
+    x18 = x18 + x20 * x26
+    x20 = alpha_1 * x21 * x26
+    x27 = alpha_1 / x22
+    x28 = x20 * x27
+    x29 = arith.pivot(x18 * x27 + x28, 1.0 + (1.0 + x24 * x26) * x27)
     x28 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28 / x27
+        x28 / x29
     )
-    x25 = _require(
-        x25, None,
+    x28 = _require(
+        x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x28
     )
-    x25 = _require(
-        x30, None,
+    x22 = _require(
+        x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25
+        x28
     )
-    x25 = _require(
-        x27, None,
+    x22 = _require(
+        x29, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25
+        x22
     )
-    x26 = _require(
-        x27, None,
+    x27 = _require(
+        x29, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x26) * x31 / x27
+        (x16 + x25 * x26 * x27) / x29
     )
-    x22 = x22 / x13
-    x21 = x21 + x22
-    x22 = arith.pivot(alpha_1 * x22 + (x20 + x23), x21)
-    x27 = alpha_2 / x22
-    x18 = x18 + x20 * x27
-    x20 = x23 * x27
-    x19 = 1.0 + x19 / x13 + x21 * x27
-    x21 = arith.pivot(x18 + x20, x19)
-    x23 = beta_2_prime / x21
-    x20 = x20 * x23
-    x18 = arith.pivot(x18 * x23 + x20, 1.0 + x19 * x23)
-    x6 = _require(
+    x19 = x19 / x2
+    x21 = beta_2 * x21 / x2
+    x24 = 1.0 + x19 + x26 * (x24 + x21)
+    x19 = x16 * x19 + x26 * (x25 + x16 * x21)
+    x21 = arith.pivot(x18 + x20, x24)
+    x25 = beta_2_prime / x21
+    x20 = x20 * x25
+    x18 = arith.pivot(x18 * x25 + x20, 1.0 + x24 * x25)
+    x20 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x20 / x18
     )
-    x6 = _require(
-        x13, None,
+    x20 = _require(
+        x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x20
     )
-    x6 = _require(
-        x22, None,
+    x20 = _require(
+        x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x20
     )
-    x6 = _require(
+    x20 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x20
     )
-    x6 = _require(
+    x20 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x20
     )
     x18 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x27) * x23 / x18
+        x19 * x25 / x18
     )
-    x6 = x18 * _running(arith, np.multiply, x6, x1, x1)
-    x6 = x25 * _running(arith, np.add, x6, x1, k)
-    x18 = beta_1 + alpha_2
-    x3 = x14 * (1.0 - alpha_2 / x18) + x3 * C_d
-    x8 = _running(arith, np.add, (C_d + x8 * x3) / x9, x1, k)
-    x3 = C_0 + (x24 + x16) + (x26 + x6) + (x10 * x3 / x12 + x8)
-    x6 = alpha_2 * x14 / x18
-    x8 = beta_2 * x15
-    x9 = beta_2 * a
-    x10 = arith.pivot(beta_1 + x4, x5)
-    x14 = alpha_1 / x10
-    x16 = x4 * x14
-    x18 = 1.0 + x5 * x14
-    x19 = arith.pivot(alpha_1 + (x8 + x9), 1.0)
-    x20 = x16 / x19
-    x21 = alpha_1 * x20
-    x20 = arith.pivot(x8 * x20 + x21, x18 + x20)
-    x21 = _require(
+    x18 = x18 * _running(arith, np.multiply, x20, x1, x1)
+    x18 = x22 * _running(arith, np.add, x18, x1, k)
+    x19 = 1.0 - b
+    x20 = beta_1 * x19
+    x21 = beta_1 * b
+    x22 = beta_1_prime * x19
+    x23 = beta_1_prime * b
+    x24 = arith.pivot(alpha_2 + (x20 + x21), 1.0)
+    x25 = arith.pivot(x22 + x23, 1.0)
+    x23 = x23 / x6
+    x26 = 1.0 + x23
+    x28 = alpha_2 / x25
+    x20 = x20 + x22 * x28
+    x22 = alpha_1 * x23 * x28
+    x29 = C_p + C_p * x28
+    x30 = alpha_1 / x24
+    x31 = x22 * x30
+    x32 = arith.pivot(x20 * x30 + x31, 1.0 + (1.0 + x26 * x28) * x30)
+    x31 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31 / x32
+    )
+    x31 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31
+    )
+    x24 = _require(
+        x24, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31
+    )
+    x24 = _require(
+        x32, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x24
+    )
+    x30 = _require(
+        x32, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 * x30 / x32
+    )
+    x23 = x28 * (x26 + beta_2 * x23 / x2)
+    x21 = 1.0 + x21 / x2 + x23
+    x23 = arith.pivot(x20 + x22, x21)
+    x26 = beta_2_prime / x23
+    x22 = x22 * x26
+    x20 = arith.pivot(x20 * x26 + x22, 1.0 + x21 * x26)
+    x6 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22 / x20
+    )
+    x6 = _require(
         x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x20 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 * x26 / x20
+    )
+    x6 = x20 * _running(arith, np.multiply, x6, x1, x1)
+    x6 = x24 * _running(arith, np.add, x6, x1, k)
+    x7 = x16 * (1.0 - alpha_2 / x3) + x7 * C_d
+    x11 = _running(arith, np.add, (C_d + x12 * x7) / x11, x1, k)
+    x6 = C_0 + (x27 + x18) + (x30 + x6) + (x13 * x7 / x15 + x11)
+    x3 = alpha_2 * x16 / x3
+    x7 = beta_2 * x17
+    x11 = beta_2 * a
+    x12 = arith.pivot(alpha_1 + (x7 + x11), 1.0)
+    x16 = x8 * x13
+    x18 = 1.0 + x9 * x13
+    x20 = x16 / x12
+    x21 = alpha_1 * x20
+    x20 = arith.pivot(x7 * x20 + x21, x18 + x20)
+    x21 = _require(
+        x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x21 / x20
     )
     x21 = _require(
-        x10, None,
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x21
     )
-    x19 = _require(
-        x19, None,
+    x12 = _require(
+        x12, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x21
     )
-    x19 = _require(
+    x12 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19
+        x12
     )
-    x14 = _require(
+    x13 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6 * x14 / x20
+        x13 * x3 / x20
     )
-    x5 = x5 + beta_1 / x13
-    x9 = x9 / x13
-    x20 = arith.pivot(x4, x5)
+    x9 = x9 + beta_1 / x2
+    x11 = x11 / x2
+    x20 = arith.pivot(x8, x9)
     x21 = beta_2_prime * a / x20
-    x22 = alpha_1 * x9 / x20
-    x9 = 1.0 + x9 + x5 * x22
-    x23 = arith.pivot(alpha_1 + x8, x9)
-    x24 = x4 * x21 / x23
+    x22 = alpha_1 * x11 / x20
+    x11 = 1.0 + x11 + x9 * x22
+    x23 = arith.pivot(alpha_1 + x7, x11)
+    x24 = x8 * x21 / x23
     x25 = alpha_1 * x24
-    x8 = beta_2_prime * x15 + x8 * x24 + x25
-    x8 = arith.pivot(x8, 1.0 + x5 * x21 + x9 * x24)
-    x9 = _require(
+    x7 = beta_2_prime * x17 + x7 * x24 + x25
+    x7 = arith.pivot(x7, 1.0 + x9 * x21 + x11 * x24)
+    x11 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x25 / x7
+    )
+    x11 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25 / x8
+        x11
     )
-    x9 = _require(
-        x13, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
-    )
-    x9 = _require(
+    x11 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
+        x11
     )
-    x9 = _require(
+    x11 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
+        x11
     )
-    x9 = _require(
-        x8, None,
+    x11 = _require(
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9
+        x11
     )
-    x6 = (x6 * x21 + x6 * x22 * x24) / x8
-    x6 = _require(
-        x8, None,
+    x3 = (x3 * x21 + x3 * x22 * x24) / x7
+    x3 = _require(
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
+        x3
     )
-    x6 = x6 * _running(arith, np.multiply, x9, x1, x1)
-    x6 = x19 * _running(arith, np.add, x6, x1, k)
-    x8 = beta_2 * x17
-    x9 = beta_2 * b
-    x15 = arith.pivot(alpha_1 + (x8 + x9), 1.0)
-    x16 = x16 / x15
-    x19 = alpha_1 * x16
-    x18 = arith.pivot(x8 * x16 + x19, x18 + x16)
-    x19 = _require(
-        x2, None,
+    x3 = x3 * _running(arith, np.multiply, x11, x1, x1)
+    x3 = x12 * _running(arith, np.add, x3, x1, k)
+    x7 = beta_2 * x19
+    x11 = beta_2 * b
+    x12 = arith.pivot(alpha_1 + (x7 + x11), 1.0)
+    x16 = x16 / x12
+    x17 = alpha_1 * x16
+    x18 = arith.pivot(x7 * x16 + x17, x18 + x16)
+    x17 = _require(
+        x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 / x18
+        x17 / x18
     )
-    x10 = _require(
-        x10, None,
+    x4 = _require(
+        x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19
+        x17
     )
-    x10 = _require(
-        x15, None,
+    x4 = _require(
+        x12, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
+        x4
     )
-    x10 = _require(
+    x4 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
+        x4
     )
-    x15 = _require(
+    x12 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         C_p * x16 / x18
     )
-    x9 = x9 / x13
+    x11 = x11 / x2
     x16 = beta_2_prime * b / x20
-    x9 = 1.0 + x9 + x5 * (alpha_1 * x9 / x20)
-    x18 = arith.pivot(alpha_1 + x8, x9)
-    x4 = x4 * x16 / x18
-    x19 = alpha_1 * x4
-    x8 = beta_2_prime * x17 + x8 * x4 + x19
-    x5 = arith.pivot(x8, 1.0 + x5 * x16 + x9 * x4)
+    x11 = 1.0 + x11 + x9 * (alpha_1 * x11 / x20)
+    x17 = arith.pivot(alpha_1 + x7, x11)
+    x8 = x8 * x16 / x17
+    x18 = alpha_1 * x8
+    x7 = beta_2_prime * x19 + x7 * x8 + x18
+    x7 = arith.pivot(x7, 1.0 + x9 * x16 + x11 * x8)
+    x5 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x18 / x7
+    )
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 / x5
-    )
-    x2 = _require(
-        x13, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x2
+        x5
     )
     x2 = _require(
         x20, None,
@@ -946,47 +913,46 @@ def _program_reward_rate(
         x2
     )
     x2 = _require(
-        x18, None,
+        x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x5, None,
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x4 = _require(
-        x5, None,
+    x5 = _require(
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x4) / x5
+        (C_p + C_p * x8) / x7
     )
-    x2 = x4 * _running(arith, np.multiply, x2, x1, x1)
-    x1 = x10 * _running(arith, np.add, x2, x1, k)
-    x1 = 0.0 - (x3 + (x14 + x6) + (x15 + x1))
-    return [x1 / (x11 / x12 + x7)]
+    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
+    x1 = x4 * _running(arith, np.add, x2, x1, k)
+    x1 = -(x6 + (x13 + x3) + (x12 + x1))
+    return [x1 / (x14 / x15 + x10)]
 
 
 def _program_cycle_up_time(
     arith: Any, alpha_1: Any, alpha_2: Any, beta_1: Any, beta_1_prime: Any, beta_2: Any,
     beta_2_prime: Any, k: Any
 ) -> Any:
-    x1 = arith.pivot(beta_1_prime, 1.0)
-    x1 = alpha_2 / x1
-    x2 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x2 = beta_1_prime * x1 / x2
-    x3 = beta_1 + beta_2 * x2
-    x4 = alpha_1 * x2
-    x1 = 1.0 + x1 + x2
-    x5 = arith.pivot(x3 + x4, x1)
-    x5 = alpha_1 / x5
-    x6 = arith.pivot(x4 * x5, 1.0 + x1 * x5)
-    x3 = x3 / arith.pivot(alpha_1, 1.0)
-    x1 = x1 + x3
-    x7 = beta_2_prime / arith.pivot(x4, x1)
-    x1 = arith.pivot(x4 * x7, 1.0 + x1 * x7)
-    x2 = 1.0 + x2
-    x1 = _running(arith, np.add, x7 * (x3 + x2) / x1, _levels(arith, k, "k"), k)
-    return [(1.0 + x5 * x2) / x6 + x1]
+    x1 = arith.pivot(beta_1 + alpha_2, 1.0)
+    x2 = arith.pivot(beta_1_prime, 1.0)
+    x3 = arith.pivot(alpha_1 + beta_2, 1.0)
+    x2 = alpha_2 / x2
+    x3 = beta_1_prime * x2 / x3
+    x4 = alpha_1 * x3
+    x2 = 1.0 + x2 + x3
+    x1 = alpha_1 / x1
+    x5 = arith.pivot(x4 * x1, 1.0 + x2 * x1)
+    x6 = (beta_1 + beta_2 * x3) / arith.pivot(alpha_1, 1.0)
+    x2 = x2 + x6
+    x7 = beta_2_prime / arith.pivot(x4, x2)
+    x2 = arith.pivot(x4 * x7, 1.0 + x2 * x7)
+    x3 = 1.0 + x3
+    x2 = _running(arith, np.add, x7 * (x6 + x3) / x2, _levels(arith, k, "k"), k)
+    return [(1.0 + x1 * x3) / x5 + x2]
 
 
 def _program_availability(
@@ -994,26 +960,25 @@ def _program_availability(
     beta_2_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = arith.pivot(beta_1_prime, 1.0)
-    x2 = alpha_2 / x2
-    x3 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x3 = beta_1_prime * x2 / x3
-    x4 = beta_1 + beta_2 * x3
-    x5 = alpha_1 * x3
-    x2 = 1.0 + x2 + x3
-    x6 = arith.pivot(x4 + x5, x2)
-    x6 = alpha_1 / x6
-    x7 = 1.0 + x2 * x6
-    x8 = arith.pivot(x5 * x6, x7)
-    x4 = x4 / arith.pivot(alpha_1, 1.0)
-    x2 = x2 + x4
-    x9 = beta_2_prime / arith.pivot(x5, x2)
-    x2 = 1.0 + x2 * x9
-    x5 = arith.pivot(x5 * x9, x2)
-    x2 = _running(arith, np.add, x2 / x5, x1, k)
-    x3 = 1.0 + x3
-    x1 = _running(arith, np.add, x9 * (x4 + x3) / x5, x1, k)
-    x1 = ((1.0 + x6 * x3) / x8 + x1) / (x7 / x8 + x2)
+    x2 = arith.pivot(beta_1 + alpha_2, 1.0)
+    x3 = arith.pivot(beta_1_prime, 1.0)
+    x4 = arith.pivot(alpha_1 + beta_2, 1.0)
+    x3 = alpha_2 / x3
+    x4 = beta_1_prime * x3 / x4
+    x5 = alpha_1 * x4
+    x3 = 1.0 + x3 + x4
+    x2 = alpha_1 / x2
+    x6 = 1.0 + x3 * x2
+    x7 = arith.pivot(x5 * x2, x6)
+    x8 = (beta_1 + beta_2 * x4) / arith.pivot(alpha_1, 1.0)
+    x3 = x3 + x8
+    x9 = beta_2_prime / arith.pivot(x5, x3)
+    x3 = 1.0 + x3 * x9
+    x5 = arith.pivot(x5 * x9, x3)
+    x3 = _running(arith, np.add, x3 / x5, x1, k)
+    x4 = 1.0 + x4
+    x1 = _running(arith, np.add, x9 * (x8 + x4) / x5, x1, k)
+    x1 = ((1.0 + x2 * x4) / x7 + x1) / (x6 / x7 + x3)
     return [x1]
 
 
@@ -1022,25 +987,24 @@ def _program_unavailability(
     beta_2_prime: Any, k: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = arith.pivot(beta_1_prime, 1.0)
-    x2 = alpha_2 / x2
-    x3 = arith.pivot(alpha_1 + beta_2, 1.0)
-    x3 = beta_1_prime * x2 / x3
-    x4 = beta_1 + beta_2 * x3
-    x5 = alpha_1 * x3
-    x3 = 1.0 + x2 + x3
-    x6 = arith.pivot(x4 + x5, x3)
-    x6 = alpha_1 / x6
-    x7 = 1.0 + x3 * x6
-    x8 = arith.pivot(x5 * x6, x7)
-    x4 = x4 / arith.pivot(alpha_1, 1.0)
-    x3 = x3 + x4
-    x4 = beta_2_prime / arith.pivot(x5, x3)
-    x3 = 1.0 + x3 * x4
-    x5 = arith.pivot(x5 * x4, x3)
-    x3 = _running(arith, np.add, x3 / x5, x1, k)
-    x1 = _running(arith, np.add, (1.0 + x2 * x4) / x5, x1, k)
-    x1 = (x2 * x6 / x8 + x1) / (x7 / x8 + x3)
+    x2 = arith.pivot(beta_1 + alpha_2, 1.0)
+    x3 = arith.pivot(beta_1_prime, 1.0)
+    x4 = arith.pivot(alpha_1 + beta_2, 1.0)
+    x3 = alpha_2 / x3
+    x4 = beta_1_prime * x3 / x4
+    x5 = alpha_1 * x4
+    x6 = 1.0 + x3 + x4
+    x2 = alpha_1 / x2
+    x7 = 1.0 + x6 * x2
+    x8 = arith.pivot(x5 * x2, x7)
+    x4 = (beta_1 + beta_2 * x4) / arith.pivot(alpha_1, 1.0)
+    x4 = x6 + x4
+    x6 = beta_2_prime / arith.pivot(x5, x4)
+    x4 = 1.0 + x4 * x6
+    x5 = arith.pivot(x5 * x6, x4)
+    x4 = _running(arith, np.add, x4 / x5, x1, k)
+    x1 = _running(arith, np.add, (1.0 + x3 * x6) / x5, x1, k)
+    x1 = (x3 * x2 / x8 + x1) / (x7 / x8 + x4)
     return [x1]
 
 
@@ -1049,16 +1013,16 @@ def _program_assumed_cycle_length(
     beta_2_prime: Any, k: Any, lambda_star: Any
 ) -> Any:
     _levels(arith, k, "k")
-    x1 = alpha_1 + beta_2
-    x2 = beta_1 + alpha_2
+    x1 = beta_1 + alpha_2
+    x2 = alpha_1 + beta_2
     x3 = arith.call(np.exp, (-1.0) * lambda_star)
     x3 = 1.0 - x3
     x4 = (k - 1.0) / beta_2_prime + lambda_star / (alpha_2 * x3)
     x4 = x4 + lambda_star / (beta_1_prime * x3)
-    x2 = beta_1 * lambda_star / (x3 * (x2 * x2))
-    x3 = (alpha_1 / x1) ** k
-    x1 = k * (x1 - alpha_1 * x3) / (alpha_1 * alpha_1 * (1.0 - x3))
-    return [x4 + x2 + x1]
+    x1 = beta_1 * lambda_star / (x3 * (x1 * x1))
+    x3 = (alpha_1 / x2) ** k
+    x2 = k * (x2 - alpha_1 * x3) / (alpha_1 * alpha_1 * (1.0 - x3))
+    return [x4 + x1 + x2]
 
 
 def _program_assumed_cycle_reward(
@@ -1066,36 +1030,36 @@ def _program_assumed_cycle_reward(
     beta_1: Any, beta_1_prime: Any, beta_2: Any, beta_2_prime: Any, k: Any, lambda_star: Any
 ) -> Any:
     _levels(arith, k, "k")
-    x1 = alpha_1 + beta_2
-    x2 = beta_1 + alpha_2
+    x1 = beta_1 + alpha_2
+    x2 = alpha_1 + beta_2
     x3 = k - 1.0
     x4 = (-1.0) * lambda_star
     x5 = 1.0 - arith.call(np.exp, x4)
-    x6 = beta_1 * lambda_star / (x5 * (x2 * x2))
-    x7 = 1.0 - (alpha_1 / x1) ** k
-    x8 = 1.0 - beta_2 * a / x1
-    x9 = x1 * x8
+    x6 = beta_1 * lambda_star / (x5 * (x1 * x1))
+    x7 = 1.0 - (alpha_1 / x2) ** k
+    x8 = 1.0 - beta_2 * a / x2
+    x9 = x2 * x8
     x10 = arith.call(_geometric_sum, alpha_1 / x9, k)
     x9 = x7 * arith.call(_geometric_sum, a, k) + beta_2 * a ** k * x10 / x9
     x8 = _require(
-        x8, None, "An expectation diverges: it needs a*beta_2/(alpha_1 + beta_2) < 1.", x9 / x7
+        x8, None, "An expectation diverges: it needs -a*beta_2/(alpha_1 + beta_2) + 1 > 0.", x9 / x7
     )
     x9 = arith.call(_phi, 1, x4 * (a - 1.0))
     x9 = lambda_star * x9 / (alpha_2 * x5)
     x6 = C_w * (x6 + x8 / alpha_1 + x9)
     x8 = x3 / beta_2_prime + lambda_star / (beta_1_prime * x5)
-    x9 = 1.0 - beta_2 * b / x1
-    x10 = x1 * x9
+    x9 = 1.0 - beta_2 * b / x2
+    x10 = x2 * x9
     x11 = arith.call(_geometric_sum, alpha_1 / x10, k)
     x3 = x7 * arith.call(_geometric_sum, b, x3) + beta_2 * b ** x3 * x11 / x10
     x3 = _require(
-        x9, None, "An expectation diverges: it needs b*beta_2/(alpha_1 + beta_2) < 1.", x3 / x7
+        x9, None, "An expectation diverges: it needs -b*beta_2/(alpha_1 + beta_2) + 1 > 0.", x3 / x7
     )
-    x2 = (alpha_2 + beta_1_prime) * x3 / (beta_1_prime * x2)
+    x1 = (alpha_2 + beta_1_prime) * x3 / (beta_1_prime * x1)
     x3 = lambda_star * (alpha_1 + beta_2_prime)
     x4 = arith.call(_phi, 1, x4 * (b - 1.0))
-    x1 = x3 * x4 / (x1 * (beta_2_prime * x5))
-    x1 = C_0 + C_d * x8 + C_p * (x2 + x1)
+    x2 = x3 * x4 / (x2 * (beta_2_prime * x5))
+    x1 = C_0 + C_d * x8 + C_p * (x1 + x2)
     return [x6 - x1]
 
 
@@ -1104,40 +1068,42 @@ def _program_assumed_reward_rate(
     beta_1: Any, beta_1_prime: Any, beta_2: Any, beta_2_prime: Any, k: Any, lambda_star: Any
 ) -> Any:
     _levels(arith, k, "k")
-    x1 = alpha_1 + beta_2
-    x2 = beta_1 + alpha_2
+    x1 = beta_1 + alpha_2
+    x2 = alpha_1 + beta_2
     x3 = k - 1.0
     x4 = x3 / beta_2_prime
     x5 = (-1.0) * lambda_star
     x6 = 1.0 - arith.call(np.exp, x5)
     x7 = alpha_2 * x6
     x8 = lambda_star / (beta_1_prime * x6)
-    x9 = beta_1 * lambda_star / (x6 * (x2 * x2))
+    x9 = beta_1 * lambda_star / (x6 * (x1 * x1))
     x10 = x4 + lambda_star / x7 + x8 + x9
-    x11 = (alpha_1 / x1) ** k
+    x11 = (alpha_1 / x2) ** k
     x12 = 1.0 - x11
-    x11 = k * (x1 - alpha_1 * x11) / (alpha_1 * alpha_1 * x12)
-    x13 = 1.0 - beta_2 * a / x1
-    x14 = x1 * x13
+    x11 = k * (x2 - alpha_1 * x11) / (alpha_1 * alpha_1 * x12)
+    x13 = 1.0 - beta_2 * a / x2
+    x14 = x2 * x13
     x15 = arith.call(_geometric_sum, alpha_1 / x14, k)
     x14 = x12 * arith.call(_geometric_sum, a, k) + beta_2 * a ** k * x15 / x14
     x13 = _require(
-        x13, None, "An expectation diverges: it needs a*beta_2/(alpha_1 + beta_2) < 1.", x14 / x12
+        x13, None, "An expectation diverges: it needs -a*beta_2/(alpha_1 + beta_2) + 1 > 0.",
+        x14 / x12
     )
     x14 = arith.call(_phi, 1, x5 * (a - 1.0))
     x7 = x9 + x13 / alpha_1 + lambda_star * x14 / x7
-    x9 = 1.0 - beta_2 * b / x1
-    x13 = x1 * x9
+    x9 = 1.0 - beta_2 * b / x2
+    x13 = x2 * x9
     x14 = arith.call(_geometric_sum, alpha_1 / x13, k)
     x3 = x12 * arith.call(_geometric_sum, b, x3) + beta_2 * b ** x3 * x14 / x13
     x3 = _require(
-        x9, None, "An expectation diverges: it needs b*beta_2/(alpha_1 + beta_2) < 1.", x3 / x12
+        x9, None, "An expectation diverges: it needs -b*beta_2/(alpha_1 + beta_2) + 1 > 0.",
+        x3 / x12
     )
-    x2 = (alpha_2 + beta_1_prime) * x3 / (beta_1_prime * x2)
+    x1 = (alpha_2 + beta_1_prime) * x3 / (beta_1_prime * x1)
     x3 = lambda_star * (alpha_1 + beta_2_prime)
     x5 = arith.call(_phi, 1, x5 * (b - 1.0))
-    x1 = x3 * x5 / (x1 * (beta_2_prime * x6))
-    x1 = C_0 + C_d * (x4 + x8) + C_p * (x2 + x1)
+    x2 = x3 * x5 / (x2 * (beta_2_prime * x6))
+    x1 = C_0 + C_d * (x4 + x8) + C_p * (x1 + x2)
     return [(C_w * x7 - x1) / (x10 + x11)]
 
 
@@ -1146,334 +1112,318 @@ def _program_evaluate(
     beta_1: Any, beta_1_prime: Any, beta_2: Any, beta_2_prime: Any, k: Any, lambda_star: Any
 ) -> Any:
     x1 = _levels(arith, k, "k")
-    x2 = arith.pivot(beta_1_prime, 1.0)
-    x3 = alpha_2 / x2
-    x4 = beta_1_prime * x3
-    x5 = 1.0 + x3
+    x2 = arith.pivot(alpha_1, 1.0)
+    x3 = beta_1 + alpha_2
+    x4 = arith.pivot(x3, 1.0)
+    x5 = arith.pivot(beta_1_prime, 1.0)
     x6 = alpha_1 + beta_2
     x7 = arith.pivot(x6, 1.0)
-    x8 = x4 / x7
-    x9 = beta_1 + beta_2 * x8
-    x10 = alpha_1 * x8
-    x11 = x5 + x8
-    x12 = arith.pivot(x9 + x10, x11)
-    x12 = alpha_1 / x12
-    x13 = 1.0 + x11 * x12
-    x14 = arith.pivot(x10 * x12, x13)
-    x15 = arith.pivot(alpha_1, 1.0)
-    x9 = x9 / x15
-    x11 = x11 + x9
-    x16 = beta_2_prime / arith.pivot(x10, x11)
-    x11 = 1.0 + x11 * x16
-    x10 = arith.pivot(x10 * x16, x11)
-    x11 = _running(arith, np.add, x11 / x10, x1, k)
-    x11 = x13 / x14 + x11
-    x13 = (-1.0) * C_w
-    x17 = 1.0 - a
-    x18 = beta_1 * x17
-    x19 = beta_1 * a
-    x20 = beta_1_prime * x17
-    x21 = beta_1_prime * a / x7
-    x22 = beta_2 * x21
-    x23 = alpha_1 * x21
-    x24 = 1.0 + x21
-    x21 = x13 * x21
-    x25 = arith.pivot(x23 + (x20 + x22), x24)
-    x26 = alpha_2 / x25
-    x27 = x18 + x20 * x26
-    x28 = x23 * x26
-    x29 = 1.0 + x24 * x26
-    x30 = arith.pivot(x28 + (x27 + (x19 + x22 * x26)), x29)
-    x31 = alpha_1 / x30
-    x28 = x28 * x31
-    x27 = arith.pivot(x27 * x31 + x28, 1.0 + x29 * x31)
-    x28 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28 / x27
-    )
-    x25 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28
-    )
-    x25 = _require(
-        x30, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25
-    )
-    x25 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25
-    )
-    x26 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x13 + x21 * x26 * x31) / x27
-    )
-    x19 = x19 / x15
-    x22 = x22 / x15
-    x24 = x24 + x22
-    x27 = arith.pivot(alpha_1 * x22 + (x20 + x23), x24)
-    x28 = alpha_2 / x27
-    x18 = x18 + x20 * x28
-    x20 = x23 * x28
-    x23 = 1.0 + x19 + x24 * x28
-    x19 = x13 * x19 + (x21 + x13 * x22) * x28
-    x21 = arith.pivot(x18 + x20, x23)
-    x22 = beta_2_prime / x21
-    x20 = x20 * x22
-    x18 = arith.pivot(x18 * x22 + x20, 1.0 + x23 * x22)
-    x20 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20 / x18
-    )
-    x20 = _require(
-        x15, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
-        x18, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x18 = _require(
-        x18, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 * x22 / x18
-    )
-    x18 = x18 * _running(arith, np.multiply, x20, x1, x1)
-    x18 = x25 * _running(arith, np.add, x18, x1, k)
-    x19 = 1.0 - b
+    x8 = alpha_2 / x5
+    x9 = beta_1_prime * x8
+    x10 = 1.0 + x8
+    x11 = x9 / x7
+    x12 = alpha_1 * x11
+    x13 = x10 + x11
+    x14 = alpha_1 / x4
+    x15 = 1.0 + x13 * x14
+    x16 = arith.pivot(x12 * x14, x15)
+    x17 = (beta_1 + beta_2 * x11) / x2
+    x13 = x13 + x17
+    x18 = beta_2_prime / arith.pivot(x12, x13)
+    x13 = 1.0 + x13 * x18
+    x12 = arith.pivot(x12 * x18, x13)
+    x13 = _running(arith, np.add, x13 / x12, x1, k)
+    x13 = x15 / x16 + x13
+    x15 = (-1.0) * C_w
+    x19 = 1.0 - a
     x20 = beta_1 * x19
-    x21 = beta_1 * b
+    x21 = beta_1 * a
     x22 = beta_1_prime * x19
-    x23 = beta_1_prime * b / x7
-    x24 = beta_2 * x23
-    x25 = alpha_1 * x23
-    x23 = 1.0 + x23
-    x27 = arith.pivot(x25 + (x22 + x24), x23)
-    x28 = alpha_2 / x27
-    x29 = x20 + x22 * x28
-    x30 = x25 * x28
-    x31 = 1.0 + x23 * x28
-    x32 = arith.pivot(x30 + (x29 + (x21 + x24 * x28)), x31)
-    x33 = alpha_1 / x32
-    x30 = x30 * x33
-    x29 = arith.pivot(x29 * x33 + x30, 1.0 + x31 * x33)
+    x23 = beta_1_prime * a
+    x24 = arith.pivot(alpha_2 + (x20 + x21), 1.0)
+    x25 = arith.pivot(x22 + x23, 1.0)
+    x23 = x23 / x7
+    x26 = 1.0 + x23
+    x27 = x15 * x23
+    x28 = alpha_2 / x25
+    x20 = x20 + x22 * x28
+    x22 = alpha_1 * x23 * x28
+    x29 = alpha_1 / x24
+    x30 = x22 * x29
+    x31 = arith.pivot(x20 * x29 + x30, 1.0 + (1.0 + x26 * x28) * x29)
     x30 = _require(
         x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x30 / x29
+        x30 / x31
     )
-    x27 = _require(
-        x27, None,
+    x30 = _require(
+        x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x30
     )
-    x27 = _require(
-        x32, None,
+    x24 = _require(
+        x24, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27
+        x30
     )
-    x27 = _require(
-        x29, None,
+    x24 = _require(
+        x31, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27
+        x24
     )
-    x28 = _require(
-        x29, None,
+    x29 = _require(
+        x31, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x28) * x33 / x29
+        (x15 + x27 * x28 * x29) / x31
     )
-    x24 = x24 / x15
-    x23 = x23 + x24
-    x24 = arith.pivot(alpha_1 * x24 + (x22 + x25), x23)
-    x29 = alpha_2 / x24
-    x20 = x20 + x22 * x29
-    x22 = x25 * x29
-    x21 = 1.0 + x21 / x15 + x23 * x29
-    x23 = arith.pivot(x20 + x22, x21)
-    x25 = beta_2_prime / x23
-    x22 = x22 * x25
-    x20 = arith.pivot(x20 * x25 + x22, 1.0 + x21 * x25)
-    x7 = _require(
+    x21 = x21 / x2
+    x23 = beta_2 * x23 / x2
+    x26 = 1.0 + x21 + x28 * (x26 + x23)
+    x21 = x15 * x21 + x28 * (x27 + x15 * x23)
+    x23 = arith.pivot(x20 + x22, x26)
+    x27 = beta_2_prime / x23
+    x22 = x22 * x27
+    x20 = arith.pivot(x20 * x27 + x22, 1.0 + x26 * x27)
+    x22 = _require(
         x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22 / x20
     )
-    x7 = _require(
-        x15, None,
+    x22 = _require(
+        x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
+        x22
     )
-    x7 = _require(
-        x24, None,
+    x22 = _require(
+        x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
+        x22
     )
-    x7 = _require(
+    x22 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
+        x22
     )
-    x7 = _require(
+    x22 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
+        x22
     )
     x20 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x29) * x25 / x20
+        x21 * x27 / x20
     )
-    x7 = x20 * _running(arith, np.multiply, x7, x1, x1)
-    x7 = x27 * _running(arith, np.add, x7, x1, k)
-    x20 = beta_1 + alpha_2
-    x21 = x13 * (1.0 - alpha_2 / x20) + x3 * C_d
-    x22 = _running(arith, np.add, (C_d + x16 * x21) / x10, x1, k)
-    x7 = C_0 + (x26 + x18) + (x28 + x7) + (x12 * x21 / x14 + x22)
-    x13 = alpha_2 * x13 / x20
-    x18 = beta_2 * x17
-    x21 = beta_2 * a
-    x22 = arith.pivot(beta_1 + x4, x5)
-    x23 = alpha_1 / x22
-    x24 = x4 * x23
-    x25 = 1.0 + x5 * x23
-    x26 = arith.pivot(alpha_1 + (x18 + x21), 1.0)
-    x27 = x24 / x26
-    x28 = alpha_1 * x27
-    x27 = arith.pivot(x18 * x27 + x28, x25 + x27)
-    x28 = _require(
-        x2, None,
+    x20 = x20 * _running(arith, np.multiply, x22, x1, x1)
+    x20 = x24 * _running(arith, np.add, x20, x1, k)
+    x21 = 1.0 - b
+    x22 = beta_1 * x21
+    x23 = beta_1 * b
+    x24 = beta_1_prime * x21
+    x25 = beta_1_prime * b
+    x26 = arith.pivot(alpha_2 + (x22 + x23), 1.0)
+    x27 = arith.pivot(x24 + x25, 1.0)
+    x25 = x25 / x7
+    x28 = 1.0 + x25
+    x30 = alpha_2 / x27
+    x22 = x22 + x24 * x30
+    x24 = alpha_1 * x25 * x30
+    x31 = C_p + C_p * x30
+    x32 = alpha_1 / x26
+    x33 = x24 * x32
+    x34 = arith.pivot(x22 * x32 + x33, 1.0 + (1.0 + x28 * x30) * x32)
+    x33 = _require(
+        x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28 / x27
+        x33 / x34
     )
-    x28 = _require(
-        x22, None,
+    x33 = _require(
+        x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28
+        x33
     )
     x26 = _require(
         x26, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28
+        x33
     )
     x26 = _require(
-        x27, None,
+        x34, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x26
     )
-    x23 = _require(
+    x32 = _require(
+        x34, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31 * x32 / x34
+    )
+    x25 = x30 * (x28 + beta_2 * x25 / x2)
+    x23 = 1.0 + x23 / x2 + x25
+    x25 = arith.pivot(x22 + x24, x23)
+    x28 = beta_2_prime / x25
+    x24 = x24 * x28
+    x22 = arith.pivot(x22 * x28 + x24, 1.0 + x23 * x28)
+    x7 = _require(
+        x7, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x24 / x22
+    )
+    x7 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x7
+    )
+    x7 = _require(
         x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13 * x23 / x27
+        x7
     )
-    x5 = x5 + beta_1 / x15
-    x27 = x21 / x15
-    x28 = arith.pivot(x4, x5)
-    x29 = beta_2_prime * a / x28
-    x30 = alpha_1 * x27 / x28
-    x27 = 1.0 + x27 + x5 * x30
-    x31 = arith.pivot(alpha_1 + x18, x27)
-    x32 = x4 * x29 / x31
-    x33 = alpha_1 * x32
-    x17 = beta_2_prime * x17 + x18 * x32 + x33
-    x17 = arith.pivot(x17, 1.0 + x5 * x29 + x27 * x32)
-    x18 = _require(
-        x2, None,
+    x7 = _require(
+        x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x33 / x17
+        x7
     )
-    x18 = _require(
-        x15, None,
+    x7 = _require(
+        x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x28, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x31, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x18 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x13 = (x13 * x29 + x13 * x30 * x32) / x17
-    x13 = _require(
-        x17, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13
-    )
-    x13 = x13 * _running(arith, np.multiply, x18, x1, x1)
-    x13 = x26 * _running(arith, np.add, x13, x1, k)
-    x17 = beta_2 * x19
-    x18 = beta_2 * b
-    x26 = arith.pivot(alpha_1 + (x17 + x18), 1.0)
-    x24 = x24 / x26
-    x27 = alpha_1 * x24
-    x25 = arith.pivot(x17 * x24 + x27, x25 + x24)
-    x27 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27 / x25
+        x7
     )
     x22 = _require(
         x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31 * x28 / x22
+    )
+    x7 = x22 * _running(arith, np.multiply, x7, x1, x1)
+    x7 = x26 * _running(arith, np.add, x7, x1, k)
+    x22 = x15 * (1.0 - alpha_2 / x3) + x8 * C_d
+    x23 = _running(arith, np.add, (C_d + x18 * x22) / x12, x1, k)
+    x7 = C_0 + (x29 + x20) + (x32 + x7) + (x14 * x22 / x16 + x23)
+    x15 = alpha_2 * x15 / x3
+    x20 = beta_2 * x19
+    x22 = beta_2 * a
+    x23 = arith.pivot(alpha_1 + (x20 + x22), 1.0)
+    x24 = x9 * x14
+    x25 = 1.0 + x10 * x14
+    x26 = x24 / x23
+    x27 = alpha_1 * x26
+    x26 = arith.pivot(x20 * x26 + x27, x25 + x26)
+    x27 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27 / x26
+    )
+    x27 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x27
     )
-    x22 = _require(
+    x23 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27
+    )
+    x23 = _require(
         x26, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x23
     )
-    x22 = _require(
+    x26 = _require(
+        x26, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14 * x15 / x26
+    )
+    x10 = x10 + beta_1 / x2
+    x27 = x22 / x2
+    x28 = arith.pivot(x9, x10)
+    x29 = beta_2_prime * a / x28
+    x30 = alpha_1 * x27 / x28
+    x27 = 1.0 + x27 + x10 * x30
+    x31 = arith.pivot(alpha_1 + x20, x27)
+    x32 = x9 * x29 / x31
+    x33 = alpha_1 * x32
+    x19 = beta_2_prime * x19 + x20 * x32 + x33
+    x19 = arith.pivot(x19, 1.0 + x10 * x29 + x27 * x32)
+    x20 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x33 / x19
+    )
+    x20 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x28, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x31, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x20 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x20
+    )
+    x15 = (x15 * x29 + x15 * x30 * x32) / x19
+    x15 = _require(
+        x19, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15
+    )
+    x15 = x15 * _running(arith, np.multiply, x20, x1, x1)
+    x15 = x23 * _running(arith, np.add, x15, x1, k)
+    x19 = beta_2 * x21
+    x20 = beta_2 * b
+    x23 = arith.pivot(alpha_1 + (x19 + x20), 1.0)
+    x24 = x24 / x23
+    x27 = alpha_1 * x24
+    x25 = arith.pivot(x19 * x24 + x27, x25 + x24)
+    x27 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27 / x25
+    )
+    x4 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27
+    )
+    x4 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x4
+    )
+    x4 = _require(
         x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x4
     )
-    x24 = _require(
+    x23 = _require(
         x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         C_p * x24 / x25
     )
-    x25 = x18 / x15
-    x26 = beta_2_prime * b / x28
-    x25 = 1.0 + x25 + x5 * (alpha_1 * x25 / x28)
-    x27 = arith.pivot(alpha_1 + x17, x25)
-    x4 = x4 * x26 / x27
-    x29 = alpha_1 * x4
-    x17 = beta_2_prime * x19 + x17 * x4 + x29
-    x5 = arith.pivot(x17, 1.0 + x5 * x26 + x25 * x4)
+    x24 = x20 / x2
+    x25 = beta_2_prime * b / x28
+    x24 = 1.0 + x24 + x10 * (alpha_1 * x24 / x28)
+    x27 = arith.pivot(alpha_1 + x19, x24)
+    x9 = x9 * x25 / x27
+    x29 = alpha_1 * x9
+    x19 = beta_2_prime * x21 + x19 * x9 + x29
+    x10 = arith.pivot(x19, 1.0 + x10 * x25 + x24 * x9)
+    x5 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 / x10
+    )
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29 / x5
-    )
-    x2 = _require(
-        x15, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x2
+        x5
     )
     x2 = _require(
         x28, None,
@@ -1486,57 +1436,59 @@ def _program_evaluate(
         x2
     )
     x2 = _require(
-        x5, None,
+        x10, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x4 = _require(
-        x5, None,
+    x5 = _require(
+        x10, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x4) / x5
+        (C_p + C_p * x9) / x10
     )
-    x2 = x4 * _running(arith, np.multiply, x2, x1, x1)
-    x2 = x22 * _running(arith, np.add, x2, x1, k)
-    x2 = 0.0 - (x7 + (x23 + x13) + (x24 + x2))
-    x4 = 1.0 + x8
-    x5 = _running(arith, np.add, x16 * (x9 + x4) / x10, x1, k)
-    x4 = (1.0 + x12 * x4) / x14 + x5
-    x1 = _running(arith, np.add, (1.0 + x3 * x16) / x10, x1, k)
+    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
+    x2 = x4 * _running(arith, np.add, x2, x1, k)
+    x2 = -(x7 + (x26 + x15) + (x23 + x2))
+    x4 = 1.0 + x11
+    x5 = _running(arith, np.add, x18 * (x17 + x4) / x12, x1, k)
+    x4 = (1.0 + x14 * x4) / x16 + x5
+    x1 = _running(arith, np.add, (1.0 + x8 * x18) / x12, x1, k)
     x5 = k - 1.0
     x7 = x5 / beta_2_prime
-    x8 = (-1.0) * lambda_star
-    x9 = 1.0 - arith.call(np.exp, x8)
-    x10 = alpha_2 * x9
-    x13 = lambda_star / (beta_1_prime * x9)
-    x15 = beta_1 * lambda_star / (x9 * (x20 * x20))
-    x16 = x7 + lambda_star / x10 + x13 + x15
-    x17 = (alpha_1 / x6) ** k
-    x19 = 1.0 - x17
-    x17 = k * (x6 - alpha_1 * x17) / (alpha_1 * alpha_1 * x19)
-    x16 = x16 + x17
-    x17 = 1.0 - x21 / x6
-    x21 = x6 * x17
+    x9 = (-1.0) * lambda_star
+    x10 = 1.0 - arith.call(np.exp, x9)
+    x11 = alpha_2 * x10
+    x12 = lambda_star / (beta_1_prime * x10)
+    x15 = beta_1 * lambda_star / (x10 * (x3 * x3))
+    x17 = x7 + lambda_star / x11 + x12 + x15
+    x18 = (alpha_1 / x6) ** k
+    x19 = 1.0 - x18
+    x18 = k * (x6 - alpha_1 * x18) / (alpha_1 * alpha_1 * x19)
+    x17 = x17 + x18
+    x18 = 1.0 - x22 / x6
+    x21 = x6 * x18
     x22 = arith.call(_geometric_sum, alpha_1 / x21, k)
     x21 = x19 * arith.call(_geometric_sum, a, k) + beta_2 * a ** k * x22 / x21
-    x17 = _require(
-        x17, None, "An expectation diverges: it needs a*beta_2/(alpha_1 + beta_2) < 1.", x21 / x19
+    x18 = _require(
+        x18, None, "An expectation diverges: it needs -a*beta_2/(alpha_1 + beta_2) + 1 > 0.",
+        x21 / x19
     )
-    x21 = arith.call(_phi, 1, x8 * (a - 1.0))
-    x10 = x15 + x17 / alpha_1 + lambda_star * x21 / x10
-    x15 = 1.0 - x18 / x6
-    x17 = x6 * x15
-    x18 = arith.call(_geometric_sum, alpha_1 / x17, k)
-    x5 = x19 * arith.call(_geometric_sum, b, x5) + beta_2 * b ** x5 * x18 / x17
+    x21 = arith.call(_phi, 1, x9 * (a - 1.0))
+    x11 = x15 + x18 / alpha_1 + lambda_star * x21 / x11
+    x15 = 1.0 - x20 / x6
+    x18 = x6 * x15
+    x20 = arith.call(_geometric_sum, alpha_1 / x18, k)
+    x5 = x19 * arith.call(_geometric_sum, b, x5) + beta_2 * b ** x5 * x20 / x18
     x5 = _require(
-        x15, None, "An expectation diverges: it needs b*beta_2/(alpha_1 + beta_2) < 1.", x5 / x19
+        x15, None, "An expectation diverges: it needs -b*beta_2/(alpha_1 + beta_2) + 1 > 0.",
+        x5 / x19
     )
-    x5 = (alpha_2 + beta_1_prime) * x5 / (beta_1_prime * x20)
-    x15 = lambda_star * (alpha_1 + beta_2_prime)
-    x8 = arith.call(_phi, 1, x8 * (b - 1.0))
-    x6 = x15 * x8 / (x6 * (beta_2_prime * x9))
-    x5 = C_0 + C_d * (x7 + x13) + C_p * (x5 + x6)
-    x5 = C_w * x10 - x5
-    return [x11, x2, x2 / x11, x4, x4 / x11, (x3 * x12 / x14 + x1) / x11, x16, x5, x5 / x16]
+    x3 = (alpha_2 + beta_1_prime) * x5 / (beta_1_prime * x3)
+    x5 = lambda_star * (alpha_1 + beta_2_prime)
+    x9 = arith.call(_phi, 1, x9 * (b - 1.0))
+    x5 = x5 * x9 / (x6 * (beta_2_prime * x10))
+    x3 = C_0 + C_d * (x7 + x12) + C_p * (x3 + x5)
+    x3 = C_w * x11 - x3
+    return [x13, x2, x2 / x13, x4, x4 / x13, (x8 * x14 / x16 + x1) / x13, x17, x3, x3 / x17]
 
 
 class _Floats:
@@ -1590,11 +1542,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -1638,7 +1593,7 @@ def _require(value: Any, slack: Any, message: str, then: Any = None) -> Any:
     return value if then is None else then
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -1655,7 +1610,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -1667,7 +1622,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -1695,14 +1650,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -1724,6 +1682,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -1780,7 +1741,7 @@ def _running(arith: Any, combine: Any, term: Any, stages: Any, count: Any) -> An
         _scan(table, _Wide.__add__ if combine is np.add else _Wide.__mul__)
     else:
         table = combine.accumulate(table)
-    return table[np.asarray(count).astype(int) - 1, np.arange(points)]
+    return table[np.asarray(count).astype(int) - 1, np.arange(points) if points > 1 else 0]
 
 
 def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:

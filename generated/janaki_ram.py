@@ -252,16 +252,14 @@ def _program_cycle_length(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x8 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x10 = arith.pivot(x3 + x9, x8)
-    x10 = x4 * x5 / x10
-    x3 = (x4 + x3 * x10) / arith.pivot(x6, 1.0)
-    x4 = 1.0 + x5 + x8 * x10 + x3
-    x3 = arith.pivot(x9 * x10 + x6 * x3, x4)
-    x1 = _running(arith, np.add, x4 / x3, x1, N)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x5 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x5)
+    x1 = _running(arith, np.add, x5 / x3, x1, N)
     x1 = x1 + 1.0 / arith.pivot(x7, 1.0)
     x1 = 1.0 / arith.pivot(x2, 1.0) + x1
     return [x1]
@@ -296,18 +294,17 @@ def _program_cycle_cost(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x10 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x11 = arith.pivot(x3 + x9, x10)
-    x11 = x4 * x5 / x11
-    x3 = (x4 + x3 * x11) / arith.pivot(x6, 1.0)
-    x4 = arith.pivot(x9 * x11 + x6 * x3, 1.0 + x5 + x10 * x11 + x3)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x10 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x10)
     x6 = (-1.0) * C_w
     x2 = x6 / arith.pivot(x2, 1.0)
-    x5 = C_r1 - C_w + x5 * C_r1 + x11 * (C_r2 - C_w + x8 * C_r2)
-    x1 = _running(arith, np.add, (x5 + x3 * x6) / x4, x1, N)
+    x5 = C_r1 - C_w + x5 * C_r1 + x8 * (C_r2 - C_w + x9 * C_r2)
+    x1 = _running(arith, np.add, (x5 + x4 * x6) / x3, x1, N)
     x3 = x6 / arith.pivot(x7, 1.0)
     return [C + (x2 + (x1 + x3))]
 
@@ -342,22 +339,20 @@ def _program_cost_rate(
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
     x2 = arith.pivot(x2, 1.0)
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x10 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x11 = arith.pivot(x3 + x9, x10)
-    x11 = x4 * x5 / x11
-    x3 = (x4 + x3 * x11) / arith.pivot(x6, 1.0)
-    x4 = 1.0 + x5 + x10 * x11 + x3
-    x6 = arith.pivot(x9 * x11 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x6, x1, N)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x10 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x10)
+    x6 = _running(arith, np.add, x10 / x3, x1, N)
     x7 = arith.pivot(x7, 1.0)
-    x9 = (-1.0) * C_w
-    x5 = C_r1 - C_w + x5 * C_r1 + x11 * (C_r2 - C_w + x8 * C_r2)
-    x1 = _running(arith, np.add, (x5 + x3 * x9) / x6, x1, N)
-    x1 = C + (x9 / x2 + (x1 + x9 / x7))
-    x1 = x1 / (1.0 / x2 + (x4 + 1.0 / x7))
+    x10 = (-1.0) * C_w
+    x5 = C_r1 - C_w + x5 * C_r1 + x8 * (C_r2 - C_w + x9 * C_r2)
+    x1 = _running(arith, np.add, (x5 + x4 * x10) / x3, x1, N)
+    x1 = C + (x10 / x2 + (x1 + x10 / x7))
+    x1 = x1 / (1.0 / x2 + (x6 + 1.0 / x7))
     return [x1]
 
 
@@ -390,15 +385,14 @@ def _program_cycle_up_time(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x8 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x10 = arith.pivot(x3 + x9, x8)
-    x10 = x4 * x5 / x10
-    x3 = (x4 + x3 * x10) / arith.pivot(x6, 1.0)
-    x4 = arith.pivot(x9 * x10 + x6 * x3, 1.0 + x5 + x8 * x10 + x3)
-    x1 = _running(arith, np.add, (x3 + (1.0 + x10)) / x4, x1, N)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x5 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x5)
+    x1 = _running(arith, np.add, (x4 + (1.0 + x8)) / x3, x1, N)
     x1 = 1.0 / arith.pivot(x7, 1.0) + x1
     x1 = 1.0 / arith.pivot(x2, 1.0) + x1
     return [x1]
@@ -433,15 +427,13 @@ def _program_cycle_time_repair_1(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x6 = x2 / arith.pivot(x3, 1.0)
-    x7 = x3 * x6
-    x6 = 1.0 + x6
+    x6 = arith.pivot(x2 + x3, 1.0)
+    x7 = x2 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
     x8 = 1.0 + x5
-    x9 = arith.pivot(x3 + x7, x6)
-    x5 = x4 * x5 / x9
-    x3 = (x4 + x3 * x5) / arith.pivot(x2, 1.0)
-    x2 = arith.pivot(x7 * x5 + x2 * x3, x8 + x6 * x5 + x3)
+    x5 = x4 * x5 / x6
+    x4 = (x4 + x3 * x5) / arith.pivot(x2, 1.0)
+    x2 = arith.pivot(x3 * x7 * x5 + x2 * x4, x8 + (1.0 + x7) * x5 + x4)
     x1 = _running(arith, np.add, x8 / x2, x1, N)
     return [x1]
 
@@ -475,16 +467,14 @@ def _program_cycle_time_repair_2(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x6 = x2 / arith.pivot(x3, 1.0)
-    x7 = x3 * x6
-    x6 = 1.0 + x6
+    x6 = arith.pivot(x2 + x3, 1.0)
+    x7 = x2 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x8 = arith.pivot(x3 + x7, x6)
-    x8 = x4 * x5 / x8
-    x6 = x6 * x8
-    x3 = (x4 + x3 * x8) / arith.pivot(x2, 1.0)
-    x2 = arith.pivot(x7 * x8 + x2 * x3, 1.0 + x5 + x6 + x3)
-    x1 = _running(arith, np.add, x6 / x2, x1, N)
+    x6 = x4 * x5 / x6
+    x8 = (1.0 + x7) * x6
+    x4 = (x4 + x3 * x6) / arith.pivot(x2, 1.0)
+    x2 = arith.pivot(x3 * x7 * x6 + x2 * x4, 1.0 + x5 + x8 + x4)
+    x1 = _running(arith, np.add, x8 / x2, x1, N)
     return [x1]
 
 
@@ -518,19 +508,17 @@ def _program_availability(
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
     x2 = 1.0 / arith.pivot(x2, 1.0)
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x8 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x10 = arith.pivot(x3 + x9, x8)
-    x10 = x4 * x5 / x10
-    x3 = (x4 + x3 * x10) / arith.pivot(x6, 1.0)
-    x4 = 1.0 + x5 + x8 * x10 + x3
-    x5 = arith.pivot(x9 * x10 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x5, x1, N)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x5 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x5)
+    x5 = _running(arith, np.add, x5 / x3, x1, N)
     x6 = 1.0 / arith.pivot(x7, 1.0)
-    x1 = _running(arith, np.add, (x3 + (1.0 + x10)) / x5, x1, N)
-    x1 = (x2 + (x6 + x1)) / (x2 + (x4 + x6))
+    x1 = _running(arith, np.add, (x4 + (1.0 + x8)) / x3, x1, N)
+    x1 = (x2 + (x6 + x1)) / (x2 + (x5 + x6))
     return [x1]
 
 
@@ -563,19 +551,17 @@ def _program_unavailability(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x10 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x11 = arith.pivot(x3 + x9, x10)
-    x11 = x4 * x5 / x11
-    x3 = (x4 + x3 * x11) / arith.pivot(x6, 1.0)
-    x4 = 1.0 + x5 + x10 * x11 + x3
-    x3 = arith.pivot(x9 * x11 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x3, x1, N)
+    x8 = x4 * x5 / x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x10 = 1.0 + x5 + (1.0 + x9) * x8 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x10)
+    x4 = _running(arith, np.add, x10 / x3, x1, N)
     x4 = x4 + 1.0 / arith.pivot(x7, 1.0)
     x2 = 1.0 / arith.pivot(x2, 1.0) + x4
-    x1 = _running(arith, np.add, (x5 + x8 * x11) / x3, x1, N)
+    x1 = _running(arith, np.add, (x5 + x9 * x8) / x3, x1, N)
     return [x1 / x2]
 
 
@@ -608,17 +594,15 @@ def _program_busy_repair_1(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x8 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
     x10 = 1.0 + x5
-    x11 = arith.pivot(x3 + x9, x8)
-    x5 = x4 * x5 / x11
-    x3 = (x4 + x3 * x5) / arith.pivot(x6, 1.0)
-    x4 = x10 + x8 * x5 + x3
-    x3 = arith.pivot(x9 * x5 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x3, x1, N)
+    x5 = x4 * x5 / x8
+    x4 = (x4 + x3 * x5) / arith.pivot(x6, 1.0)
+    x8 = x10 + (1.0 + x9) * x5 + x4
+    x3 = arith.pivot(x3 * x9 * x5 + x6 * x4, x8)
+    x4 = _running(arith, np.add, x8 / x3, x1, N)
     x4 = x4 + 1.0 / arith.pivot(x7, 1.0)
     x2 = 1.0 / arith.pivot(x2, 1.0) + x4
     x1 = _running(arith, np.add, x10 / x3, x1, N)
@@ -654,20 +638,18 @@ def _program_busy_repair_2(
         lambda_2 * N ** alpha_2, 1.0,
         "The weight of a move from last must not be negative: it is N**alpha_2*lambda_2."
     )
-    x8 = x6 / arith.pivot(x3, 1.0)
-    x9 = x3 * x8
-    x8 = 1.0 + x8
+    x8 = arith.pivot(x6 + x3, 1.0)
+    x9 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x10 = arith.pivot(x3 + x9, x8)
-    x10 = x4 * x5 / x10
-    x8 = x8 * x10
-    x3 = (x4 + x3 * x10) / arith.pivot(x6, 1.0)
-    x4 = 1.0 + x5 + x8 + x3
-    x3 = arith.pivot(x9 * x10 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x3, x1, N)
+    x8 = x4 * x5 / x8
+    x10 = (1.0 + x9) * x8
+    x4 = (x4 + x3 * x8) / arith.pivot(x6, 1.0)
+    x5 = 1.0 + x5 + x10 + x4
+    x3 = arith.pivot(x3 * x9 * x8 + x6 * x4, x5)
+    x4 = _running(arith, np.add, x5 / x3, x1, N)
     x4 = x4 + 1.0 / arith.pivot(x7, 1.0)
     x2 = 1.0 / arith.pivot(x2, 1.0) + x4
-    x1 = _running(arith, np.add, x8 / x3, x1, N)
+    x1 = _running(arith, np.add, x10 / x3, x1, N)
     return [x1 / x2]
 
 
@@ -702,31 +684,29 @@ def _program_evaluate(
     )
     x2 = arith.pivot(x2, 1.0)
     x8 = 1.0 / x2
-    x9 = x6 / arith.pivot(x3, 1.0)
-    x10 = x3 * x9
-    x11 = 1.0 + x9
+    x9 = arith.pivot(x6 + x3, 1.0)
+    x10 = x6 / arith.pivot(x3, 1.0)
     x5 = x5 / arith.pivot(x4, 1.0)
-    x12 = 1.0 + x5
-    x13 = arith.pivot(x3 + x10, x11)
-    x13 = x4 * x5 / x13
-    x11 = x11 * x13
-    x3 = (x4 + x3 * x13) / arith.pivot(x6, 1.0)
-    x4 = x12 + x11 + x3
-    x6 = arith.pivot(x10 * x13 + x6 * x3, x4)
-    x4 = _running(arith, np.add, x4 / x6, x1, N)
+    x11 = 1.0 + x5
+    x9 = x4 * x5 / x9
+    x12 = (1.0 + x10) * x9
+    x4 = (x4 + x3 * x9) / arith.pivot(x6, 1.0)
+    x13 = x11 + x12 + x4
+    x3 = arith.pivot(x3 * x10 * x9 + x6 * x4, x13)
+    x6 = _running(arith, np.add, x13 / x3, x1, N)
     x7 = arith.pivot(x7, 1.0)
-    x10 = 1.0 / x7
-    x4 = x8 + (x4 + x10)
+    x13 = 1.0 / x7
+    x6 = x8 + (x6 + x13)
     x14 = (-1.0) * C_w
-    x15 = C_r1 - C_w + x5 * C_r1 + x13 * (C_r2 - C_w + x9 * C_r2)
-    x15 = _running(arith, np.add, (x15 + x3 * x14) / x6, x1, N)
+    x15 = C_r1 - C_w + x5 * C_r1 + x9 * (C_r2 - C_w + x10 * C_r2)
+    x15 = _running(arith, np.add, (x15 + x4 * x14) / x3, x1, N)
     x2 = C + (x14 / x2 + (x15 + x14 / x7))
-    x3 = _running(arith, np.add, (x3 + (1.0 + x13)) / x6, x1, N)
-    x3 = x8 + (x10 + x3)
-    x7 = _running(arith, np.add, x12 / x6, x1, N)
-    x8 = _running(arith, np.add, x11 / x6, x1, N)
-    x1 = _running(arith, np.add, (x5 + x9 * x13) / x6, x1, N)
-    return [x4, x2, x2 / x4, x3, x7, x8, x3 / x4, x1 / x4, x7 / x4, x8 / x4]
+    x4 = _running(arith, np.add, (x4 + (1.0 + x9)) / x3, x1, N)
+    x4 = x8 + (x13 + x4)
+    x7 = _running(arith, np.add, x11 / x3, x1, N)
+    x8 = _running(arith, np.add, x12 / x3, x1, N)
+    x1 = _running(arith, np.add, (x5 + x10 * x9) / x3, x1, N)
+    return [x6, x2, x2 / x6, x4, x7, x8, x4 / x6, x1 / x6, x7 / x6, x8 / x6]
 
 
 class _Floats:
@@ -780,11 +760,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -828,7 +811,7 @@ def _require(value: Any, slack: Any, message: str, then: Any = None) -> Any:
     return value if then is None else then
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -845,7 +828,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -857,7 +840,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -885,14 +868,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -914,6 +900,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -938,7 +927,7 @@ def _running(arith: Any, combine: Any, term: Any, stages: Any, count: Any) -> An
         _scan(table, _Wide.__add__ if combine is np.add else _Wide.__mul__)
     else:
         table = combine.accumulate(table)
-    return table[np.asarray(count).astype(int) - 1, np.arange(points)]
+    return table[np.asarray(count).astype(int) - 1, np.arange(points) if points > 1 else 0]
 
 
 def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:

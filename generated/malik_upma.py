@@ -593,18 +593,15 @@ def _program_mtsf(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
     x1 = alpha_0 + lambda_
-    x2 = arith.pivot(x1 + alpha, 1.0)
-    x2 = lambda_1 / x2
-    x1 = x1 * x2
-    x3 = 1.0 + x2
-    x4 = arith.pivot(lambda_1 + theta, 1.0)
-    x4 = lambda_ / x4
-    x5 = arith.pivot(lambda_1 + beta, 1.0)
-    x5 = alpha_0 / x5
-    x2 = arith.pivot(x1 + alpha * x2, x3)
-    x2 = (theta * x4 + beta * x5) / x2
-    x1 = lambda_1 * x4 + lambda_1 * x5 + x1 * x2
-    x2 = 1.0 + x4 + x5 + x3 * x2
+    x2 = arith.pivot(lambda_1 + beta, 1.0)
+    x3 = arith.pivot(lambda_1 + theta, 1.0)
+    x4 = arith.pivot(x1 + alpha, 1.0)
+    x4 = lambda_1 / x4
+    x3 = lambda_ / x3
+    x2 = alpha_0 / x2
+    x5 = (theta * x3 + beta * x2) / arith.pivot(lambda_1, 1.0)
+    x1 = lambda_1 * x3 + lambda_1 * x2 + x1 * x4 * x5
+    x2 = 1.0 + x3 + x2 + (1.0 + x4) * x5
     x1 = x2 / arith.pivot(x1, x2)
     return [x1]
 
@@ -612,121 +609,120 @@ def _program_mtsf(
 def _program_availability(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = arith.pivot(lambda_1, 1.0)
-    x6 = beta / x5
-    x7 = beta * x4 + lambda_1 * x6
-    x4 = 1.0 + x4 + x6
-    x6 = 1.0 + x6
-    x5 = theta / x5
-    x8 = theta * x3 + lambda_1 * x5
-    x3 = 1.0 + x3 + x5
-    x5 = 1.0 + x5
-    x9 = arith.pivot(x8, x3)
-    x10 = lambda_ / x9
-    x9 = alpha * x2 / x9
-    x11 = arith.pivot(x7, x4)
-    x12 = alpha_0 / x11
-    x11 = alpha * x1 / x11
-    x1 = 1.0 + x2 + x1 + x3 * x9 + x4 * x11
-    x2 = (x8 * x10 + x7 * x12) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x3 * x10 + x4 * x12 + x1 * x2
-    x2 = (1.0 + x5 * x9 + x6 * x11) * x2
-    x2 = 1.0 + x5 * x10 + x6 * x12 + x2
-    return [x2 / x1]
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta / x3
+    x11 = 1.0 + x9 + x10
+    x12 = 1.0 + x10
+    x3 = theta / x3
+    x13 = 1.0 + x8 + x3
+    x14 = 1.0 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x8 = x5 * (beta * x9 + lambda_1 * x10)
+    x1 = alpha * x6 / x1
+    x6 = 1.0 + x7 + x6 + x13 * x2 + x11 * x1
+    x3 = (x3 + x8) / arith.pivot(alpha, x6)
+    x6 = 1.0 + x4 * x13 + x5 * x11 + x6 * x3
+    x1 = (1.0 + x14 * x2 + x12 * x1) * x3
+    x1 = 1.0 + x4 * x14 + x5 * x12 + x1
+    return [x1 / x6]
 
 
 def _program_unavailability(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = arith.pivot(lambda_1, 1.0)
-    x6 = beta / x5
-    x7 = beta * x4 + lambda_1 * x6
-    x6 = 1.0 + x4 + x6
-    x5 = theta / x5
-    x8 = theta * x3 + lambda_1 * x5
-    x5 = 1.0 + x3 + x5
-    x9 = arith.pivot(x8, x5)
-    x10 = lambda_ / x9
-    x9 = alpha * x2 / x9
-    x11 = arith.pivot(x7, x6)
-    x12 = alpha_0 / x11
-    x11 = alpha * x1 / x11
-    x13 = 1.0 + x2 + x1 + x5 * x9 + x6 * x11
-    x1 = x2 + x1 + x3 * x9 + x4 * x11
-    x2 = (x8 * x10 + x7 * x12) / arith.pivot(alpha, x13)
-    x5 = 1.0 + x5 * x10 + x6 * x12 + x13 * x2
-    x1 = x3 * x10 + x4 * x12 + x1 * x2
-    return [x1 / x5]
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta / x3
+    x11 = 1.0 + x9 + x10
+    x3 = theta / x3
+    x12 = 1.0 + x8 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x10 = x5 * (beta * x9 + lambda_1 * x10)
+    x1 = alpha * x6 / x1
+    x13 = 1.0 + x7 + x6 + x12 * x2 + x11 * x1
+    x1 = x7 + x6 + x8 * x2 + x9 * x1
+    x2 = (x3 + x10) / arith.pivot(alpha, x13)
+    x3 = 1.0 + x4 * x12 + x5 * x11 + x13 * x2
+    x1 = x4 * x8 + x5 * x9 + x1 * x2
+    return [x1 / x3]
 
 
 def _program_failure_frequency(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = arith.pivot(lambda_1, 1.0)
-    x6 = beta / x5
-    x7 = beta * x4 + lambda_1 * x6
-    x4 = 1.0 + x4 + x6
-    x5 = theta / x5
-    x6 = theta * x3 + lambda_1 * x5
-    x3 = 1.0 + x3 + x5
-    x5 = arith.pivot(x6, x3)
-    x8 = lambda_ / x5
-    x5 = alpha * x2 / x5
-    x9 = alpha_0 + lambda_ + lambda_1 * x5
-    x10 = arith.pivot(x7, x4)
-    x11 = alpha_0 / x10
-    x10 = alpha * x1 / x10
-    x1 = 1.0 + x2 + x1 + x3 * x5 + x4 * x10
-    x2 = (x6 * x8 + x7 * x11) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x3 * x8 + x4 * x11 + x1 * x2
-    x2 = lambda_1 * x8 + lambda_1 * x11 + (x9 + lambda_1 * x10) * x2
-    return [x2 / x1]
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta / x3
+    x11 = 1.0 + x9 + x10
+    x3 = theta / x3
+    x12 = 1.0 + x8 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x8 = alpha_0 + lambda_ + lambda_1 * x2
+    x9 = x5 * (beta * x9 + lambda_1 * x10)
+    x1 = alpha * x6 / x1
+    x2 = 1.0 + x7 + x6 + x12 * x2 + x11 * x1
+    x3 = (x3 + x9) / arith.pivot(alpha, x2)
+    x2 = 1.0 + x4 * x12 + x5 * x11 + x2 * x3
+    x1 = lambda_1 * x4 + lambda_1 * x5 + (x8 + lambda_1 * x1) * x3
+    return [x1 / x2]
 
 
 def _program_mean_up_time(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = arith.pivot(lambda_1, 1.0)
-    x6 = beta / x5
-    x7 = beta * x4 + lambda_1 * x6
-    x4 = 1.0 + x4 + x6
-    x6 = 1.0 + x6
-    x5 = theta / x5
-    x8 = theta * x3 + lambda_1 * x5
-    x3 = 1.0 + x3 + x5
-    x5 = 1.0 + x5
-    x9 = arith.pivot(x8, x3)
-    x10 = lambda_ / x9
-    x9 = alpha * x2 / x9
-    x11 = alpha_0 + lambda_ + lambda_1 * x9
-    x12 = arith.pivot(x7, x4)
-    x13 = alpha_0 / x12
-    x12 = alpha * x1 / x12
-    x1 = 1.0 + x2 + x1 + x3 * x9 + x4 * x12
-    x1 = (x8 * x10 + x7 * x13) / arith.pivot(alpha, x1)
-    x2 = (1.0 + x5 * x9 + x6 * x12) * x1
-    x2 = 1.0 + x5 * x10 + x6 * x13 + x2
-    x1 = lambda_1 * x10 + lambda_1 * x13 + (x11 + lambda_1 * x12) * x1
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta / x3
+    x11 = 1.0 + x10
+    x3 = theta / x3
+    x12 = 1.0 + x3
+    x13 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x3 = 1.0 + x7 + x6 + (1.0 + x8 + x3) * x2
+    x7 = alpha_0 + lambda_ + lambda_1 * x2
+    x8 = x5 * (beta * x9 + lambda_1 * x10)
+    x1 = alpha * x6 / x1
+    x3 = arith.pivot(alpha, x3 + (1.0 + x9 + x10) * x1)
+    x3 = (x13 + x8) / x3
+    x2 = (1.0 + x12 * x2 + x11 * x1) * x3
+    x2 = 1.0 + x4 * x12 + x5 * x11 + x2
+    x1 = lambda_1 * x4 + lambda_1 * x5 + (x7 + lambda_1 * x1) * x3
     x1 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
     return [x2 / x1]
 
@@ -734,203 +730,202 @@ def _program_mean_up_time(
 def _program_mean_down_time(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = arith.pivot(lambda_1, 1.0)
-    x6 = beta / x5
-    x7 = beta * x4 + lambda_1 * x6
-    x6 = 1.0 + x4 + x6
-    x5 = theta / x5
-    x8 = theta * x3 + lambda_1 * x5
-    x5 = 1.0 + x3 + x5
-    x9 = arith.pivot(x8, x5)
-    x10 = lambda_ / x9
-    x9 = alpha * x2 / x9
-    x11 = alpha_0 + lambda_ + lambda_1 * x9
-    x12 = arith.pivot(x7, x6)
-    x13 = alpha_0 / x12
-    x12 = alpha * x1 / x12
-    x5 = 1.0 + x2 + x1 + x5 * x9 + x6 * x12
-    x1 = x2 + x1 + x3 * x9 + x4 * x12
-    x2 = (x8 * x10 + x7 * x13) / arith.pivot(alpha, x5)
-    x5 = lambda_1 * x10 + lambda_1 * x13 + (x11 + lambda_1 * x12) * x2
-    x1 = x3 * x10 + x4 * x13 + x1 * x2
-    x2 = arith.pivot(x5, arith.pivot(arith.of(0.0), 1.0))
-    return [x1 / x2]
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta / x3
+    x3 = theta / x3
+    x11 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x3 = 1.0 + x7 + x6 + (1.0 + x8 + x3) * x2
+    x12 = alpha_0 + lambda_ + lambda_1 * x2
+    x13 = x5 * (beta * x9 + lambda_1 * x10)
+    x1 = alpha * x6 / x1
+    x2 = x7 + x6 + x8 * x2 + x9 * x1
+    x3 = arith.pivot(alpha, x3 + (1.0 + x9 + x10) * x1)
+    x3 = (x11 + x13) / x3
+    x1 = lambda_1 * x4 + lambda_1 * x5 + (x12 + lambda_1 * x1) * x3
+    x2 = x4 * x8 + x5 * x9 + x2 * x3
+    x1 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
+    return [x2 / x1]
 
 
 def _program_busy_maintenance(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = 1.0 + x4
-    x6 = arith.pivot(lambda_1, 1.0)
-    x7 = beta / x6
-    x4 = beta * x4 + lambda_1 * x7
-    x7 = x5 + x7
-    x6 = theta / x6
-    x8 = theta * x3 + lambda_1 * x6
-    x3 = 1.0 + x3 + x6
-    x6 = arith.pivot(x8, x3)
-    x9 = lambda_ / x6
-    x2 = 1.0 + x2 + x1 + x3 * (alpha * x2 / x6)
-    x6 = arith.pivot(x4, x7)
-    x10 = alpha_0 / x6
-    x1 = alpha * x1 / x6
-    x2 = x2 + x7 * x1
-    x4 = (x8 * x9 + x4 * x10) / arith.pivot(alpha, x2)
-    x2 = 1.0 + x3 * x9 + x7 * x10 + x2 * x4
-    x1 = (x5 * x10 + x5 * x1 * x4) / x2
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = 1.0 + x9
+    x11 = beta / x3
+    x12 = x10 + x11
+    x3 = theta / x3
+    x13 = 1.0 + x8 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = 1.0 + x7 + x6 + x13 * (alpha * x7 / x2)
+    x7 = x5 * (beta * x9 + lambda_1 * x11)
+    x1 = alpha * x6 / x1
+    x2 = x2 + x12 * x1
+    x3 = (x3 + x7) / arith.pivot(alpha, x2)
+    x2 = 1.0 + x4 * x13 + x5 * x12 + x2 * x3
+    x1 = (x5 * x10 + x10 * x1 * x3) / x2
     return [x1]
 
 
 def _program_busy_repair(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = 1.0 + x3
-    x5 = lambda_1 / arith.pivot(beta, 1.0)
-    x6 = arith.pivot(lambda_1, 1.0)
-    x7 = beta / x6
-    x8 = beta * x5 + lambda_1 * x7
-    x5 = 1.0 + x5 + x7
-    x6 = theta / x6
-    x3 = theta * x3 + lambda_1 * x6
-    x6 = x4 + x6
-    x7 = arith.pivot(x3, x6)
-    x9 = lambda_ / x7
-    x7 = alpha * x2 / x7
-    x10 = arith.pivot(x8, x5)
-    x11 = alpha_0 / x10
-    x1 = 1.0 + x2 + x1 + x6 * x7 + x5 * (alpha * x1 / x10)
-    x2 = (x3 * x9 + x8 * x11) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x6 * x9 + x5 * x11 + x1 * x2
-    x1 = (x4 * x9 + x4 * x7 * x2) / x1
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = 1.0 + x8
+    x10 = lambda_1 / arith.pivot(beta, 1.0)
+    x11 = beta / x3
+    x12 = 1.0 + x10 + x11
+    x3 = theta / x3
+    x13 = x9 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = alpha * x7 / x2
+    x8 = x5 * (beta * x10 + lambda_1 * x11)
+    x1 = 1.0 + x7 + x6 + x13 * x2 + x12 * (alpha * x6 / x1)
+    x3 = (x3 + x8) / arith.pivot(alpha, x1)
+    x1 = 1.0 + x4 * x13 + x5 * x12 + x1 * x3
+    x1 = (x4 * x9 + x9 * x2 * x3) / x1
     return [x1]
 
 
 def _program_busy_replacement(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = 1.0 + x2 + x1
-    x4 = lambda_1 / arith.pivot(theta, 1.0)
-    x5 = lambda_1 / arith.pivot(beta, 1.0)
-    x6 = arith.pivot(lambda_1, 1.0)
-    x7 = beta / x6
-    x8 = beta * x5 + lambda_1 * x7
-    x5 = 1.0 + x5 + x7
-    x6 = theta / x6
-    x7 = theta * x4 + lambda_1 * x6
-    x4 = 1.0 + x4 + x6
-    x6 = arith.pivot(x7, x4)
-    x9 = lambda_ / x6
-    x2 = x3 + x4 * (alpha * x2 / x6)
-    x6 = arith.pivot(x8, x5)
-    x10 = alpha_0 / x6
-    x1 = x2 + x5 * (alpha * x1 / x6)
-    x2 = (x7 * x9 + x8 * x10) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x4 * x9 + x5 * x10 + x1 * x2
-    return [x3 * x2 / x1]
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = 1.0 + x7 + x6
+    x9 = lambda_1 / arith.pivot(theta, 1.0)
+    x10 = lambda_1 / arith.pivot(beta, 1.0)
+    x11 = beta / x3
+    x12 = 1.0 + x10 + x11
+    x3 = theta / x3
+    x13 = 1.0 + x9 + x3
+    x3 = x4 * (theta * x9 + lambda_1 * x3)
+    x2 = x8 + x13 * (alpha * x7 / x2)
+    x7 = x5 * (beta * x10 + lambda_1 * x11)
+    x1 = x2 + x12 * (alpha * x6 / x1)
+    x2 = (x3 + x7) / arith.pivot(alpha, x1)
+    x1 = 1.0 + x4 * x13 + x5 * x12 + x1 * x2
+    return [x8 * x2 / x1]
 
 
 def _program_frequency_maintenance(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = lambda_1 / arith.pivot(beta, 1.0)
-    x5 = beta * x4
-    x6 = beta + x5
-    x7 = arith.pivot(lambda_1, 1.0)
-    x8 = beta / x7
-    x5 = x5 + lambda_1 * x8
-    x4 = 1.0 + x4 + x8
-    x7 = theta / x7
-    x8 = theta * x3 + lambda_1 * x7
-    x3 = 1.0 + x3 + x7
-    x7 = arith.pivot(x8, x3)
-    x9 = lambda_ / x7
-    x2 = 1.0 + x2 + x1 + x3 * (alpha * x2 / x7)
-    x7 = arith.pivot(x5, x4)
-    x10 = alpha_0 / x7
-    x1 = alpha * x1 / x7
-    x2 = x2 + x4 * x1
-    x5 = (x8 * x9 + x5 * x10) / arith.pivot(alpha, x2)
-    x2 = 1.0 + x3 * x9 + x4 * x10 + x2 * x5
-    x1 = (x6 * x10 + x6 * x1 * x5) / x2
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = lambda_1 / arith.pivot(beta, 1.0)
+    x10 = beta * x9
+    x11 = beta + x10
+    x12 = beta / x3
+    x9 = 1.0 + x9 + x12
+    x3 = theta / x3
+    x13 = 1.0 + x8 + x3
+    x3 = x4 * (theta * x8 + lambda_1 * x3)
+    x2 = 1.0 + x7 + x6 + x13 * (alpha * x7 / x2)
+    x3 = x3 + x5 * (x10 + lambda_1 * x12)
+    x1 = alpha * x6 / x1
+    x2 = x2 + x9 * x1
+    x3 = x3 / arith.pivot(alpha, x2)
+    x2 = 1.0 + x4 * x13 + x5 * x9 + x2 * x3
+    x1 = (x5 * x11 + x11 * x1 * x3) / x2
     return [x1]
 
 
 def _program_frequency_repair(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x1 = alpha_0 / x1
-    x3 = lambda_1 / arith.pivot(theta, 1.0)
-    x4 = theta * x3
-    x5 = theta + x4
-    x6 = lambda_1 / arith.pivot(beta, 1.0)
-    x7 = arith.pivot(lambda_1, 1.0)
-    x8 = beta / x7
-    x9 = beta * x6 + lambda_1 * x8
-    x6 = 1.0 + x6 + x8
-    x7 = theta / x7
-    x4 = x4 + lambda_1 * x7
-    x3 = 1.0 + x3 + x7
-    x7 = arith.pivot(x4, x3)
-    x8 = lambda_ / x7
-    x7 = alpha * x2 / x7
-    x10 = arith.pivot(x9, x6)
-    x11 = alpha_0 / x10
-    x1 = 1.0 + x2 + x1 + x3 * x7 + x6 * (alpha * x1 / x10)
-    x2 = (x4 * x8 + x9 * x11) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x3 * x8 + x6 * x11 + x1 * x2
-    x1 = (x5 * x8 + x5 * x7 * x2) / x1
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x6 = alpha_0 / x6
+    x8 = lambda_1 / arith.pivot(theta, 1.0)
+    x9 = theta * x8
+    x10 = theta + x9
+    x11 = lambda_1 / arith.pivot(beta, 1.0)
+    x12 = beta / x3
+    x13 = 1.0 + x11 + x12
+    x3 = theta / x3
+    x8 = 1.0 + x8 + x3
+    x2 = alpha * x7 / x2
+    x11 = x5 * (beta * x11 + lambda_1 * x12)
+    x3 = x4 * (x9 + lambda_1 * x3) + x11
+    x1 = 1.0 + x7 + x6 + x8 * x2 + x13 * (alpha * x6 / x1)
+    x3 = x3 / arith.pivot(alpha, x1)
+    x1 = 1.0 + x4 * x8 + x5 * x13 + x1 * x3
+    x1 = (x4 * x10 + x10 * x2 * x3) / x1
     return [x1]
 
 
 def _program_frequency_replacement(
     arith: Any, alpha: Any, alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x3 = alpha * x2
-    x1 = alpha_0 / x1
-    x4 = alpha * x1
-    x5 = lambda_1 / arith.pivot(theta, 1.0)
-    x6 = lambda_1 / arith.pivot(beta, 1.0)
-    x7 = arith.pivot(lambda_1, 1.0)
-    x8 = beta / x7
-    x9 = beta * x6 + lambda_1 * x8
-    x6 = 1.0 + x6 + x8
-    x7 = theta / x7
-    x8 = theta * x5 + lambda_1 * x7
-    x5 = 1.0 + x5 + x7
-    x7 = arith.pivot(x8, x5)
-    x10 = lambda_ / x7
-    x1 = 1.0 + x2 + x1 + x5 * (x3 / x7)
-    x2 = arith.pivot(x9, x6)
-    x7 = alpha_0 / x2
-    x1 = x1 + x6 * (x4 / x2)
-    x2 = (x8 * x10 + x9 * x7) / arith.pivot(alpha, x1)
-    x1 = 1.0 + x5 * x10 + x6 * x7 + x1 * x2
-    x1 = (alpha + x3 + x4) * x2 / x1
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x8 = alpha * x7
+    x6 = alpha_0 / x6
+    x9 = alpha * x6
+    x10 = lambda_1 / arith.pivot(theta, 1.0)
+    x11 = lambda_1 / arith.pivot(beta, 1.0)
+    x12 = beta / x3
+    x13 = 1.0 + x11 + x12
+    x3 = theta / x3
+    x14 = 1.0 + x10 + x3
+    x3 = x4 * (theta * x10 + lambda_1 * x3)
+    x2 = 1.0 + x7 + x6 + x14 * (x8 / x2)
+    x6 = x5 * (beta * x11 + lambda_1 * x12)
+    x1 = x2 + x13 * (x9 / x1)
+    x2 = (x3 + x6) / arith.pivot(alpha, x1)
+    x1 = 1.0 + x4 * x14 + x5 * x13 + x1 * x2
+    x1 = (alpha + x8 + x9) * x2 / x1
     return [x1]
 
 
@@ -938,48 +933,47 @@ def _program_profit(
     arith: Any, K_0: Any, K_1: Any, K_2: Any, K_3: Any, K_4: Any, K_5: Any, K_6: Any, alpha: Any,
     alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
-    x1 = arith.pivot(alpha, 1.0)
-    x2 = lambda_ / x1
-    x3 = alpha * x2
-    x1 = alpha_0 / x1
-    x4 = alpha * x1
-    x1 = 1.0 + x2 + x1
-    x2 = lambda_1 / arith.pivot(theta, 1.0)
-    x5 = theta * x2
-    x2 = 1.0 + x2
-    x6 = theta + x5
-    x7 = lambda_1 / arith.pivot(beta, 1.0)
-    x8 = beta * x7
+    x1 = arith.pivot(lambda_1 + beta, 1.0)
+    x2 = arith.pivot(lambda_1 + theta, 1.0)
+    x3 = arith.pivot(lambda_1, 1.0)
+    x4 = lambda_ / x2
+    x5 = alpha_0 / x1
+    x6 = arith.pivot(alpha, 1.0)
+    x7 = lambda_ / x6
+    x8 = alpha * x7
+    x6 = alpha_0 / x6
+    x9 = alpha * x6
+    x6 = 1.0 + x7 + x6
+    x7 = lambda_1 / arith.pivot(theta, 1.0)
+    x10 = theta * x7
     x7 = 1.0 + x7
-    x9 = beta + x8
-    x10 = arith.pivot(lambda_1, 1.0)
-    x11 = beta / x10
-    x8 = x8 + lambda_1 * x11
-    x12 = x7 + x11
-    x11 = 1.0 + x11
-    x10 = theta / x10
-    x5 = x5 + lambda_1 * x10
-    x13 = x2 + x10
-    x10 = 1.0 + x10
-    x14 = arith.pivot(x5, x13)
-    x15 = lambda_ / x14
-    x14 = x3 / x14
-    x16 = arith.pivot(x8, x12)
-    x17 = alpha_0 / x16
-    x16 = x4 / x16
-    x18 = x1 + x13 * x14 + x12 * x16
-    x5 = (x5 * x15 + x8 * x17) / arith.pivot(alpha, x18)
-    x8 = 1.0 + x13 * x15 + x12 * x17 + x18 * x5
-    x12 = (1.0 + x10 * x14 + x11 * x16) * x5
-    x10 = 1.0 + x10 * x15 + x11 * x17 + x12
-    x7 = (x7 * x17 + x7 * x16 * x5) / x8
-    x2 = (x2 * x15 + x2 * x14 * x5) / x8
-    x9 = (x9 * x17 + x9 * x16 * x5) / x8
-    x6 = (x6 * x15 + x6 * x14 * x5) / x8
-    x3 = (alpha + x3 + x4) * x5 / x8
-    x1 = x2 * K_1 + x1 * x5 / x8 * K_2
-    x1 = x1 + x7 * K_3 + x6 * K_4 + x3 * K_5
-    x1 = x10 / x8 * K_0 - (x1 + x9 * K_6)
+    x11 = theta + x10
+    x12 = lambda_1 / arith.pivot(beta, 1.0)
+    x13 = beta * x12
+    x12 = 1.0 + x12
+    x14 = beta + x13
+    x15 = beta / x3
+    x16 = x12 + x15
+    x17 = 1.0 + x15
+    x3 = theta / x3
+    x18 = x7 + x3
+    x19 = 1.0 + x3
+    x2 = x8 / x2
+    x3 = x4 * (x10 + lambda_1 * x3) + x5 * (x13 + lambda_1 * x15)
+    x1 = x9 / x1
+    x10 = x6 + x18 * x2 + x16 * x1
+    x3 = x3 / arith.pivot(alpha, x10)
+    x10 = 1.0 + x4 * x18 + x5 * x16 + x10 * x3
+    x13 = (1.0 + x19 * x2 + x17 * x1) * x3
+    x13 = 1.0 + x4 * x19 + x5 * x17 + x13
+    x12 = (x5 * x12 + x12 * x1 * x3) / x10
+    x7 = (x4 * x7 + x7 * x2 * x3) / x10
+    x1 = (x5 * x14 + x14 * x1 * x3) / x10
+    x2 = (x4 * x11 + x11 * x2 * x3) / x10
+    x4 = (alpha + x8 + x9) * x3 / x10
+    x3 = x7 * K_1 + x6 * x3 / x10 * K_2
+    x2 = x3 + x12 * K_3 + x2 * K_4 + x4 * K_5
+    x1 = x13 / x10 * K_0 - (x2 + x1 * K_6)
     return [x1]
 
 
@@ -988,69 +982,62 @@ def _program_evaluate(
     alpha_0: Any, beta: Any, lambda_: Any, lambda_1: Any, theta: Any
 ) -> Any:
     x1 = alpha_0 + lambda_
-    x2 = arith.pivot(x1 + alpha, 1.0)
-    x2 = lambda_1 / x2
-    x3 = x1 * x2
-    x4 = 1.0 + x2
-    x5 = arith.pivot(lambda_1 + theta, 1.0)
-    x5 = lambda_ / x5
-    x6 = arith.pivot(lambda_1 + beta, 1.0)
-    x6 = alpha_0 / x6
-    x2 = arith.pivot(x3 + alpha * x2, x4)
-    x2 = (theta * x5 + beta * x6) / x2
-    x3 = lambda_1 * x5 + lambda_1 * x6 + x3 * x2
-    x2 = 1.0 + x5 + x6 + x4 * x2
-    x2 = x2 / arith.pivot(x3, x2)
-    x3 = arith.pivot(alpha, 1.0)
-    x4 = lambda_ / x3
-    x5 = alpha * x4
-    x3 = alpha_0 / x3
-    x6 = alpha * x3
-    x7 = 1.0 + x4 + x3
-    x8 = lambda_1 / arith.pivot(theta, 1.0)
-    x9 = theta * x8
-    x10 = 1.0 + x8
-    x11 = theta + x9
-    x12 = lambda_1 / arith.pivot(beta, 1.0)
-    x13 = beta * x12
-    x14 = 1.0 + x12
-    x15 = beta + x13
-    x16 = arith.pivot(lambda_1, 1.0)
-    x17 = beta / x16
-    x13 = x13 + lambda_1 * x17
-    x18 = x14 + x17
-    x17 = 1.0 + x17
-    x16 = theta / x16
-    x9 = x9 + lambda_1 * x16
-    x19 = x10 + x16
-    x16 = 1.0 + x16
-    x20 = arith.pivot(x9, x19)
-    x21 = lambda_ / x20
-    x20 = x5 / x20
-    x22 = arith.pivot(x13, x18)
-    x23 = alpha_0 / x22
-    x22 = x6 / x22
-    x24 = x7 + x19 * x20 + x18 * x22
-    x1 = x1 + lambda_1 * x20 + lambda_1 * x22
-    x3 = x4 + x3 + x8 * x20 + x12 * x22
-    x4 = (x9 * x21 + x13 * x23) / arith.pivot(alpha, x24)
-    x9 = 1.0 + x19 * x21 + x18 * x23 + x24 * x4
-    x13 = (1.0 + x16 * x20 + x17 * x22) * x4
-    x13 = 1.0 + x16 * x21 + x17 * x23 + x13
-    x1 = lambda_1 * x21 + lambda_1 * x23 + x1 * x4
-    x3 = x8 * x21 + x12 * x23 + x3 * x4
-    x8 = x13 / x9
-    x12 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
-    x14 = (x14 * x23 + x14 * x22 * x4) / x9
-    x10 = (x10 * x21 + x10 * x20 * x4) / x9
-    x7 = x7 * x4 / x9
-    x15 = (x15 * x23 + x15 * x22 * x4) / x9
-    x11 = (x11 * x21 + x11 * x20 * x4) / x9
-    x4 = (alpha + x5 + x6) * x4 / x9
-    x5 = x10 * K_1 + x7 * K_2 + x14 * K_3
-    x5 = x5 + x11 * K_4 + x4 * K_5 + x15 * K_6
+    x2 = arith.pivot(lambda_1 + beta, 1.0)
+    x3 = arith.pivot(lambda_1 + theta, 1.0)
+    x4 = arith.pivot(lambda_1, 1.0)
+    x5 = arith.pivot(x1 + alpha, 1.0)
+    x5 = lambda_1 / x5
+    x6 = lambda_ / x3
+    x7 = alpha_0 / x2
+    x8 = lambda_1 * x6 + lambda_1 * x7
+    x9 = (theta * x6 + beta * x7) / x4
+    x10 = 1.0 + x6 + x7 + (1.0 + x5) * x9
+    x5 = arith.pivot(x8 + x1 * x5 * x9, x10)
+    x9 = arith.pivot(alpha, 1.0)
+    x11 = lambda_ / x9
+    x12 = alpha * x11
+    x9 = alpha_0 / x9
+    x13 = alpha * x9
+    x14 = 1.0 + x11 + x9
+    x15 = lambda_1 / arith.pivot(theta, 1.0)
+    x16 = theta * x15
+    x17 = 1.0 + x15
+    x18 = theta + x16
+    x19 = lambda_1 / arith.pivot(beta, 1.0)
+    x20 = beta * x19
+    x21 = 1.0 + x19
+    x22 = beta + x20
+    x23 = beta / x4
+    x24 = x21 + x23
+    x25 = 1.0 + x23
+    x4 = theta / x4
+    x26 = x17 + x4
+    x27 = 1.0 + x4
+    x3 = x12 / x3
+    x4 = x6 * (x16 + lambda_1 * x4) + x7 * (x20 + lambda_1 * x23)
+    x2 = x13 / x2
+    x16 = x14 + x26 * x3 + x24 * x2
+    x1 = x1 + lambda_1 * x3 + lambda_1 * x2
+    x9 = x11 + x9 + x15 * x3 + x19 * x2
+    x4 = x4 / arith.pivot(alpha, x16)
+    x11 = 1.0 + x6 * x26 + x7 * x24 + x16 * x4
+    x16 = (1.0 + x27 * x3 + x25 * x2) * x4
+    x16 = 1.0 + x6 * x27 + x7 * x25 + x16
+    x1 = x8 + x1 * x4
+    x8 = x6 * x15 + x7 * x19 + x9 * x4
+    x9 = x16 / x11
+    x15 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
+    x19 = (x7 * x21 + x21 * x2 * x4) / x11
+    x17 = (x6 * x17 + x17 * x3 * x4) / x11
+    x14 = x14 * x4 / x11
+    x2 = (x7 * x22 + x22 * x2 * x4) / x11
+    x3 = (x6 * x18 + x18 * x3 * x4) / x11
+    x4 = (alpha + x12 + x13) * x4 / x11
+    x6 = x17 * K_1 + x14 * K_2 + x19 * K_3
+    x6 = x6 + x3 * K_4 + x4 * K_5 + x2 * K_6
     return [
-        x2, x8, x3 / x9, x1 / x9, x13 / x12, x3 / x12, x14, x10, x7, x15, x11, x4, x8 * K_0 - x5
+        x10 / x5, x9, x8 / x11, x1 / x11, x16 / x15, x8 / x15, x19, x17, x14, x2, x3, x4,
+        x9 * K_0 - x6
     ]
 
 
@@ -1325,11 +1312,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -1363,7 +1353,7 @@ class _Wide:
     __rmul__ = __mul__
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -1380,7 +1370,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -1392,7 +1382,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -1420,14 +1410,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -1449,6 +1442,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -1554,7 +1550,8 @@ class _Duration:
     """`scale` times a fixed time, a frozen distribution, or a family of scipy.stats by name."""
 
     def __init__(self, family: Any, scale: Any, *shapes: Any) -> None:
-        if isinstance(family, str):
+        self.name = family if isinstance(family, str) else None
+        if self.name:
             import scipy.stats
 
             family = getattr(scipy.stats, family)
@@ -1564,6 +1561,9 @@ class _Duration:
         self.low, self.high = (end * scale for end in ends)
 
     def density(self, t: Any) -> Any:
+        if self.name == "lognorm":  # the commonest law here, and scipy's checks treble its cost
+            z = np.log(t / self.scale) / self.shapes[0]
+            return np.exp(-0.5 * z * z) / (t * (self.shapes[0] * np.sqrt(2 * np.pi)))
         values = self.family.pdf(t / self.scale, *self.shapes) / self.scale
         return np.where(np.isfinite(values), values, 0.0)  # far in a tail, inf * 0 occurs
 

@@ -553,31 +553,20 @@ def _program_mtsf(
     arith: Any, alpha_0: Any, lambda_: Any, lambda_1: Any, F: Any, G: Any, R: Any
 ) -> Any:
     x1 = arith.call(_one_move, lambda_1, ((F, 1.0),))
-    x2 = x1[0]
-    x1 = x1[1]
+    x2 = x1[1]
     x3 = arith.call(_one_move, lambda_1, ((G, 1.0),))
-    x4 = x3[0]
-    x3 = x3[1]
+    x4 = x3[1]
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
-    x6 = x5[0]
     x5 = x5[1]
-    x7 = lambda_1 * x1
-    x8 = lambda_1 * x3
-    x9 = alpha_0 * x5 + lambda_ * x5
-    x10 = arith.pivot(x6 + x9, x5)
-    x10 = lambda_1 / x10
-    x9 = x9 * x10
-    x5 = 1.0 + x5 * x10
-    x11 = arith.pivot(x4 + x8, x3)
-    x11 = lambda_ / x11
-    x12 = arith.pivot(x2 + x7, x1)
-    x12 = alpha_0 / x12
-    x6 = arith.pivot(x9 + x6 * x10, x5)
-    x2 = (x4 * x11 + x2 * x12) / x6
-    x4 = x8 * x11 + x7 * x12 + x9 * x2
-    x1 = 1.0 + x3 * x11 + x1 * x12 + x5 * x2
-    x1 = x1 / arith.pivot(x4, x1)
-    return [x1]
+    x6 = lambda_1 * (alpha_0 * x5 + lambda_ * x5)
+    x3 = x3[0] * lambda_
+    x7 = lambda_ * (lambda_1 * x4) + alpha_0 * (lambda_1 * x2)
+    x1 = x1[0] * alpha_0
+    x2 = 1.0 + x4 * lambda_ + x2 * alpha_0
+    x1 = (x3 + x1) / arith.pivot(lambda_1, 1.0)
+    x2 = x2 + (1.0 + lambda_1 * x5) * x1
+    x1 = arith.pivot(x7 + x6 * x1, x2)
+    return [x2 / x1]
 
 
 def _program_availability(
@@ -590,31 +579,27 @@ def _program_availability(
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
     x6 = x5[1]
     x7 = x5[2]
-    x8 = lambda_1 * x1[2]
-    x9 = lambda_1 * x3[2]
-    x7 = lambda_ * x7 + (x6 + alpha_0 * x7)
+    x8 = alpha_0 * x6
+    x9 = lambda_ * x6
     x10 = arith.pivot(lambda_1, 1.0)
+    x11 = lambda_1 * x1[2]
+    x12 = lambda_1 * x3[2]
+    x7 = lambda_ * x7 + (x6 + alpha_0 * x7)
     x1 = x1[0] / x10
-    x11 = lambda_1 * x2 + lambda_1 * x1
-    x8 = x2 + x8 + x1
-    x1 = x2 + x1
-    x2 = x3[0] / x10
-    x3 = lambda_1 * x4 + lambda_1 * x2
-    x9 = x4 + x9 + x2
-    x2 = x4 + x2
-    x4 = arith.pivot(x3, x9)
-    x10 = lambda_ / x4
-    x4 = lambda_ * x6 / x4
-    x12 = arith.pivot(x11, x8)
-    x13 = alpha_0 / x12
-    x12 = alpha_0 * x6 / x12
-    x7 = x7 + x9 * x4 + x8 * x12
+    x11 = x2 + x11 + x1
+    x13 = x2 + x1
+    x3 = x3[0] / x10
+    x10 = x4 + x12 + x3
+    x12 = x4 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x10 + alpha_0 * x11
+    x4 = 1.0 + lambda_ * x12 + alpha_0 * x13
+    x7 = x7 + x9 * x10 + x8 * x11
     x5 = arith.pivot(x5[0], x7)
-    x3 = (x3 * x10 + x11 * x13) / x5
-    x5 = 1.0 + x9 * x10 + x8 * x13 + x7 * x3
-    x3 = (x6 + x2 * x4 + x1 * x12) * x3
-    x1 = 1.0 + x2 * x10 + x1 * x13 + x3
-    return [x1 / x5]
+    x1 = (x3 + x1) / x5
+    x3 = (x6 + x9 * x12 + x8 * x13) * x1
+    return [(x4 + x3) / (x2 + x7 * x1)]
 
 
 def _program_unavailability(
@@ -627,30 +612,26 @@ def _program_unavailability(
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
     x6 = x5[1]
     x7 = x5[2]
-    x8 = lambda_1 * x1[2]
-    x9 = lambda_1 * x3[2]
-    x10 = alpha_0 * x7
+    x8 = alpha_0 * x6
+    x9 = lambda_ * x6
+    x10 = arith.pivot(lambda_1, 1.0)
+    x11 = lambda_1 * x1[2]
+    x12 = lambda_1 * x3[2]
+    x13 = alpha_0 * x7
     x7 = lambda_ * x7
-    x11 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x11
-    x12 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x2 + x8 + x1
-    x2 = x3[0] / x11
-    x3 = lambda_1 * x4 + lambda_1 * x2
-    x2 = x4 + x9 + x2
-    x4 = arith.pivot(x3, x2)
-    x11 = lambda_ / x4
-    x4 = lambda_ * x6 / x4
-    x13 = arith.pivot(x12, x1)
-    x14 = alpha_0 / x13
-    x13 = alpha_0 * x6 / x13
-    x6 = x7 + (x6 + x10) + x2 * x4 + x1 * x13
-    x4 = x10 + x7 + x9 * x4 + x8 * x13
-    x5 = arith.pivot(x5[0], x6)
-    x3 = (x3 * x11 + x12 * x14) / x5
-    x1 = 1.0 + x2 * x11 + x1 * x14 + x6 * x3
-    x2 = x9 * x11 + x8 * x14 + x4 * x3
-    return [x2 / x1]
+    x1 = x1[0] / x10
+    x14 = x2 + x11 + x1
+    x3 = x3[0] / x10
+    x10 = x4 + x12 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x10 + alpha_0 * x14
+    x4 = x7 + (x6 + x13) + x9 * x10 + x8 * x14
+    x6 = x13 + x7 + x9 * x12 + x8 * x11
+    x5 = arith.pivot(x5[0], x4)
+    x1 = (x3 + x1) / x5
+    x3 = lambda_ * x12 + alpha_0 * x11 + x6 * x1
+    return [x3 / (x2 + x4 * x1)]
 
 
 def _program_failure_frequency(
@@ -666,29 +647,24 @@ def _program_failure_frequency(
     x8 = x6[2]
     x9 = lambda_1 * x2
     x10 = lambda_1 * x4
-    x11 = lambda_1 * x1[2]
-    x12 = lambda_1 * x3[2]
-    x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
+    x11 = alpha_0 * x7
+    x12 = lambda_ * x7
     x13 = arith.pivot(lambda_1, 1.0)
+    x14 = lambda_1 * x1[2]
+    x15 = lambda_1 * x3[2]
+    x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
     x1 = x1[0] / x13
-    x14 = x9 + lambda_1 * x1
-    x1 = x2 + x11 + x1
-    x2 = x3[0] / x13
-    x3 = x10 + lambda_1 * x2
-    x2 = x4 + x12 + x2
-    x4 = arith.pivot(x3, x2)
-    x11 = lambda_ / x4
-    x4 = lambda_ * x7 / x4
-    x12 = arith.pivot(x14, x1)
-    x13 = alpha_0 / x12
-    x12 = alpha_0 * x7 / x12
-    x8 = x8 + x2 * x4 + x1 * x12
-    x4 = x5 * x7 + x10 * x4 + x9 * x12
-    x5 = arith.pivot(x6[0], x8)
-    x3 = (x3 * x11 + x14 * x13) / x5
-    x1 = 1.0 + x2 * x11 + x1 * x13 + x8 * x3
-    x2 = x10 * x11 + x9 * x13 + x4 * x3
-    return [x2 / x1]
+    x2 = x2 + x14 + x1
+    x3 = x3[0] / x13
+    x4 = x4 + x15 + x3
+    x1 = lambda_ * (x10 + lambda_1 * x3) + alpha_0 * (x9 + lambda_1 * x1)
+    x3 = 1.0 + lambda_ * x4 + alpha_0 * x2
+    x2 = x8 + x12 * x4 + x11 * x2
+    x4 = x5 * x7 + x10 * x12 + x9 * x11
+    x5 = arith.pivot(x6[0], x2)
+    x1 = x1 / x5
+    x4 = lambda_ * x10 + alpha_0 * x9 + x4 * x1
+    return [x4 / (x3 + x2 * x1)]
 
 
 def _program_mean_up_time(
@@ -704,32 +680,26 @@ def _program_mean_up_time(
     x8 = x6[2]
     x9 = lambda_1 * x2
     x10 = lambda_1 * x4
-    x11 = lambda_1 * x1[2]
-    x12 = lambda_1 * x3[2]
-    x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
+    x11 = alpha_0 * x7
+    x12 = lambda_ * x7
     x13 = arith.pivot(lambda_1, 1.0)
+    x14 = lambda_1 * x1[2]
+    x15 = lambda_1 * x3[2]
+    x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
     x1 = x1[0] / x13
-    x14 = x9 + lambda_1 * x1
-    x11 = x2 + x11 + x1
-    x1 = x2 + x1
-    x2 = x3[0] / x13
-    x3 = x10 + lambda_1 * x2
-    x12 = x4 + x12 + x2
-    x2 = x4 + x2
-    x4 = arith.pivot(x3, x12)
-    x13 = lambda_ / x4
-    x4 = lambda_ * x7 / x4
-    x15 = arith.pivot(x14, x11)
-    x16 = alpha_0 / x15
-    x15 = alpha_0 * x7 / x15
-    x5 = x5 * x7 + x10 * x4 + x9 * x15
-    x6 = arith.pivot(x6[0], x8 + x12 * x4 + x11 * x15)
-    x3 = (x3 * x13 + x14 * x16) / x6
-    x4 = (x7 + x2 * x4 + x1 * x15) * x3
-    x1 = 1.0 + x2 * x13 + x1 * x16 + x4
-    x2 = x10 * x13 + x9 * x16 + x5 * x3
-    x2 = arith.pivot(x2, arith.pivot(arith.of(0.0), 1.0))
-    return [x1 / x2]
+    x16 = x2 + x1
+    x3 = x3[0] / x13
+    x13 = x4 + x3
+    x17 = lambda_ * (x10 + lambda_1 * x3) + alpha_0 * (x9 + lambda_1 * x1)
+    x18 = 1.0 + lambda_ * x13 + alpha_0 * x16
+    x1 = x8 + x12 * (x4 + x15 + x3) + x11 * (x2 + x14 + x1)
+    x2 = x5 * x7 + x10 * x12 + x9 * x11
+    x1 = arith.pivot(x6[0], x1)
+    x1 = x17 / x1
+    x3 = (x7 + x12 * x13 + x11 * x16) * x1
+    x1 = lambda_ * x10 + alpha_0 * x9 + x2 * x1
+    x1 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
+    return [(x18 + x3) / x1]
 
 
 def _program_mean_down_time(
@@ -745,32 +715,25 @@ def _program_mean_down_time(
     x8 = x6[2]
     x9 = lambda_1 * x2
     x10 = lambda_1 * x4
-    x11 = lambda_1 * x1[2]
-    x12 = lambda_1 * x3[2]
-    x13 = alpha_0 * x8
+    x11 = alpha_0 * x7
+    x12 = lambda_ * x7
+    x13 = arith.pivot(lambda_1, 1.0)
+    x14 = lambda_1 * x1[2]
+    x15 = lambda_1 * x3[2]
+    x16 = alpha_0 * x8
     x8 = lambda_ * x8
-    x14 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x14
-    x15 = x9 + lambda_1 * x1
-    x1 = x2 + x11 + x1
-    x2 = x3[0] / x14
-    x3 = x10 + lambda_1 * x2
-    x2 = x4 + x12 + x2
-    x4 = arith.pivot(x3, x2)
-    x14 = lambda_ / x4
-    x4 = lambda_ * x7 / x4
-    x16 = arith.pivot(x15, x1)
-    x17 = alpha_0 / x16
-    x16 = alpha_0 * x7 / x16
-    x1 = x8 + (x7 + x13) + x2 * x4 + x1 * x16
-    x2 = x5 * x7 + x10 * x4 + x9 * x16
-    x4 = x13 + x8 + x12 * x4 + x11 * x16
-    x1 = arith.pivot(x6[0], x1)
-    x1 = (x3 * x14 + x15 * x17) / x1
-    x2 = x10 * x14 + x9 * x17 + x2 * x1
-    x1 = x12 * x14 + x11 * x17 + x4 * x1
-    x2 = arith.pivot(x2, arith.pivot(arith.of(0.0), 1.0))
-    return [x1 / x2]
+    x1 = x1[0] / x13
+    x3 = x3[0] / x13
+    x4 = x8 + (x7 + x16) + x12 * (x4 + x15 + x3)
+    x3 = lambda_ * (x10 + lambda_1 * x3) + alpha_0 * (x9 + lambda_1 * x1)
+    x8 = x16 + x8 + x12 * x15 + x11 * x14
+    x5 = x5 * x7 + x10 * x12 + x9 * x11
+    x1 = arith.pivot(x6[0], x4 + x11 * (x2 + x14 + x1))
+    x1 = x3 / x1
+    x2 = lambda_ * x15 + alpha_0 * x14 + x8 * x1
+    x1 = lambda_ * x10 + alpha_0 * x9 + x5 * x1
+    x1 = arith.pivot(x1, arith.pivot(arith.of(0.0), 1.0))
+    return [x2 / x1]
 
 
 def _program_busy_maintenance(
@@ -783,29 +746,24 @@ def _program_busy_maintenance(
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
     x6 = x5[1]
     x7 = x5[2]
-    x8 = lambda_1 * x1[2]
-    x9 = lambda_1 * x3[2]
-    x8 = x2 + x8
+    x8 = alpha_0 * x6
+    x9 = arith.pivot(lambda_1, 1.0)
+    x10 = lambda_1 * x1[2]
+    x11 = lambda_1 * x3[2]
+    x10 = x2 + x10
     x7 = lambda_ * x7 + (x6 + alpha_0 * x7)
-    x10 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x10
-    x2 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x8 + x1
-    x3 = x3[0] / x10
-    x10 = lambda_1 * x4 + lambda_1 * x3
-    x3 = x4 + x9 + x3
-    x4 = arith.pivot(x10, x3)
-    x9 = lambda_ / x4
-    x4 = x7 + x3 * (lambda_ * x6 / x4)
-    x7 = arith.pivot(x2, x1)
-    x11 = alpha_0 / x7
-    x6 = alpha_0 * x6 / x7
-    x4 = x4 + x1 * x6
+    x1 = x1[0] / x9
+    x12 = x10 + x1
+    x3 = x3[0] / x9
+    x9 = x4 + x11 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x9 + alpha_0 * x12
+    x4 = x7 + lambda_ * x6 * x9 + x8 * x12
     x5 = arith.pivot(x5[0], x4)
-    x2 = (x10 * x9 + x2 * x11) / x5
-    x1 = 1.0 + x3 * x9 + x1 * x11 + x4 * x2
-    x1 = (x8 * x11 + x8 * x6 * x2) / x1
-    return [x1]
+    x1 = (x3 + x1) / x5
+    x3 = alpha_0 * x10 + x8 * x10 * x1
+    return [x3 / (x2 + x4 * x1)]
 
 
 def _program_busy_repair(
@@ -818,28 +776,24 @@ def _program_busy_repair(
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
     x6 = x5[1]
     x7 = x5[2]
-    x8 = lambda_1 * x1[2]
-    x9 = lambda_1 * x3[2]
-    x9 = x4 + x9
+    x8 = lambda_ * x6
+    x9 = arith.pivot(lambda_1, 1.0)
+    x10 = lambda_1 * x1[2]
+    x11 = lambda_1 * x3[2]
+    x11 = x4 + x11
     x7 = lambda_ * x7 + (x6 + alpha_0 * x7)
-    x10 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x10
-    x11 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x2 + x8 + x1
-    x2 = x3[0] / x10
-    x3 = lambda_1 * x4 + lambda_1 * x2
-    x2 = x9 + x2
-    x4 = arith.pivot(x3, x2)
-    x8 = lambda_ / x4
-    x4 = lambda_ * x6 / x4
-    x10 = arith.pivot(x11, x1)
-    x12 = alpha_0 / x10
-    x6 = x7 + x2 * x4 + x1 * (alpha_0 * x6 / x10)
-    x5 = arith.pivot(x5[0], x6)
-    x3 = (x3 * x8 + x11 * x12) / x5
-    x1 = 1.0 + x2 * x8 + x1 * x12 + x6 * x3
-    x1 = (x9 * x8 + x9 * x4 * x3) / x1
-    return [x1]
+    x1 = x1[0] / x9
+    x10 = x2 + x10 + x1
+    x3 = x3[0] / x9
+    x9 = x11 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x9 + alpha_0 * x10
+    x4 = x7 + x8 * x9 + alpha_0 * x6 * x10
+    x5 = arith.pivot(x5[0], x4)
+    x1 = (x3 + x1) / x5
+    x3 = lambda_ * x11 + x8 * x11 * x1
+    return [x3 / (x2 + x4 * x1)]
 
 
 def _program_busy_replacement(
@@ -852,26 +806,21 @@ def _program_busy_replacement(
     x5 = arith.call(_one_move, alpha_0 + lambda_, ((R, 1.0),))
     x6 = x5[1]
     x7 = x5[2]
-    x8 = lambda_1 * x1[2]
-    x9 = lambda_1 * x3[2]
+    x8 = arith.pivot(lambda_1, 1.0)
+    x9 = lambda_1 * x1[2]
+    x10 = lambda_1 * x3[2]
     x7 = lambda_ * x7 + (x6 + alpha_0 * x7)
-    x10 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x10
-    x11 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x2 + x8 + x1
-    x2 = x3[0] / x10
-    x3 = lambda_1 * x4 + lambda_1 * x2
-    x2 = x4 + x9 + x2
-    x4 = arith.pivot(x3, x2)
-    x8 = lambda_ / x4
-    x4 = x7 + x2 * (lambda_ * x6 / x4)
-    x9 = arith.pivot(x11, x1)
-    x10 = alpha_0 / x9
-    x4 = x4 + x1 * (alpha_0 * x6 / x9)
+    x1 = x1[0] / x8
+    x9 = x2 + x9 + x1
+    x3 = x3[0] / x8
+    x8 = x4 + x10 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x8 + alpha_0 * x9
+    x4 = x7 + lambda_ * x6 * x8 + alpha_0 * x6 * x9
     x5 = arith.pivot(x5[0], x4)
-    x3 = (x3 * x8 + x11 * x10) / x5
-    x1 = 1.0 + x2 * x8 + x1 * x10 + x4 * x3
-    return [x7 * x3 / x1]
+    x1 = (x3 + x1) / x5
+    return [x7 * x1 / (x2 + x4 * x1)]
 
 
 def _program_frequency_maintenance(
@@ -886,29 +835,24 @@ def _program_frequency_maintenance(
     x7 = x6[1]
     x8 = x6[2]
     x9 = lambda_1 * x3
-    x10 = x2 + x9
+    x10 = alpha_0 * x7
+    x11 = arith.pivot(lambda_1, 1.0)
     x1 = lambda_1 * x1[2]
-    x11 = lambda_1 * x4[2]
+    x12 = lambda_1 * x4[2]
+    x13 = x2 + x9
     x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
-    x12 = arith.pivot(lambda_1, 1.0)
-    x2 = x2 / x12
-    x9 = x9 + lambda_1 * x2
+    x2 = x2 / x11
     x1 = x3 + x1 + x2
-    x2 = x4[0] / x12
-    x3 = lambda_1 * x5 + lambda_1 * x2
-    x2 = x5 + x11 + x2
-    x4 = arith.pivot(x3, x2)
-    x5 = lambda_ / x4
-    x4 = x8 + x2 * (lambda_ * x7 / x4)
-    x8 = arith.pivot(x9, x1)
-    x11 = alpha_0 / x8
-    x7 = alpha_0 * x7 / x8
-    x4 = x4 + x1 * x7
-    x6 = arith.pivot(x6[0], x4)
-    x3 = (x3 * x5 + x9 * x11) / x6
-    x1 = 1.0 + x2 * x5 + x1 * x11 + x4 * x3
-    x1 = (x10 * x11 + x10 * x7 * x3) / x1
-    return [x1]
+    x3 = x4[0] / x11
+    x4 = x5 + x12 + x3
+    x3 = lambda_ * (lambda_1 * x5 + lambda_1 * x3)
+    x2 = x3 + alpha_0 * (x9 + lambda_1 * x2)
+    x3 = 1.0 + lambda_ * x4 + alpha_0 * x1
+    x1 = x8 + lambda_ * x7 * x4 + x10 * x1
+    x4 = arith.pivot(x6[0], x1)
+    x2 = x2 / x4
+    x4 = alpha_0 * x13 + x10 * x13 * x2
+    return [x4 / (x3 + x1 * x2)]
 
 
 def _program_frequency_repair(
@@ -923,28 +867,24 @@ def _program_frequency_repair(
     x7 = x6[1]
     x8 = x6[2]
     x9 = lambda_1 * x5
-    x10 = x4 + x9
-    x11 = lambda_1 * x1[2]
+    x10 = lambda_ * x7
+    x11 = arith.pivot(lambda_1, 1.0)
+    x12 = lambda_1 * x1[2]
     x3 = lambda_1 * x3[2]
+    x13 = x4 + x9
     x8 = lambda_ * x8 + (x7 + alpha_0 * x8)
-    x12 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x12
-    x13 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x2 + x11 + x1
-    x2 = x4 / x12
-    x4 = x9 + lambda_1 * x2
-    x2 = x5 + x3 + x2
-    x3 = arith.pivot(x4, x2)
-    x5 = lambda_ / x3
-    x3 = lambda_ * x7 / x3
-    x9 = arith.pivot(x13, x1)
-    x11 = alpha_0 / x9
-    x7 = x8 + x2 * x3 + x1 * (alpha_0 * x7 / x9)
-    x6 = arith.pivot(x6[0], x7)
-    x4 = (x4 * x5 + x13 * x11) / x6
-    x1 = 1.0 + x2 * x5 + x1 * x11 + x7 * x4
-    x1 = (x10 * x5 + x10 * x3 * x4) / x1
-    return [x1]
+    x1 = x1[0] / x11
+    x12 = x2 + x12 + x1
+    x4 = x4 / x11
+    x3 = x5 + x3 + x4
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x1 = lambda_ * (x9 + lambda_1 * x4) + x1
+    x2 = 1.0 + lambda_ * x3 + alpha_0 * x12
+    x3 = x8 + x10 * x3 + alpha_0 * x7 * x12
+    x4 = arith.pivot(x6[0], x3)
+    x1 = x1 / x4
+    x4 = lambda_ * x13 + x10 * x13 * x1
+    return [x4 / (x2 + x3 * x1)]
 
 
 def _program_frequency_replacement(
@@ -960,24 +900,21 @@ def _program_frequency_replacement(
     x5 = x5[2]
     x8 = alpha_0 * x7
     x9 = lambda_ * x7
-    x10 = lambda_1 * x1[2]
-    x11 = lambda_1 * x3[2]
+    x10 = arith.pivot(lambda_1, 1.0)
+    x11 = lambda_1 * x1[2]
+    x12 = lambda_1 * x3[2]
     x5 = lambda_ * x5 + (x7 + alpha_0 * x5)
-    x7 = arith.pivot(lambda_1, 1.0)
-    x1 = x1[0] / x7
-    x12 = lambda_1 * x2 + lambda_1 * x1
-    x1 = x2 + x10 + x1
-    x2 = x3[0] / x7
-    x3 = lambda_1 * x4 + lambda_1 * x2
-    x2 = x4 + x11 + x2
-    x4 = arith.pivot(x3, x2)
-    x7 = lambda_ / x4
-    x10 = arith.pivot(x12, x1)
-    x11 = alpha_0 / x10
-    x4 = x5 + x2 * (x9 / x4) + x1 * (x8 / x10)
-    x3 = (x3 * x7 + x12 * x11) / arith.pivot(x6, x4)
-    x1 = 1.0 + x2 * x7 + x1 * x11 + x4 * x3
-    return [(x9 + (x6 + x8)) * x3 / x1]
+    x1 = x1[0] / x10
+    x7 = x2 + x11 + x1
+    x3 = x3[0] / x10
+    x10 = x4 + x12 + x3
+    x3 = lambda_ * (lambda_1 * x4 + lambda_1 * x3)
+    x1 = alpha_0 * (lambda_1 * x2 + lambda_1 * x1)
+    x2 = 1.0 + lambda_ * x10 + alpha_0 * x7
+    x4 = x5 + x9 * x10 + x8 * x7
+    x1 = (x3 + x1) / arith.pivot(x6, x4)
+    x1 = (x9 + (x6 + x8)) * x1 / (x2 + x4 * x1)
+    return [x1]
 
 
 def _program_profit(
@@ -998,41 +935,35 @@ def _program_profit(
     x11 = lambda_1 * x6
     x12 = alpha_0 * x9
     x13 = lambda_ * x9
-    x14 = x5 + x11
-    x15 = x2 + x10
+    x14 = arith.pivot(lambda_1, 1.0)
     x1 = lambda_1 * x1[2]
     x4 = lambda_1 * x4[2]
     x1 = x3 + x1
+    x15 = x2 + x10
     x4 = x6 + x4
+    x16 = x5 + x11
     x7 = lambda_ * x7 + (x9 + alpha_0 * x7)
-    x16 = arith.pivot(lambda_1, 1.0)
-    x2 = x2 / x16
-    x10 = x10 + lambda_1 * x2
+    x2 = x2 / x14
     x17 = x1 + x2
-    x2 = x3 + x2
-    x3 = x5 / x16
-    x5 = x11 + lambda_1 * x3
-    x11 = x4 + x3
-    x3 = x6 + x3
-    x6 = arith.pivot(x5, x11)
-    x16 = lambda_ / x6
-    x6 = x13 / x6
-    x18 = arith.pivot(x10, x17)
-    x19 = alpha_0 / x18
-    x18 = x12 / x18
-    x20 = x7 + x11 * x6 + x17 * x18
-    x5 = (x5 * x16 + x10 * x19) / arith.pivot(x8, x20)
-    x10 = 1.0 + x11 * x16 + x17 * x19 + x20 * x5
-    x9 = (x9 + x3 * x6 + x2 * x18) * x5
-    x2 = 1.0 + x3 * x16 + x2 * x19 + x9
-    x1 = (x1 * x19 + x1 * x18 * x5) / x10
-    x3 = (x4 * x16 + x4 * x6 * x5) / x10
-    x4 = (x15 * x19 + x15 * x18 * x5) / x10
-    x6 = (x14 * x16 + x14 * x6 * x5) / x10
-    x3 = x3 * K_1 + x7 * x5 / x10 * K_2
-    x5 = (x13 + (x8 + x12)) * x5 / x10 * K_5
-    x1 = x3 + x1 * K_3 + x6 * K_4 + x5
-    x1 = x2 / x10 * K_0 - (x1 + x4 * K_6)
+    x3 = x3 + x2
+    x5 = x5 / x14
+    x14 = x4 + x5
+    x6 = x6 + x5
+    x2 = lambda_ * (x11 + lambda_1 * x5) + alpha_0 * (x10 + lambda_1 * x2)
+    x5 = 1.0 + lambda_ * x14 + alpha_0 * x17
+    x10 = 1.0 + lambda_ * x6 + alpha_0 * x3
+    x11 = x7 + x13 * x14 + x12 * x17
+    x2 = x2 / arith.pivot(x8, x11)
+    x5 = x5 + x11 * x2
+    x3 = (x9 + x13 * x6 + x12 * x3) * x2
+    x4 = lambda_ * x4 + x13 * x4 * x2
+    x6 = lambda_ * x16 + x13 * x16 * x2
+    x1 = alpha_0 * x1 + x12 * x1 * x2
+    x9 = alpha_0 * x15 + x12 * x15 * x2
+    x4 = x4 / x5 * K_1 + x7 * x2 / x5 * K_2
+    x1 = x4 + x1 / x5 * K_3 + x6 / x5 * K_4
+    x2 = (x13 + (x8 + x12)) * x2 / x5 * K_5
+    x1 = (x10 + x3) / x5 * K_0 - (x1 + x2 + x9 / x5 * K_6)
     return [x1]
 
 
@@ -1055,62 +986,57 @@ def _program_evaluate(
     x12 = lambda_1 * x6
     x13 = alpha_0 * x10
     x14 = lambda_ * x10
-    x15 = x13 + x14
-    x16 = arith.pivot(x9 + x15, x10)
-    x16 = lambda_1 / x16
-    x15 = x15 * x16
-    x17 = 1.0 + x10 * x16
-    x18 = x5 + x12
-    x19 = lambda_ / arith.pivot(x18, x6)
-    x20 = x2 + x11
-    x21 = alpha_0 / arith.pivot(x20, x3)
-    x16 = arith.pivot(x15 + x9 * x16, x17)
-    x16 = (x5 * x19 + x2 * x21) / x16
-    x15 = x12 * x19 + x11 * x21 + x15 * x16
-    x16 = 1.0 + x6 * x19 + x3 * x21 + x17 * x16
-    x15 = x16 / arith.pivot(x15, x16)
+    x15 = arith.pivot(lambda_1, 1.0)
+    x16 = lambda_ * x12 + alpha_0 * x11
+    x17 = 1.0 + x6 * lambda_ + x3 * alpha_0
+    x18 = (x5 * lambda_ + x2 * alpha_0) / x15
+    x19 = x16 + lambda_1 * (x13 + x14) * x18
+    x17 = x17 + (1.0 + lambda_1 * x10) * x18
+    x17 = x17 / arith.pivot(x19, x17)
     x1 = lambda_1 * x1[2]
     x4 = lambda_1 * x4[2]
-    x16 = alpha_0 * x8
+    x18 = alpha_0 * x8
     x8 = lambda_ * x8
-    x17 = x3 + x1
-    x19 = x6 + x4
-    x21 = x8 + (x10 + x16)
-    x22 = arith.pivot(lambda_1, 1.0)
-    x2 = x2 / x22
-    x23 = x11 + lambda_1 * x2
-    x24 = x17 + x2
-    x2 = x3 + x2
-    x3 = x5 / x22
-    x5 = x12 + lambda_1 * x3
-    x22 = x19 + x3
-    x3 = x6 + x3
-    x6 = arith.pivot(x5, x22)
-    x25 = lambda_ / x6
-    x6 = x14 / x6
-    x26 = arith.pivot(x23, x24)
-    x27 = alpha_0 / x26
-    x26 = x13 / x26
-    x28 = x21 + x22 * x6 + x24 * x26
-    x7 = x7 * x10 + x12 * x6 + x11 * x26
-    x8 = x16 + x8 + x4 * x6 + x1 * x26
-    x5 = (x5 * x25 + x23 * x27) / arith.pivot(x9, x28)
-    x16 = 1.0 + x22 * x25 + x24 * x27 + x28 * x5
-    x10 = (x10 + x3 * x6 + x2 * x26) * x5
-    x2 = 1.0 + x3 * x25 + x2 * x27 + x10
-    x3 = x12 * x25 + x11 * x27 + x7 * x5
-    x1 = x4 * x25 + x1 * x27 + x8 * x5
-    x4 = x2 / x16
-    x7 = arith.pivot(x3, arith.pivot(arith.of(0.0), 1.0))
-    x8 = (x17 * x27 + x17 * x26 * x5) / x16
-    x10 = (x19 * x25 + x19 * x6 * x5) / x16
-    x11 = x21 * x5 / x16
-    x12 = (x20 * x27 + x20 * x26 * x5) / x16
-    x6 = (x18 * x25 + x18 * x6 * x5) / x16
-    x5 = (x14 + (x9 + x13)) * x5 / x16
-    x9 = x10 * K_1 + x11 * K_2 + x8 * K_3
-    x9 = x9 + x6 * K_4 + x5 * K_5 + x12 * K_6
-    return [x15, x4, x1 / x16, x3 / x16, x2 / x7, x1 / x7, x8, x10, x11, x12, x6, x5, x4 * K_0 - x9]
+    x19 = x3 + x1
+    x20 = x2 + x11
+    x21 = x6 + x4
+    x22 = x5 + x12
+    x23 = x8 + (x10 + x18)
+    x2 = x2 / x15
+    x24 = x19 + x2
+    x3 = x3 + x2
+    x5 = x5 / x15
+    x15 = x21 + x5
+    x6 = x6 + x5
+    x2 = lambda_ * (x12 + lambda_1 * x5) + alpha_0 * (x11 + lambda_1 * x2)
+    x5 = 1.0 + lambda_ * x15 + alpha_0 * x24
+    x25 = 1.0 + lambda_ * x6 + alpha_0 * x3
+    x15 = x23 + x14 * x15 + x13 * x24
+    x8 = x18 + x8 + x14 * x4 + x13 * x1
+    x7 = x7 * x10 + x12 * x14 + x11 * x13
+    x2 = x2 / arith.pivot(x9, x15)
+    x5 = x5 + x15 * x2
+    x3 = (x10 + x14 * x6 + x13 * x3) * x2
+    x3 = x25 + x3
+    x1 = lambda_ * x4 + alpha_0 * x1 + x8 * x2
+    x4 = x16 + x7 * x2
+    x6 = lambda_ * x21 + x14 * x21 * x2
+    x7 = lambda_ * x22 + x14 * x22 * x2
+    x8 = alpha_0 * x19 + x13 * x19 * x2
+    x10 = alpha_0 * x20 + x13 * x20 * x2
+    x11 = x3 / x5
+    x12 = arith.pivot(x4, arith.pivot(arith.of(0.0), 1.0))
+    x8 = x8 / x5
+    x6 = x6 / x5
+    x15 = x23 * x2 / x5
+    x10 = x10 / x5
+    x7 = x7 / x5
+    x2 = (x14 + (x9 + x13)) * x2 / x5
+    x9 = x6 * K_1 + x15 * K_2 + x8 * K_3
+    x9 = x9 + x7 * K_4 + x2 * K_5 + x10 * K_6
+    return [
+        x17, x11, x1 / x5, x4 / x5, x3 / x12, x1 / x12, x8, x6, x15, x10, x7, x2, x11 * K_0 - x9
+    ]
 
 
 def _program_reliability(
@@ -1387,11 +1313,14 @@ class _Wide:
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.fraction, self.exponent)
+
     def __sub__(self, other: Any) -> "_Wide":
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Any) -> "_Wide":
-        return self * -1.0 + other
+        return -self + other
 
     def __mul__(self, other: Any) -> "_Wide":
         other = _Wide.of(other)
@@ -1425,7 +1354,7 @@ class _Wide:
     __rmul__ = __mul__
 
 
-_BLOCK = 12_000
+_BLOCK = 16_000  # doubles; any more, and each temporary array would be mapped afresh
 
 
 def _run(
@@ -1442,7 +1371,7 @@ def _run(
         bound = least[name]
         if not isinstance(value, (float, int)) or bound is None or not bound <= value < math.inf:
             return _run_arrays(program, least, given, counts)
-    return [result.item() for result in _run_block(program, map(np.float64, given.values()))]
+    return [float(result) for result in _run_block(program, [*map(np.float64, given.values())])]
 
 
 def _run_arrays(
@@ -1454,7 +1383,7 @@ def _run_arrays(
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
-        return [result.item() for result in _run_block(program, values.values())]
+        return [float(result) for result in _run_block(program, values.values())]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -1482,14 +1411,17 @@ def _run_arrays(
 
 
 def _run_block(program: Callable[..., Any], values: Any) -> Any:
-    values = list(values)
     try:
-        with np.errstate(all="raise"):
-            return program(_Floats, *values)
+        return _run_strictly(program, values)
     except FloatingPointError:
         with np.errstate(all="ignore"):
             wide = (value if hasattr(value, "pdf") else _Wide.of(value) for value in values)
             return [np.asarray(result) for result in program(_Wide, *wide)]
+
+
+@np.errstate(all="raise")
+def _run_strictly(program: Callable[..., Any], values: Any) -> Any:
+    return program(_Floats, *values)
 
 
 def _as_input(name: str, value: Any, bound: float | None) -> Any:
@@ -1511,6 +1443,9 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
 
 def _in_range(name: str, values: Any, bound: float | None) -> Any:
     bound = bound or 0.0
+    # As integers, the doubles from 0 up to infinity come first, so one pass nearly always does.
+    if values.view(np.uint64).max() < 0x7FF0 << 48:
+        return values
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
@@ -1640,7 +1575,8 @@ class _Duration:
     """`scale` times a fixed time, a frozen distribution, or a family of scipy.stats by name."""
 
     def __init__(self, family: Any, scale: Any, *shapes: Any) -> None:
-        if isinstance(family, str):
+        self.name = family if isinstance(family, str) else None
+        if self.name:
             import scipy.stats
 
             family = getattr(scipy.stats, family)
@@ -1650,6 +1586,9 @@ class _Duration:
         self.low, self.high = (end * scale for end in ends)
 
     def density(self, t: Any) -> Any:
+        if self.name == "lognorm":  # the commonest law here, and scipy's checks treble its cost
+            z = np.log(t / self.scale) / self.shapes[0]
+            return np.exp(-0.5 * z * z) / (t * (self.shapes[0] * np.sqrt(2 * np.pi)))
         values = self.family.pdf(t / self.scale, *self.shapes) / self.scale
         return np.where(np.isfinite(values), values, 0.0)  # far in a tail, inf * 0 occurs
 

@@ -90,7 +90,7 @@ LAWS = [
 
 
 def embedded_solution(rates, ends, restarts, law, absorbing):
-    """The chain at regeneration points and its mean times, by matrix exponentials and quadrature."""
+    """The embedded chain and its mean times, by matrix exponentials and quadrature."""
     size = len(rates)
     rates = rates * ~absorbing[:, None]
     runs = np.array([state in ends for state in range(size)]) & ~absorbing

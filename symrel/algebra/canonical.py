@@ -33,7 +33,7 @@ def quotient(num: fmpz_mpoly, den: fmpz_mpoly, atoms: Sequence[Expr]) -> Expr:
                 break
     lone = [_polynomial(poly, atoms) ** power for poly, power in factors if len(poly) == 1]
     sums = [(_polynomial(poly, atoms), power) for poly, power in factors if len(poly) > 1]
-    if any(atom.is_Pow and atom.exp.is_number for atom in atoms) or not all(
+    if any(isinstance(atom, Pow) and atom.exp.is_number for atom in atoms) or not all(
         s.is_Add for s, _ in sums
     ):
         return Mul(constant, *lone, *(total**power for total, power in sums))
@@ -116,7 +116,8 @@ def _polynomial(poly: fmpz_mpoly, atoms: Sequence[Expr]) -> Expr:
     for rank, (i, p) in enumerate(keys):
         ranks[i][p] = rank
 
-    products, others, constant = [], [], []
+    products: list[tuple[Any, Expr]] = []
+    others, constant = [], []
     factor_at = factors.__getitem__
     for monomial, exact in zip(poly.monoms(), poly.coeffs(), strict=True):
         found = sorted([rank[p] for rank, p in zip(ranks, monomial, strict=False) if p])

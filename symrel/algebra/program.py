@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from symrel.algebra.elimination import Field, Row
-from symrel.algebra.special import exprel, geometric_sum
+from symrel.algebra.special import exprel, geometric_sum, with_domain
 from symrel.errors import Error
 
 _FUNCTIONS: dict[Any, str] = {
@@ -115,7 +115,7 @@ class Program(Field):
             plus = [term for term in expr.args if not term.could_extract_minus_sign()]
             return self._fold(add, plus, self.zero) - self._fold(add, minus, self.zero)
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp < 0):
-            factors = sympy.Mul.make_args(expr)
+            factors: Any = sympy.Mul.make_args(expr)
             under = [f for f in factors if f.is_Pow and f.exp.is_Integer and f.exp < 0]
             over = self._fold(mul, (f for f in factors if f not in under), self.one)
             return over / self._fold(mul, (1 / f for f in under), self.one)
@@ -138,12 +138,11 @@ class Program(Field):
             return self.call("phi", 1, self.lift(-expr.args[0]))
         if expr.func is geometric_sum:
             return self.call("geometric_sum", *map(self.lift, expr.args))
-        if isinstance(expr, sympy.Piecewise) and len(expr.args) == 1:
-            formula, domain = expr.args[0]
+        formula, margins = with_domain(expr)
+        if margins:
             value = self.lift(formula)
-            for bound in sympy.And.make_args(domain):
-                margin: Any = bound.gts - bound.lts  # type: ignore[attr-defined]
-                message = f"An expectation diverges: it needs {bound}."
+            for margin in margins:
+                message = f"An expectation diverges: it needs {margin} > 0."
                 value = self.require(self.lift(margin), None, message, then=value)
             return value
         raise Error(f"Numeric code cannot express {expr}. Give values that remove it.")

@@ -1,6 +1,8 @@
 """sympy objects for results that are no elementary formula, each with a reliable numeric value."""
 
+from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import flint
@@ -28,6 +30,25 @@ def safe_to_round(expr: Expr) -> Expr:
     except PrecisionExhausted:
         return evaluate(expr)
     return expr
+
+
+def rewritten(expr: Expr, kind: Any, change: Callable[[Any], Any]) -> Any:
+    """The expression with each part of this class changed, innermost first."""
+    return expr.replace(lambda part: isinstance(part, kind), change)
+
+
+def with_domain(expr: Any) -> tuple[Any, list[Any]]:
+    """A formula that holds only on a domain, and what must be positive there; else no bounds."""
+    if not (isinstance(expr, sympy.Piecewise) and len(expr.args) == 1):
+        return expr, []
+    branch: Any = expr.args[0]
+    bounds: Any = sympy.And.make_args(branch.cond)
+    return branch.expr, sorted((bound.gts - bound.lts for bound in bounds), key=str)
+
+
+def elementary(expr: Expr) -> Expr:
+    """The expression with `exprel` and `geometric_sum` written out as quotients."""
+    return rewritten(expr, exprel, lambda part: part.doit(deep=False))
 
 
 class exprel(sympy.Function):
@@ -82,7 +103,7 @@ class RootSum(sympy.RootSum):
         return self if old == self.args[2] else None
 
     def _eval_derivative(self, x: Any) -> Any:
-        root = self.args[2]
+        root: Any = self.args[2]
         term, drift = self.fun(root), -self.expr.diff(x) / self.expr.diff(root)
         return RootSum(self.expr, sympy.Lambda(root, term.diff(x) + term.diff(root) * drift), root)
 
@@ -91,10 +112,10 @@ class RootSum(sympy.RootSum):
 
 
 @lru_cache(maxsize=1024)
-def _sum_over_roots(total: RootSum, prec: int) -> Expr:
+def _sum_over_roots(total: Any, prec: int) -> Expr:
     exact = total.xreplace({number: sympy.Rational(number) for number in total.atoms(Float)})
     last = None
-    for digits in (mpmath.libmp.prec_to_dps(prec) * 2**n + 15 for n in range(6)):
+    for digits in (prec // 3 * 2**n + 15 for n in range(6)):
         terms = (exact.fun(root).evalf(digits) for root in _roots(exact.poly, digits))
         real, imaginary = sympy.Add(*terms).as_real_imag()
         negligible = abs(real + sympy.I * imaginary) / 2**prec
@@ -107,7 +128,8 @@ def _sum_over_roots(total: RootSum, prec: int) -> Expr:
 def _roots(poly: sympy.Poly, digits: int) -> list[Expr]:
     coefficients = [c if c.is_Rational else sympy.Rational(c.n(digits)) for c in poly.all_coeffs()]
     with flint.ctx.workdps(digits):
-        roots = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in coefficients[::-1]]).complex_roots()
+        exact = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in reversed(coefficients)])
+        roots: Any = exact.complex_roots()
         if any(multiplicity > 1 for _, multiplicity in roots):
             raise Error("Two poles meet at these values. Give them to sr.solve, not to subs.")
         parts = [[p.mid().str(digits, radius=False) for p in (r.real, r.imag)] for r, _ in roots]
@@ -152,7 +174,7 @@ def _integrate(integral: Integral, prec: int) -> Expr:
             )
             if error <= abs(total) * mpmath.mpf(2) ** -prec:
                 return Expr._from_mpmath(total * height, prec)
-            edges = sorted(edges + [(a + b) / 2 for a, b in zip(edges, edges[1:], strict=False)])
+            edges = sorted(edges + [(a + b) / 2 for a, b in pairwise(edges)])
     raise Error(f"{integral} does not converge to {prec} bits. Use sr.compile for its value.")
 
 

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, S
 
 from symrel.algebra.ratio import Ring, lowest_terms
-from symrel.algebra.special import evaluate, exprel
+from symrel.algebra.special import elementary, evaluate, rewritten, with_domain
 from symrel.audit.finding import Counterexample
 from symrel.audit.setting import Point, Setting
 from symrel.errors import Error
@@ -57,8 +57,7 @@ def _differ(left: Expr, right: Expr, digits: int) -> bool:
     if (
         left == right
         or (left.is_Rational and right.is_Rational)
-        or not right.is_finite
-        and right.is_Atom
+        or (not right.is_finite and right.is_Atom)
     ):
         return left != right
     a, b = evaluate(left, digits + 5), evaluate(right, digits + 5)
@@ -74,11 +73,11 @@ def _shown(setting: Setting, point: Point, *formulas: Expr) -> dict[str, Any]:
     names = {str(s) for part in parts for s in part.free_symbols | part.atoms(functions.LawName)}
     return {
         name: value for name, value in sorted((point.values | point.laws).items()) if name in names
-    }  # type: ignore[operator]
+    }
 
 
 def _proved(left: Expr, right: Expr) -> bool:
-    difference = _elementary(left) - _elementary(right)
+    difference = _plain(left) - _plain(right)
     try:
         if not difference.has(sympy.Sum):
             return _is_zero(difference)
@@ -106,16 +105,12 @@ def _aligned(expr: Expr, count: Any) -> Expr:
         tail = (total.function.xreplace({index: count + n}) for n in range(extra))
         return sympy.Sum(total.function, (index, first, count - 1)) + sympy.Add(*tail)
 
-    return expr.replace(lambda part: isinstance(part, sympy.Sum), shortened)
+    return rewritten(expr, sympy.Sum, shortened)
 
 
-def _elementary(expr: Expr) -> Expr:
+def _plain(expr: Expr) -> Expr:
     """Without the domain of an expectation that may diverge, and with one spelling of each G*."""
-    expr = expr.replace(
-        lambda part: isinstance(part, sympy.Piecewise) and len(part.args) == 1,
-        lambda part: part.args[0][0],
-    )
-    expr = expr.replace(lambda part: isinstance(part, exprel), lambda part: part.doit(deep=False))
+    expr = elementary(rewritten(expr, sympy.Piecewise, lambda part: with_domain(part)[0]))
     spellings = {
         call: call.func(call.args[0], lowest_terms(call.args[1]), *call.args[2:])
         for call in expr.atoms(functions.lst)

@@ -43,17 +43,19 @@ def table(
     cells = [c for column in columns for c in _cells(setting, name, over, rows, column, formula)]
     wrong = [cell for cell in cells if not cell.agrees]
     finding = Finding(label, name + " (simulated)" * simulated, "confirmed", "", cells=tuple(cells))
-    finding.reason = f"{len(cells) - len(wrong)} of {len(cells)} cells agree with the model to the printed digit."
+    right = len(cells) - len(wrong)
+    finding.reason = f"{right} of {len(cells)} cells agree with the model to the printed digit."
     if not wrong:
         return finding
     if formula is not None:
         own = sum(cell.follows == "printed" for cell in wrong)
-        finding.reason += f" Of the others, {own} follow the printed formula and {len(wrong) - own} follow neither."
+        neither = len(wrong) - own
+        finding.reason += f" Of the rest, {own} follow the printed formula and {neither} neither."
     gaps = [float(cell.printed) - cell.derived for cell in wrong]
     worst = wrong[int(np.argmax(np.abs(gaps)))]
     finding.reason += (
         f" Printed minus derived runs from {min(gaps):.4g} to {max(gaps):.4g}; at "
-        f"{listing(worst.values)}, {worst.printed} is printed and the model gives {worst.derived:.7g}."
+        f"{listing(worst.values)}, {worst.printed} is printed for {worst.derived:.7g}."
     )
     if simulated:
         finding.verdict = "undecided"
@@ -170,7 +172,7 @@ def assumption(
     exact: Setting,
     name: Expression,
 ) -> Finding:
-    """A quantity under a paper's assumption against the same one in the process that it describes."""
+    """A quantity under a paper's assumption against the same one in the process itself."""
     values = []
     for side, formula in ((setting, assumed), (exact, name)):
         at_values = Setting(particular(side, None), side._notation, side.paper_values)

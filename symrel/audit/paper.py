@@ -129,7 +129,7 @@ class Claims:
     def fraction(
         self, numerator: tuple[str, str, Expression], denominator: tuple[str, str, Expression]
     ) -> None:
-        """A numerator and a denominator, each as (label, name, printed). They may share a factor."""
+        """A numerator and denominator, each as (label, name, printed). They may share a factor."""
 
         def check() -> list[Finding]:
             parts = (numerator, denominator)

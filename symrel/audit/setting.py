@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Rational, Symbol
 
+from symrel.algebra.special import rewritten
 from symrel.derive.clocks import with_laws
 from symrel.derive.solution import Solution
 from symrel.errors import Error
@@ -189,7 +190,7 @@ def _put(expr: Expr, changes: Mapping[Any, Expr]) -> Expr:
 def _at(expr: Expr, point: Point) -> Expr:
     expr = with_laws(expr, point.laws)
     expr = _put(expr, {symbol: point[str(symbol)] for symbol in expr.free_symbols})
-    return expr.replace(lambda part: isinstance(part, sympy.Sum | sympy.Product), _written_out)
+    return rewritten(expr, sympy.Sum | sympy.Product, _written_out)
 
 
 def _written_out(total: Any) -> Expr:
@@ -198,4 +199,4 @@ def _written_out(total: Any) -> Expr:
         return total
     terms = (total.function.xreplace({index: sympy.S(n)}) for n in range(first, last + 1))
     whole = sympy.Add(*terms) if isinstance(total, sympy.Sum) else sympy.Mul(*terms)
-    return whole.replace(lambda part: isinstance(part, sympy.Sum | sympy.Product), _written_out)
+    return rewritten(whole, sympy.Sum | sympy.Product, _written_out)

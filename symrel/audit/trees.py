@@ -1,4 +1,4 @@
-"""A formula as a tree in the order in which it was printed, and the edits that can be made to it."""
+"""A formula as a tree in the order in which it was printed, and the edits to it."""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -129,7 +129,8 @@ def in_words(tree: Node, edit: Edit) -> str:
         case "invert":
             return f"{old}{where} should {'multiply' if node.kind == 'inv' else 'divide'}"
         case "drop":
-            return f"the {'term' if parent and parent.kind == 'add' else 'factor'} {old}{where} should go"
+            part = "term" if parent and parent.kind == "add" else "factor"
+            return f"the {part} {old}{where} should go"
         case "times" | "over":
             return f"{old} lacks the {'factor' if edit.kind == 'times' else 'divisor'} {new}"
         case "plus" | "minus":
@@ -137,7 +138,8 @@ def in_words(tree: Node, edit: Edit) -> str:
     which, step = edit.new
     limit = to_sympy(node.children[1].children[which])
     side = "lower" if which == 1 else "upper"
-    return f"the {side} limit {limit} of the sum of {_brief(node.children[0])} should be {limit + step}"
+    term = _brief(node.children[0])
+    return f"the {side} limit {limit} of the sum of {term} should be {limit + step}"
 
 
 def _brief(node: Node) -> str:
@@ -169,6 +171,6 @@ def _apply(node: Node, edit: Edit, mark: Any) -> Node:
     if node.kind == "neg" and kind in ("times", "over"):
         return Node("neg", (_apply(node.children[0], edit, mark),))
     group = "mul" if kind in ("times", "over") else "add"
-    wrapper = {"over": "inv", "minus": "neg"}.get(kind)
+    wrapper = {"over": "inv", "minus": "neg"}.get(kind, "")
     new = mark(Node(wrapper, (edit.new,)) if wrapper else edit.new)
     return Node(group, (*(node.children if node.kind == group else (node,)), new))

@@ -180,7 +180,7 @@ def _wrapped(line: str, indent: int = 4) -> str:
     margin, depth = " " * indent, 0
     if len(margin + line) <= 100 or ", " not in line:
         return margin + line
-    cuts = []
+    cuts: list[int] = []
     for mark in _PUNCTUATION.finditer(line):
         depth += (mark[0] in "([{") - (mark[0] in ")]}")
         if (depth and not cuts) or (depth == 1 and mark[0] == ","):

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.special import Integral
+from symrel.algebra.special import Integral, rewritten
 from symrel.errors import Error, ModelError
 from symrel.model import functions
 from symrel.model.laws import Deterministic, Law, power_integral
@@ -64,12 +64,12 @@ def with_laws(expr: Expr, laws: Mapping[str, Law]) -> Expr:
         functions.survival: survival,
         functions.density: lambda law, t: -survival(law, AGE).diff(AGE).subs(AGE, t),
     }
-    if not laws:
-        return expr
-    return expr.replace(
-        lambda part: part.func in rules and str(part.args[0]) in laws,
-        lambda part: rules[part.func](laws[str(part.args[0])], *part.args[1:]),
-    )
+
+    def worked_out(part: Any) -> Expr:
+        name, *rest = part.args
+        return rules[part.func](laws[str(name)], *rest) if str(name) in laws else part
+
+    return rewritten(expr, tuple(rules), worked_out) if laws else expr
 
 
 class Clock:
@@ -118,7 +118,7 @@ class Clock:
 
     def _tail(self, s: Expr, order: int) -> Expr:
         if len(self.laws) > 1:
-            weight = [(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
+            weight: list[Piece] = [(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
             races = scenarios(self.laws)
             return sympy.Add(
                 *(w * _over_pieces([weight, *map(_pieces, r.values())]) for w, r in races)
@@ -156,7 +156,7 @@ def _over_pieces(factors: list[list[Piece]]) -> Expr:
     for pieces in itertools.product(*factors):
         lows, highs, values = zip(*pieces, strict=True)
         low = sympy.Max(*([bound for bound in lows if bound != 0] or [0]))
-        high = sympy.Min(*([bound for bound in highs if bound != S.Infinity] or [S.Infinity]))
+        high: Expr = sympy.Min(*([bound for bound in highs if bound != S.Infinity] or [S.Infinity]))
         high = high if low == 0 or high == S.Infinity else sympy.Max(low, high)
         if low != high:
             terms.append(_integral(sympy.Mul(*values), low, high))
@@ -165,7 +165,7 @@ def _over_pieces(factors: list[list[Piece]]) -> Expr:
 
 def _integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
     """Elementary for a polynomial times exp(-s*t) on a finite range, else left as an integral."""
-    decays = [factor for factor in sympy.Mul.make_args(integrand) if factor.func is sympy.exp]
+    decays: Any = [factor for factor in sympy.Mul.make_args(integrand) if factor.func is sympy.exp]
     s = -sympy.Add(*(decay.args[0] for decay in decays)).diff(AGE)
     rest = (integrand / sympy.Mul(*decays)) * sympy.Mul(*decays).subs(AGE, 0)
     if high == S.Infinity or s.has(AGE) or not rest.is_polynomial(AGE):

@@ -108,14 +108,15 @@ class ClosedCycle(Cycle):
     def total(self, reward: Callable[[Stage], Reward], growth: Growth) -> Expr:
         stages, index, last = self.stages, self.stages.index, self.stages.rule.count - 1
         first, reached = self._stage(stages.first, reward, growth)
-        rest = through = S.One
+        rest: Expr = S.Zero
+        through: Expr = S.One
         if stages.typical:
             self._check_levels(stages.typical, last)
             terms, carry = self._stage(stages.typical, reward, growth)
             rest = self._sum([_product(carry, index, index - 1) * term for term in terms], last)
             through = _product(carry, index, last)
         final = self._stage(stages.final, reward, growth)[0] if stages.final else []
-        later = (rest if stages.typical else S.Zero) + through * sympy.Add(*final)
+        later = rest + through * sympy.Add(*final)
         return sympy.Add(*first) + reached * later
 
     def _stage(

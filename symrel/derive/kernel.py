@@ -1,6 +1,6 @@
 """The semi-Markov kernel of a chain, entry by entry, in time and transformed."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ class Kernel:
         self._rank = [(order[state], node) for node, state in enumerate(chain.states)]
         self.entries = sorted(self._source.entries, key=self._rank.__getitem__)
         self._spells: dict[tuple[int, Expr, int], Spell] = {}
+        self._tidied: dict[Expr, Expr] = {}
 
     @cached_property
     def passages(self) -> list[Passage]:
@@ -68,7 +69,7 @@ class Kernel:
         spell = self._spell(entry, S.Zero)
         over_time = (time * reward.per_time.get(node, 0) for node, time in spell.stay.items())
         at_ends = (chance * reward.per_end.get(key, 0) for key, chance in spell.end.items())
-        return self._tidy(iter((*over_time, *at_ends)))
+        return self._tidy([*over_time, *at_ends])
 
     def presence(self, entry: int, within: Container[int], t: Expr) -> Expr:
         """The chance of being in one of these nodes at time t, with no regeneration yet."""
@@ -95,7 +96,7 @@ class Kernel:
         return min(expr, lowest_terms(expr, self.max_terms), key=sympy.count_ops)
 
     def _waiting(self, entry: int) -> Expr:
-        return self._tidy(iter((S.One, *(-move.weight for move in self.chain.moves[entry]))))
+        return self._tidy([S.One, *(-move.weight for move in self.chain.moves[entry])])
 
     def _transformed(self, entry: int, s: Expr) -> Spell:
         if self.discrete:
@@ -121,8 +122,11 @@ class Kernel:
         last, (moves, endings) = passage.last, self._moves(passage)
         early = (spell.stay.get(last, 0) * move.weight for move in moves)
         due = (spell.end.get((last, str(move.ends)), 0) * move.weight for move in endings)
-        return self._tidy(iter((*early, *due)))
+        return self._tidy([*early, *due])
 
-    def _tidy(self, terms: Iterator[Expr]) -> Expr:
+    def _tidy(self, terms: Iterable[Expr]) -> Expr:
         total = sympy.Add(*terms)
-        return S.Infinity if total.has(S.ComplexInfinity) else lowest_terms(total, self.max_terms)
+        if total not in self._tidied:
+            endless = total.has(S.ComplexInfinity)  # the sojourn in a state that is never left
+            self._tidied[total] = S.Infinity if endless else lowest_terms(total, self.max_terms)
+        return self._tidied[total]

@@ -226,7 +226,7 @@ class Solution(Displayed):
 
     def _variable(self, value: Expression | complex) -> Expr:
         if isinstance(value, complex) or (isinstance(value, Expr) and value.has(sympy.I)):
-            real, imaginary = sympy.S(value).as_real_imag()
+            real, imaginary = sympy.sympify(value).as_real_imag()
             return self._variable(real) + sympy.I * self._variable(imaginary)
         variable = self._bound.read(value)
         if variable.is_Symbol and str(variable) in self._bound.parameters:

@@ -136,7 +136,8 @@ class Stages:
 
     def _offsets(self, counter: Counter) -> dict[State, int] | None:
         """The counter minus the number of events, in each state, if that is always the same."""
-        rule, following = self.rule, defaultdict(list)
+        rule = self.rule
+        following: dict[State, list[tuple[State, int]]] = defaultdict(list)
         for edge, _, _ in self.model._edges():
             source, target = edge
             step = (edge in counter.steps) - (edge in rule.events)

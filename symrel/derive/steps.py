@@ -89,7 +89,7 @@ def in_parts(name: str, expr: Expr, longest: int = 40) -> Steps:
             short = part
             if (part.is_Add or part.is_Mul or part.is_Pow) and longer_than(part, longest // 2):
                 short = part.func(*map(shorten, part.args))
-            elif isinstance(part, sympy.Piecewise):
+            elif part.is_Piecewise:
                 short = sympy.Piecewise(*((shorten(value), domain) for value, domain in part.args))
             if not top and not part.is_Pow and longer_than(short, longest):
                 steps.append(equation(new_name(), short))

@@ -53,6 +53,7 @@ class Working:
         self._variable = Symbol(fresh("h" if model.time == "discrete" else "s", parameters))
         self._labels = state_labels(model)
         self._quantities: dict[Symbol, Quantity] = {}
+        self._solutions: dict[tuple[Kernel, bool], tuple[dict[int, Expr], Expr]] = {}
 
     def probability(self, source: State, target: State, via: State = _DIRECT) -> Expr:
         """p_ij: the chance that j is next after entering i afresh, directly or by way of `via`."""
@@ -92,14 +93,7 @@ class Working:
         """The numerator and the denominator of a measure, in the symbols of `notation`."""
         if name != "mtsf" and not (is_rate(name) and name in built_in(self._model)):
             raise Error(f"{name!r} has no N/D of its own. Ask for mtsf, a share or a frequency.")
-        self.notation  # noqa: B018  (names every term, so that none depends on the order of asking)
-        kernel = self._kernel(name)
-        visits, determinant = self._solved(kernel, transformed=False)
-        times = sympy.Add(*(u * self._time(kernel, node) for node, u in visits.items()))
-        if name == "mtsf":
-            return times, determinant
-        gains = (u * self._gain(name, node) for node, u in visits.items())
-        return sympy.Add(*gains), times
+        return self._fraction(name, *self._solved(self._kernel(name), transformed=False))
 
     def cofactors(self, name: str, *, transformed: bool = False) -> tuple[dict[State, Expr], Expr]:
         """The weights U_i and the determinant D in Cramer's rule, Σ U_i Z_i / D.
@@ -114,7 +108,7 @@ class Working:
     @cached_property
     def notation(self) -> dict[str, Expr]:
         """The value of each term, under names such as p_01, p_13_5, m_01, mu_1 and q_01_star."""
-        for kernel in (self._first_passage, self._whole):
+        for kernel in (self._first_passage, self._whole):  # the first takes the names with no prime
             self._chances(kernel)
             self._transforms(kernel)
             for passage in kernel.passages:
@@ -126,16 +120,31 @@ class Working:
                 self._gain(name, node)
         return {symbol.name: quantity.value for symbol, quantity in self._quantities.items()}
 
+    def _fraction(self, name: str, visits: dict[int, Expr], determinant: Expr) -> tuple[Expr, Expr]:
+        kernel = self._kernel(name)
+        times = sympy.Add(*(u * self._time(kernel, node) for node, u in visits.items()))
+        if name == "mtsf":
+            return times, determinant
+        return sympy.Add(*(u * self._gain(name, node) for node, u in visits.items())), times
+
     def _solved(self, kernel: Kernel, transformed: bool) -> tuple[dict[int, Expr], Expr]:
-        if not transformed:
-            return self._cofactors(kernel, self._chances(kernel), kernel is self._whole)
-        step = self._variable if kernel.discrete else S.One
-        weights = {passage: step * q for passage, q in self._transforms(kernel).items()}
-        return self._cofactors(kernel, weights, recurrent=False)
+        # Every term is named first, so that no name depends on the order of asking.
+        if self.notation and (kernel, transformed) not in self._solutions:
+            weights: dict[Passage, Expr]
+            if transformed:
+                step = self._variable if kernel.discrete else S.One
+                weights = {passage: step * q for passage, q in self._transforms(kernel).items()}
+            else:
+                names = self._chances(kernel)
+                choices = Counter(passage.source for passage in names)
+                weights = {p: name if choices[p.source] > 1 else S.One for p, name in names.items()}
+            recurrent = kernel is self._whole and not transformed
+            self._solutions[kernel, transformed] = self._cofactors(kernel, weights, recurrent)
+        if (kernel, transformed) not in self._solutions:
+            raise Error("The model has no moves, so there are no equations to solve.")
+        return self._solutions[kernel, transformed]
 
     def _transforms(self, kernel: Kernel) -> dict[Passage, Symbol]:
-        if kernel is self._whole:
-            self._transforms(self._first_passage)
         s = self._variable
         return {p: self._passage(kernel, "q", p, kernel.transform(p, s)) for p in kernel.passages}
 
@@ -169,24 +178,16 @@ class Working:
         via = None if passage.last == passage.source else self._label(kernel, passage.last)
         return self._name(letter, labels, via, value)
 
-    def _chances(self, kernel: Kernel) -> dict[Passage, Expr]:
-        if kernel is self._whole:
-            self._chances(self._first_passage)  # these take the names without a prime
-        names = {p: self._passage(kernel, "p", p, kernel.probability(p)) for p in kernel.passages}
-        choices = Counter(passage.source for passage in names)
-        return {p: symbol if choices[p.source] > 1 else S.One for p, symbol in names.items()}
+    def _chances(self, kernel: Kernel) -> dict[Passage, Symbol]:
+        return {p: self._passage(kernel, "p", p, kernel.probability(p)) for p in kernel.passages}
 
     def _time(self, kernel: Kernel, node: int) -> Symbol:
-        if kernel is self._whole:
-            for entry in self._first_passage.entries:
-                self._time(self._first_passage, entry)
         return self._name("mu", (self._label(kernel, node),), None, kernel.time(node))
 
     def _gain(self, name: str, node: int) -> Expr:
         """What a spell earns of a measure: a mean time or a count, by name where it has one."""
         kernel, label = self._whole, self._label(self._whole, node)
         value = kernel.earned(node, reward_of(kernel.chain, name))
-        self._time(kernel, node)
         if value in (0, 1):
             return value
         letter = "n" if "frequency" in name else "w"

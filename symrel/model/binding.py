@@ -92,7 +92,7 @@ class _Binder:
         try:
             return substitute(expr, changes)
         except ModelError as error:
-            raise ModelError(f"With its values, {str(expr):.200}: {error}") from None
+            raise ModelError(f"With its values, {expr!s:.200}: {error}") from None
 
     def law(self, law: Law, trail: tuple[str, ...] = ()) -> Law:
         if isinstance(law, Mixture):

@@ -16,7 +16,20 @@ from symrel.model.syntax import parse
 from symrel.model.toml_text import read_toml
 
 FORMAT = 1
-_KEYS = "format name time up down start transitions activities busy measures values claims".split()
+_KEYS = [
+    "format",
+    "name",
+    "time",
+    "up",
+    "down",
+    "start",
+    "transitions",
+    "activities",
+    "busy",
+    "measures",
+    "values",
+    "claims",
+]
 _ARROW = re.compile(r"[-−–—]+>|[→⟶➔➝]")
 
 

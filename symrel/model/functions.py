@@ -65,8 +65,8 @@ class lst(_OfLaw):
     def fdiff(self, argindex: int = 2) -> Any:
         if argindex != 2:
             raise ArgumentIndexError(self, argindex)
-        law, s, *order = self.args
-        return lst(law, s, sum(order) + 1)
+        law, s, order = (*self.args, sympy.S.Zero)[:3]
+        return lst(law, s, order + sympy.S.One)
 
     def _typeset(self, *args: str) -> str:
         law, s, order = (*args, "0")[:3]

@@ -12,7 +12,7 @@ from symrel.model.laws import General, Law
 from symrel.model.mixtures import Mixture
 from symrel.model.syntax import Node, parse
 
-_PLAIN = "Exponential Erlang Gamma Deterministic Uniform Weibull LogNormal".split()
+_PLAIN = ["Exponential", "Erlang", "Gamma", "Deterministic", "Uniform", "Weibull", "LogNormal"]
 _NAMES = {name.lower(): name for name in (*_PLAIN, "General", "Mixture")}
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-from sympy import S
-
 from symrel.model.graph import Model
 from symrel.model.laws import General, Law
 from symrel.model.mixtures import IndexedMixture, Mixture
@@ -146,9 +144,9 @@ def _policy(model: Model, setter: Typesetter) -> Iterator[Block]:
             [name, f" starts at {counter.start} and steps on ", *_moves(counter.steps), "."]
         )
     if rule:
-        count, cost = (Math(setter.inline(S(value))) for value in (rule.count, rule.cost))
+        count, price = (Math(setter.inline(value)) for value in (rule.count, rule.cost))
         final = [" Before that, it passes through ", *_states(model, rule.final), "."] * bool(
             rule.final
         )
-        events = ["The system is replaced at cost ", cost, " on event number ", count, " among "]
+        events = ["The system is replaced at cost ", price, " on event number ", count, " among "]
         yield Paragraph([*events, *_moves(rule.events), ".", *final])

@@ -9,10 +9,9 @@ from sympy.printing.str import StrPrinter
 
 from symrel.derive.solution import Solution
 from symrel.errors import Error, import_extra
-from symrel.model.binding import bind
 from symrel.model.graph import Model
 from symrel.model.names import to_unicode
-from symrel.present.graph import Arrow, arrows, non_regenerative
+from symrel.present.graph import Arrow, arrows, drawn_model, non_regenerative
 
 FORMATS = ("dot", "svg", "png", "pdf")
 _MOST_DRAWN = 300  # arrows; Graphviz takes minutes over many more
@@ -70,23 +69,14 @@ def diagram(model: Model | Solution) -> Diagram:
     return Diagram("\n".join([*lines, "}", ""]))
 
 
-def drawn_model(subject: Model | Solution) -> Model:
-    """The model with its laws put in, but with names rather than numbers for its parameters."""
-    model = subject.model if isinstance(subject, Solution) else subject
-    bound = bind(model)
-    try:
-        return bind(model, {symbol.name: None for symbol in bound.values}).model
-    except Error:  # some values are needed for the model to make sense, as q = 1 - p is
-        return bound.model
-
-
 class _Unicode(StrPrinter):
     def _print_Symbol(self, expr: Any) -> str:
         return to_unicode(expr.name).replace("*", "∗")
 
 
 def _text(expr: Expr) -> str:
-    return _Unicode().doprint(expr).replace("**", "^").replace("*", "·").replace(" - ", " − ")
+    text = _Unicode().doprint(expr)  # type: ignore[no-untyped-call]
+    return text.replace("**", "^").replace("*", "·").replace(" - ", " − ")
 
 
 def _label(arrow: Arrow) -> str:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from sympy import Expr
+
 from symrel.algebra.canonical import longer_than
 from symrel.audit.finding import Finding, Report, listing
 from symrel.model.names import GREEK, to_latex
@@ -36,21 +38,18 @@ def finding_blocks(finding: Finding) -> Iterator[Block]:
     yield Heading([*_with_math(finding.heading), f": {finding.outcome}"], level=2)
     yield Paragraph(_with_math(finding.reason))
     setter = Typesetter()
-    sides: dict[str, Node | object] = dict(
-        zip(("printed", "repaired"), finding._marked, strict=False)
-    )
-    if len(sides) == 2 and finding.repair is None:
-        sides["read as"] = sides.pop("repaired")
-    elif len(sides) == 1 and finding.verdict != "confirmed" and finding.derived is not None:
-        if not longer_than(finding.derived, _MOST_NODES):
-            sides["derived"] = finding.derived
-    texts = [setter.inline(side) for side in sides.values()]  # type: ignore[arg-type]
+    words = ("printed", "repaired" if finding.repair is not None else "read as")
+    sides: dict[str, Node | Expr] = dict(zip(words, finding._marked, strict=False))
+    derived = finding.derived if len(sides) == 1 and finding.verdict != "confirmed" else None
+    if derived is not None and not longer_than(derived, _MOST_NODES):
+        sides["derived"] = derived
+    texts = [setter.inline(side) for side in sides.values()]
     if len(texts) == 2 and sum(map(width, texts)) < LINE - 6:
         yield Table([word.capitalize() for word in sides], [list(map(Math, texts))])
     else:
         lefts = (rf"\text{{{word}}}" for word in sides)
         for left, side in zip(lefts, sides.values(), strict=True):
-            yield Equations(setter.equations(left, side))  # type: ignore[arg-type]
+            yield Equations(setter.equations(left, side))
     if wrong := [cell for cell in finding.cells if not cell.agrees]:
         own = wrong[0].formula is not None
         rows = [

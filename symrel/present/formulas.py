@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 from sympy.printing.latex import LatexPrinter
 
-from symrel.algebra.special import evaluate, exprel
+from symrel.algebra.special import elementary, evaluate, with_domain
 from symrel.audit.trees import from_sympy, to_sympy
 from symrel.model.expressions import is_sum
 from symrel.model.names import to_latex
@@ -49,19 +49,16 @@ class Typesetter:
 
     def equations(self, left: str, formula: Expr | Node) -> list[Equation]:
         """The equation, and then one for each part that it had to name."""
-        room, domain = LINE - width(left), []
-        if isinstance(formula, sympy.Piecewise) and len(formula.args) == 1:
-            formula, condition = formula.args[0]
-            domain = sorted(sympy.And.make_args(condition), key=str)
+        room, (formula, margins) = LINE - width(left), with_domain(formula)
         node = _tree(formula)
         if not isinstance(formula, Node):  # a printed formula is shown as it stands
             if width(self._set(node)) > 2 * room:
                 node = self._without_repeats(node, Counter(_sums_in(node)))
             node = self._with_named_parts(node, room)
         found = [Equation(left, packed(self._pieces(node, room - 6), room))]
-        for bound in domain:
-            margin = self._pieces(_tree(bound.gts - bound.lts), LINE - 16)
-            found.append(Equation("", packed([r"\text{provided }", *margin, "> 0"], LINE - 12)))
+        for margin in margins:
+            pieces = [r"\text{provided }", *self._pieces(_tree(margin), LINE - 26), "> 0"]
+            found.append(Equation("", packed(pieces, LINE - 16)))
         return found + self.parts()
 
     def parts(self) -> list[Equation]:
@@ -249,7 +246,7 @@ class _Printer(LatexPrinter):
     """For the functions that have no tree of their own."""
 
     def __init__(self, typesetter: Typesetter) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._typesetter = typesetter
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
@@ -287,12 +284,7 @@ def _sums_in(node: Node) -> Iterator[Node]:
 
 
 def _tree(formula: Expr | Node) -> Node:
-    if isinstance(formula, Node):
-        return formula
-    plain = formula.replace(
-        lambda part: isinstance(part, exprel), lambda part: part.doit(deep=False)
-    )
-    return from_sympy(plain)
+    return formula if isinstance(formula, Node) else from_sympy(elementary(formula))
 
 
 def _number(value: Fraction) -> str:

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from sympy import Expr, S
 
 from symrel.derive.chain import unfold
+from symrel.derive.solution import Solution
+from symrel.errors import Error
+from symrel.model.binding import bind
 from symrel.model.graph import Model
 from symrel.model.laws import Exponential, General, Law
 from symrel.model.policy import Edge, State
@@ -18,6 +21,16 @@ class Arrow:
     weight: Expr
     activity: str | None = None
     density: str | None = None
+
+
+def drawn_model(subject: Model | Solution) -> Model:
+    """The model with its laws put in, but with names rather than numbers for its parameters."""
+    model = subject.model if isinstance(subject, Solution) else subject
+    bound = bind(model)
+    try:
+        return bind(model, {symbol.name: None for symbol in bound.values}).model
+    except Error:  # some values are needed for the model to make sense, as q = 1 - p is
+        return bound.model
 
 
 def arrows(model: Model) -> dict[Edge, list[Arrow]]:

@@ -58,7 +58,8 @@ def plot(
             ax.plot(best.at, best.value, "o", markersize=9, markerfacecolor="none", color=colour)
             middle = best.value > np.mean(ax.get_ylim())
             text = f"{to_unicode(curve.over)} = {best.at:.5g}"
-            ax.annotate(text, (best.at, best.value), (0, -20 if middle else 12), textcoords="offset points", ha="center", parse_math=False)  # fmt: skip
+            style = {"textcoords": "offset points", "ha": "center", "parse_math": False}
+            ax.annotate(text, (best.at, best.value), (0, -20 if middle else 12), **style)
     ax.set_xlabel(to_unicode(spell(str(over))), parse_math=False)
     ax.set_ylabel("MTSF" if name == "mtsf" else name.replace("_", " "), parse_math=False)
     ax.ticklabel_format(useOffset=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
 from symrel.algebra.canonical import longer_than
 from symrel.derive.solution import Solution
@@ -47,7 +47,7 @@ def readable(solution: Solution) -> Solution:
 
 
 def result(solution: Solution, name: str, setter: Typesetter) -> list[Equation] | None:
-    """The measure's closed form or its number; for the user's own, its formula. None if too long."""
+    """The closed form or the number; for the user's own measure, its formula. None if too long."""
     left, own = setter.name(name), solution._model._measures.get(name)
     if solution._model._policy and solution.parameters and own is None:
         own = _over_the_cycle(name)
@@ -60,7 +60,7 @@ def result(solution: Solution, name: str, setter: Typesetter) -> list[Equation] 
         formula = solution[name]
     except TooLarge:
         return None
-    if formula.is_number and not (formula.is_Rational and formula.q < 1000):
+    if formula.is_number and not (isinstance(formula, Rational) and formula.q < 1000):
         return [Equation(left, [decimal(formula)])]
     return None if longer_than(formula, _READABLE_NODES) else setter.equations(left, formula)
 

@@ -25,7 +25,7 @@ class Runs:
         self._wind(np.full(self.left.shape, True))
 
     def next_event(self) -> tuple[Any, Any]:
-        """How long each run stays where it is, perhaps for ever, and the edge that it then takes."""
+        """How long each run stays where it is, perhaps for ever, and which edge it then takes."""
         system, random, rows = self.system, self.random, np.arange(len(self.ids))
         self.steps += 1
         if self.steps > _MOST_STEPS:

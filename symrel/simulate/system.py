@@ -28,8 +28,8 @@ class System:
         self.ended = [name for _, _, name in edges]
         self.target = np.array([number[target] for _, target in self.edges])
         self.weights = self.table([w * _rate(laws.get(name or "")) for _, w, name in edges])
-        self.moves = self._rows(lambda name: name not in self.timed)
-        self.branches = [self._rows(lambda name, own=own: name == own) for own in self.timed]  # type: ignore[misc]
+        self.moves = self._rows({None, *laws} - self.timed.keys())
+        self.branches = [self._rows({name}) for name in self.timed]
 
         activities = [(name, model._activities[name]) for name in self.timed]
         self.runs = np.array([[s in act.ends for _, act in activities] for s in number], bool)
@@ -50,10 +50,11 @@ class System:
     def table(self, expressions: Sequence[Expr]) -> "Table":
         return Table(expressions, self.counters)
 
-    def _rows(self, belongs: Callable[..., bool]) -> Any:
+    def _rows(self, activities: set[str | None]) -> Any:
+        """For each state, the edges that end one of these activities; None stands for a rate."""
         rows: list[list[int]] = [[] for _ in self.number]
         for edge in range(1, len(self.edges)):
-            if belongs(self.ended[edge]):
+            if self.ended[edge] in activities:
                 rows[self.number[self.edges[edge][0]]].append(edge)
         width = max(1, *map(len, rows))
         return np.array([row + [0] * (width - len(row)) for row in rows])

@@ -20,7 +20,7 @@ _MOST_INTEGERS = 2**17
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a measure is best. `at` is infinite if it keeps improving; `value` is then its limit."""
+    """Where a measure is best. If it keeps improving, `at` is infinite and `value` its limit."""
 
     at: float
     value: float

@@ -22,7 +22,7 @@ _SHOWN = 30
 
 
 class Sweep(Displayed, dict[str, Any]):
-    """Columns by name, the parameters first, with a row for each point. pandas takes it as it is."""
+    """Columns by name, the parameters first, with a row for each point. pandas takes it as is."""
 
     axes = 1  # how many of the columns are parameters
 

@@ -1,0 +1,238 @@
+"""What each command of the command line makes of its files and options."""
+
+import argparse
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from symrel import outputs, sources
+from symrel.codegen.targets import generate
+from symrel.derive.solution import Solution, solve
+from symrel.errors import Error, ModelError, suggest
+from symrel.model.binding import bind
+from symrel.model.expressions import located, to_expression
+from symrel.model.graph import Model
+from symrel.model.law_text import read_value
+from symrel.model.names import spell
+from symrel.present.diagram import diagram
+from symrel.present.latex import latex, to_pdf
+from symrel.study.sweep import MAX_POINTS, sweep
+
+Options = argparse.Namespace
+Made = dict[
+    str, str | bytes
+]  # what each model or paper gives, by the name that its file would have
+
+
+def run_derive(options: Options) -> Made:
+    """Print the measures, as formulas or, where every parameter has a value, as numbers."""
+
+    def results(model: Model) -> dict[str, Any]:
+        solution = solve(model)
+        return {
+            name: _result(solution, name, options.steps) for name in options.measure or solution
+        }
+
+    found = _each(options, results)
+    if options.json:
+        return {".json": _json(next(iter(found.values())) if len(found) == 1 else found)}
+    texts = {
+        stem: "".join(
+            "".join(f"{step}\n" for step in value) if options.steps else f"{name} = {value}\n"
+            for name, value in measures.items()
+        )
+        for stem, measures in found.items()
+    }
+    return {
+        ".txt": "\n".join(f"[{stem}]\n" * (len(texts) > 1) + text for stem, text in texts.items())
+    }
+
+
+def run_latex(options: Options) -> Made:
+    """Write the whole derivation as a LaTeX document, or as a PDF if the output ends in .pdf."""
+    if _suffix(options) == "pdf":
+        return _files(options, "pdf", lambda model: to_pdf(latex(model, document=True)))
+    return _files(options, "tex", lambda model: latex(model, document=not options.fragment))
+
+
+def run_generate(options: Options) -> Made:
+    """Write a stand-alone numeric module."""
+    target: Any = options.target or ("c" if _suffix(options) == "c" else "numpy")
+    return _files(options, "c" if target == "c" else "py", lambda model: generate(model, target))
+
+
+def run_audit(options: Options) -> Made:
+    """Check what a paper prints. The output may end in .md, .tex or .pdf."""
+    values = _settings(options)
+    if options.model or (values and any(source.paper for source in options.sources)):
+        raise Error(
+            "A derivation's claims name their own models and values. Drop --model and --set."
+        )
+    reports = {}
+    for source in options.sources:
+        with located(str(source.path)):
+            if paper := source.claims(values):
+                reports[source.path.stem] = paper.audit()
+    if not reports:
+        raise Error(
+            "There are no claims to check. Add [[claims]] to the file, or declare an sr.Paper."
+        )
+    if options.json:
+        listed = [{"paper": stem} | f.to_dict() for stem, r in reports.items() for f in r.findings]
+        return {".json": _json(listed)}
+    writers: dict[str, Callable[[Any], str | bytes]] = {
+        "md": outputs.errata_markdown,
+        "tex": lambda report: latex(report, document=True),
+        "pdf": lambda report: to_pdf(latex(report, document=True)),
+    }
+    if (suffix := _suffix(options)) in writers:
+        return {f"{stem}.{suffix}": writers[suffix](report) for stem, report in reports.items()}
+    return {".txt": "\n\n\n".join(map(repr, reports.values())) + "\n"}
+
+
+def run_table(options: Options) -> Made:
+    """Tabulate measures over a grid of parameters, as text, CSV or LaTeX."""
+    grid = {name: _axis(name, text) for name, text in _pairs(options.vary, "--vary").items()}
+    kind = options.format or {"csv": "csv", "tex": "latex", "pdf": "pdf"}.get(
+        _suffix(options), "text"
+    )
+
+    def write(model: Model) -> str | bytes:
+        table = sweep(model, grid, options.measure)
+        if options.json:
+            return _json(
+                {name: list(map(_finite, column.tolist())) for name, column in table.items()}
+            )
+        if kind in ("latex", "pdf"):
+            return latex(table) if kind == "latex" else to_pdf(latex(table, document=True))
+        return table.to_csv() if kind == "csv" else table.to_text() + "\n"
+
+    suffix = "json" if options.json else {"latex": "tex", "text": "txt"}.get(kind, kind)
+    return _files(options, suffix, write)
+
+
+def run_diagram(options: Options) -> Made:
+    """Draw the transition diagram, as DOT or in the format that the output ends in."""
+    kind = options.format or _suffix(options) or "dot"
+    return _files(options, kind, lambda model: diagram(model).render(kind))
+
+
+def run_build(options: Options) -> Made:
+    """Write every module, document, list of errata and figure into the output folder."""
+    if not options.output or options.model or options.set or options.json:
+        raise Error("build takes paths and -o FOLDER, and no other option.")
+    return {name: made for source in options.sources for name, made in outputs.everything(source)}
+
+
+def _each(
+    options: Options, make: Callable[[Model], Any], *, only_one: bool = False
+) -> dict[str, Any]:
+    """What `make` gives for each chosen model, with the values of --set that apply to it."""
+    found = [(source, name) for source in options.sources for name in source.models]
+    names = [name for _, name in found]
+    if options.model:
+        found = [(s, n) for s, n in found if options.model in (n, s.stem(n), s.models[n].name)]
+        if not found:
+            raise Error(f"There is no model {options.model!r}. {suggest(options.model, names)}")
+    elif only_one and len(options.sources) == 1 and sources.MAIN in names:
+        found = [(options.sources[0], sources.MAIN)]
+    if only_one and len(found) > 1:
+        raise Error(f"Pick one of {', '.join(names)} with --model, or give a folder with -o.")
+    values, made = _settings(options), {}
+    own = [_applicable(source.models[name], values) for source, name in found]
+    unknown = {name: value for name, value in values.items() if not any(name in o for o in own)}
+    for (source, name), given in zip(found, own, strict=True):
+        if source.stem(name) in made:
+            raise Error(f"Two models would both be called {source.stem(name)}. Rename a file.")
+        with located(str(source.path)):
+            made[source.stem(name)] = make(source.models[name].given(given | unknown))
+    return made
+
+
+def _applicable(model: Model, values: dict[str, Any]) -> dict[str, Any]:
+    """The values that a model has a name for, counting the names that other values bring in."""
+    taken: dict[str, Any] = {}
+    while True:
+        try:
+            bound = bind(model, taken)
+        except ModelError:
+            return values  # the command reports the fault, with its place
+        known = {*bound.parameters, *bound.general_laws, *model._values}
+        if not (more := {k: v for k, v in values.items() if k in known and k not in taken}):
+            return taken
+        taken |= more
+
+
+def _files(options: Options, suffix: str, make: Callable[[Model], str | bytes]) -> Made:
+    made = _each(options, make, only_one=not to_folder(options))
+    if options.json and suffix != "json":
+        if suffix in ("png", "pdf"):
+            raise Error(f"A {suffix} file cannot be written as JSON. Drop --json.")
+        return {
+            ".json": _json({k: v if isinstance(v, str) else v.decode() for k, v in made.items()})
+        }
+    return {f"{stem}.{suffix}": content for stem, content in made.items()}
+
+
+def to_folder(options: Options) -> bool:
+    output = options.output
+    return bool(output) and (output.is_dir() or not (output.suffix or output.exists()))
+
+
+def _suffix(options: Options) -> str:
+    return "" if not options.output or to_folder(options) else options.output.suffix[1:].lower()
+
+
+def _pairs(texts: list[str], flag: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    if wrong := [name for name, equals, _ in pairs if not equals]:
+        raise Error(f"{flag} {wrong[0]} has no value. Write it as {flag} NAME=VALUE.")
+    return {spell(name): value for name, _, value in pairs}
+
+
+def _settings(options: Options) -> dict[str, Any]:
+    values = {}
+    for name, text in _pairs(options.set, "--set").items():
+        with located(f"--set {name}"):
+            values[name] = read_value(text) if text.strip() else None
+    return values
+
+
+def _axis(name: str, text: str) -> Any:
+    with located(f"--vary {name}"):
+        # 0.1,0.2 can only be a list; 0,5 may be a decimal, and the parser says so.
+        listed = text.replace(",", " ") if "." in text or text.count(",") > 1 else text
+        numbers = [
+            to_expression(item) for item in listed.replace(";", " ").replace(":", " ").split()
+        ]
+        spaced = text.count(":") == 2 and len(numbers) == 3 and numbers[2].is_Integer
+        if not numbers or not all(n.is_number for n in numbers) or (":" in text) != spaced:
+            raise ModelError("write LOW:HIGH:COUNT, or numbers with spaces or ; between them.")
+        if spaced and not 1 < numbers[2] <= MAX_POINTS:
+            raise ModelError(f"the count must be from 2 to {MAX_POINTS:,}.")
+    if not spaced:
+        return list(map(float, numbers))
+    points = np.linspace(float(numbers[0]), float(numbers[1]), int(numbers[2]))
+    return [float(f"{point:.14g}") for point in points]  # 0.3, not 0.30000000000000004
+
+
+def _result(solution: Solution, name: str, steps: bool) -> Any:
+    if steps:
+        return [f"{step.lhs} = {step.rhs}" for step in solution.steps(name)]
+    value: Expr = solution[name]
+    if not value.is_number or value.is_infinite:
+        return str(value)
+    number = float(value)
+    return number if 1e-300 < abs(number) < math.inf or value == 0 else str(value.n(15))
+
+
+def _finite(number: float) -> float | str:
+    return number if math.isfinite(number) else str(number).replace("inf", "oo")
+
+
+def _json(data: Any) -> str:
+    return json.dumps(data, indent=2, ensure_ascii=False) + "\n"

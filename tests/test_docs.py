@@ -1,0 +1,68 @@
+"""The examples in the README, the manual, the docstrings and the notebooks."""
+
+import doctest
+import importlib
+import re
+import shlex
+import shutil
+
+import matplotlib
+import nbclient
+import nbformat
+import pytest
+from models import ROOT
+
+import symrel as sr
+from symrel.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+matplotlib.use("agg")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    for name in ("docs", "derivations"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, folder, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", code, re.M)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("symrel ") and (".pdf" not in line or shutil.which("pdflatex")):
+            assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    for text in blocks(page, "toml"):
+        (folder / "page.toml").write_text(text, encoding="utf-8")
+        assert main(["derive", "page.toml"]) == main(["audit", "page.toml"]) == 0
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_manual_names_everything_public():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [name for name in sr.__all__ if name != "Solution" and name not in manual] == []
+
+
+def test_docstrings():
+    files = (path for path in (ROOT / "symrel").rglob("*.py") if ">>>" in path.read_text("utf-8"))
+    names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in files]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert results
+    assert all(result.attempted and not result.failed for result in results)
+
+
+@pytest.mark.parametrize("name", ["first_model", "audit_and_policy"])
+def test_a_notebook(name, folder):
+    notebook = nbformat.read(folder / "derivations" / f"{name}.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=folder / "derivations")
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    kinds = {kind for output in outputs for kind in output.get("data", ())}
+    assert {"text/markdown", "text/latex", "image/png"} <= kinds

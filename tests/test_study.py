@@ -1,0 +1,77 @@
+"""Sweeps, searches and simulation, alone and on a cluster."""
+
+import numpy as np
+import pandas
+import pytest
+from distributed import Client, LocalCluster
+from models import close, cold_standby, graph
+
+import symrel as sr
+
+SOLUTION = sr.solve(cold_standby(sr.Deterministic("tau")), {"lambda": 0.05, "tau": 8})
+
+
+def test_a_sweep_goes_into_pandas():
+    frame = pandas.DataFrame(sr.sweep(SOLUTION, {"λ": [0.01, 0.02, 0.03], "tau": [4, 8]}))
+    assert frame.shape == (6, 10)  # the profit has no costs, so it is left out
+    assert frame.set_index(["lambda", "tau"])["mtsf"][0.01, 8] == close(1400.6665955663898)
+
+
+def test_a_sweep_over_time():
+    table = sr.sweep(
+        graph("0>1: 1; 1>0: 1", up=[0]), {"t": [0, 2]}, ["reliability", "availability_accumulated"]
+    )
+    assert table["reliability"] == close([1, np.exp(-2)])
+    assert table["availability_accumulated"] == close([0, 1.25 - np.exp(-4) / 4])
+
+
+def test_on_a_dask_cluster():
+    grid = {"lambda": np.linspace(0.01, 0.1, 40), "tau": np.linspace(1, 9, 40)}
+    options = {"runs": 5_000, "events": 100, "seed": 3}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "n_workers": 2,
+        "threads_per_worker": 1,
+    }
+    with (
+        LocalCluster(**local, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+        Client(cluster) as client,
+    ):
+        table = sr.sweep(SOLUTION, grid, executor=client.get_executor())
+        estimates = sr.simulate(SOLUTION, executor=client.get_executor(), **options)
+    assert table.to_csv() == sr.sweep(SOLUTION, grid).to_csv()
+    assert dict(estimates) == dict(sr.simulate(SOLUTION, **options))
+    assert dict(estimates) != dict(sr.simulate(SOLUTION, **options | {"seed": 4}))
+
+
+def test_confidence_intervals_cover():
+    exact = {name: float(SOLUTION[name]) for name in ("mtsf", "availability", "mean_down_time")}
+    runs = [sr.simulate(SOLUTION, seed=seed, runs=200, events=100) for seed in range(100)]
+    for name, value in exact.items():
+        assert 88 <= sum(run[name].low <= value <= run[name].high for run in runs) <= 99
+
+
+def test_what_a_simulation_cannot_tell():
+    with pytest.raises(sr.Error, match="values for lambda, G"):
+        sr.simulate(cold_standby())
+    with pytest.raises(sr.Error, match="too rare"):
+        sr.simulate(SOLUTION, {"lambda": 1e-9}, runs=100, events=50)["mtsf"]
+    with pytest.warns(RuntimeWarning, match="drifts"):
+        sr.simulate(graph("0>1: 1; 1>0: 1; 1>2: 0.02", up=[0, 1]), events=100)
+
+
+def test_thresholds():
+    model = graph("0>1: a; 1>0: 1", up=[0])
+    model.measure("gain", "a*availability^2")
+    assert sr.threshold(model, "availability", 0.8, "a") == close(0.25)
+    assert sr.threshold(model, "availability", 0.11, "a", range(1, 20)) == 9
+    with pytest.raises(sr.Error, match="does not cross"):
+        sr.threshold(model, "availability", 2, "a")
+    with pytest.raises(sr.Error, match=r"0\.25, 4\. Narrow"):
+        sr.threshold(model, "gain", 0.16, "a")
+
+
+def test_a_search_keeps_to_the_values_that_make_sense():
+    model = graph("0>1: p*(1 - p); 1>0: 0.5", up=[0], time="discrete")
+    assert sr.optimize(model, "unavailability", "p", goal="max").at == close(0.5, 1e-7)
