@@ -131,7 +131,8 @@ for name, printed in {
     "p13": "s*b*p*C",
     "p14": "s*a*p*C",
 }.items():
-    claims.formula(name, name, printed)
+    note = "Q12 is right. Being one letter, the slip may also be this copy's." * (name == "p12")
+    claims.formula(name, name, printed, note=note)
 for number, total in enumerate(
     [
         "p_01",
@@ -185,8 +186,9 @@ claims.formula(
     "N_1",
     "Psi_0*((1 - p_11)*(1 - p_22) - p_12*p_21) + Psi_1*(p_01*(1 - p_22)) + p_01*p_12*Psi_2",
     kind="modelling",
-    note="The sojourn times of (23) to (27) sum from t = 1, so each is one less than the Z*(1) "
-    "that (42) and (44) need. The other findings read ψ as Z*(1).",
+    note="This is N1(1) with the Ψ of (23) to (27) put for its ψ. Those sum from t = 1, so each is "
+    "one less than the Z*(1) that (42), (44), (48) and (49) need. The other findings read both ψ "
+    "and Ψ in those equations as Z*(1).",
 )
 
 claims.formula(
@@ -195,18 +197,24 @@ claims.formula(
     """(U_0_star*Z_0_star + U_1_star*Z_1_star + U_2_star*Z_2_star)
     / (U_0_star - h*q_10*U_1_star - h*q_20*U_2_star)""",
 )
-claims.formula(
-    "U0*",
-    "U_0_star",
-    """(1 - h*q_11)*((1 - h*q_22)*(1 - h^2*q_34*q_43) - h*q_23*(h*q_32 + h^2*q_34*q_42)
+U_0 = """(1 - h*q_11)*((1 - h*q_22)*(1 - h^2*q_34*q_43) - h*q_23*(h*q_32 + h^2*q_34*q_42)
         - h*q_24*(h*q_42 + h^2*q_43*q_32))
     - h*q_12*(h*q_21*(1 - h^2*q_34*q_43) + h*q_23*(h*q_31 + h^2*q_34*q_41)
         + h*q_24*(h^2*q_43*q_31 + h*q_41))
     - h*q_13*(h*q_21*(h*q_32 + h^2*q_34*q_42) + (1 - h*q_22)*(h*q_32 + h^2*q_34*q_42)
         + h*q_24*(h^2*q_41*q_32 - h^2*q_31*q_42))
     - h*q_14*(h*q_21*(h^2*q_43*q_32 + h*q_42) + (1 - h*q_22)*(h*q_41 + h^2*q_43*q_31)
-        + h*q_22*(h^2*q_31*q_42 - h^2*q_32*q_41))""",
-    doubt="The formula breaks across two pages in this copy, and its brackets there do not match.",
+        + h*q_22*(h^2*q_31*q_42 - h^2*q_32*q_41))"""
+claims.formula(
+    "U0*",
+    "U_0_star",
+    U_0,
+    doubt="The formula breaks across two pages in this copy, and a bracket there had to be mended. "
+    "Three subscripts may be misreadings too: the second q32 and q42 within "
+    "the q13 term stand for q31 and q41, and the last q22 for q23.",
+    reading=U_0.replace("q_22)*(h*q_32 + h^2*q_34*q_42)", "q_22)*(h*q_31 + h^2*q_34*q_41)").replace(
+        "h*q_22*(h^2", "h*q_23*(h^2"
+    ),
 )
 claims.formula(
     "U1*",
@@ -225,6 +233,7 @@ claims.formula(
     "availability",
     """-(U_0*psi_0 + U_1*psi_1 + U_2*psi_2)
     / (U_0*psi_0 + U_1*psi_1 + U_2*psi_2 + U_3*psi_3 + U_4*psi_4)""",
+    note="Its second form, -N2(1)/D2′(1), is right, since D2′(1) is minus this denominator.",
 )
 for name, printed in {
     "U_0": """p_10*(p_21*(1 - p_34*p_43) + p_23*(p_31 + p_34*p_41) + p_24*(p_41 + p_43*p_31))
@@ -255,7 +264,7 @@ claims.formula(
 claims.formula("(48)", "busy_good", "-(U_1*psi_1 + U_3*psi_3)/D_2'")
 claims.formula("(49)", "busy_poor", "-(U_2*psi_2 + U_3*psi_3)/D_2'")
 
-GRAPH = "The paper reads its value off a graph."
+GRAPH = "The paper reads its value off a graph, so a difference within 10% is left undecided."
 CURVES = [{"a": a_, "r": r_} for a_ in (0.01, 0.1) for r_ in (0.2, 0.3, 0.4)]
 for a_, printed in ((0.1, "0.0124"), (0.01, "0.0142")):
     claims.threshold(
@@ -266,13 +275,22 @@ for a_, printed in ((0.1, "0.0124"), (0.01, "0.0142")):
         printed,
         within=(0.001, 0.5),
         values={"a": a_, "r": 0.4},
+        slack=0.1,
         note=GRAPH,
     )
 for curve, printed in zip(
     CURVES, ["0.0153", "0.026", "0.041", "0.0105", "0.017", "0.025"], strict=True
 ):
     claims.threshold(
-        "Fig. 3", "profit", 0, "p", printed, within=(0.001, 0.5), values=curve, note=GRAPH
+        "Fig. 3",
+        "profit",
+        0,
+        "p",
+        printed,
+        within=(0.001, 0.5),
+        values=curve,
+        slack=0.1,
+        note=GRAPH,
     )
 
 # The axes are lost in this copy; this range of p holds every value that the text reads off them.

@@ -115,7 +115,10 @@ paper = sr.Paper(
 COMMON = {"a": 0.99, "b": 1.01, "lambda_star": 10, "C_0": 400, "C_w": 50, "C_p": 5, "C_d": 1}
 PRIMES = "This copy loses primes: each repair's mean is read as (α + β′)/(β′(α + β))."
 MARKS = "This copy has another mark in place of each prime."
-ASSUMED = "The paper assumes laws for the numbers of repairs, and says so."
+ASSUMED = (
+    "The authors state these laws as additional assumptions, and name them as the cause of the gap "
+    "from their simulation. This finding gives the size of that approximation."
+)
 K = range(1, 21)
 x, y = sympy.symbols("x y")
 
@@ -146,14 +149,16 @@ claims.formula(
 )
 EQUATION_3_6 = """C_w/((1 - a)*alpha)*(2 - (a*p)^k/(1 - p^k)*(1/(1 - a*q)^k - 1)
         - (exp(-lambda_star*(1 - a*p/(1 - a*q))) - exp(-lambda_star))/(1 - exp(-lambda_star)))
-    - C_p*(alpha + beta')/(beta'*(b - 1)*(alpha + beta))*((b*p)^k/(b*(1 - p^k))*(1/(1 - b*q)^k - 1)
+    - C_p*(alpha + beta')/(beta'*(b - 1)*(alpha + {}))*((b*p)^k/(b*(1 - p^k))*(1/(1 - b*q)^k - 1)
         + (exp(-lambda_star*(1 - b*p/(1 - b*q))) - exp(-lambda_star))/(1 - exp(-lambda_star)) - 2)
     - C_d*((k - 1)/beta' + lambda_star/(beta'*(1 - exp(-lambda_star)))) - C_0"""
 claims.formula(
     "(3.6)",
     "assumed_cycle_reward",
-    EQUATION_3_6,
-    note=f"{MARKS} The mean repair time is read as in (3.4). The expectation needs b·q < 1.",
+    EQUATION_3_6.format("beta'"),
+    doubt=f"{MARKS} One more such mark stands in the mean repair time, which is read as in (3.4).",
+    reading=EQUATION_3_6.format("beta"),
+    note="The expectation needs b·q < 1.",
 )
 claims.table(
     "Table 1",
@@ -225,8 +230,9 @@ claims.formula(
     "down_per_failure",
     "alpha_1/(alpha_1 + beta_2)",
     kind="modelling",
-    note="A failure of component 1 brings the system down only if component 2 has failed first. "
-    "The other findings take p1 as printed.",
+    note="The value is right for P(X < Y) in Freund's pair, which is how the paper writes it. It "
+    "is then used as the chance that a failure of component 1 brings the system down, which also "
+    "needs component 2 to have failed first. The other findings take p1 as printed.",
 )
 claims.formula("p2", "p_2", "alpha_2/(alpha_2 + beta_1)")
 claims.formula("(4.4)", "EX_1", "1/alpha_1")
@@ -264,7 +270,7 @@ claims.formula(
     EQUATION_4_6.format(""),
     doubt=f"{PRIMES} Each wait's mean is read as 1/β′.",
     reading=EQUATION_4_6.format("'"),
-    note="The process's own expected reward diverges sooner, at b = 1/(1 − p1·p2).",
+    note="It is finite for b·q1 < 1; in the process itself, only for b < 1/(1 − p1·p2).",
 )
 claims.table(
     "Table 2",
@@ -284,7 +290,14 @@ claims.table(
     simulated=True,
 )
 claims.optimum("Section 4, theory", "assumed_reward_rate", "k", 8, within=K)
-claims.optimum("Section 4, simulation", "reward_rate", "k", 7, within=K)
+claims.optimum(
+    "Section 4, simulation",
+    "reward_rate",
+    "k",
+    7,
+    within=K,
+    note="The paper's k is the best of its own simulated column, which differs from the model.",
+)
 claims.assumption(
     "Section 4",
     "the laws of S1, S2 and K2",
@@ -298,5 +311,6 @@ claims.figure("Figure 4, exact", "reward_rate", "k", K, optimum=True)
 
 paper.left_out(
     "(3.2), (3.3), (3.7), (4.2) and (4.3)",
-    "These define the random sums and the reward rate; their expectations are checked.",
+    "These define the random sums and the reward rate. In this copy, (3.3) lacks the cost of the "
+    "k - 1 down times that (3.6) has, and two indicators in (4.4) have the next cycle's life.",
 )

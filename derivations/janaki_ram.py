@@ -81,15 +81,21 @@ VALUES = {
 VALUES |= {"b_1": 0.65, "b_2": 0.35, "C_r1": 8, "C_r2": 40, "C_w": 40, "C": 3500}
 claims = paper.about(model, notation, VALUES | {"N": 3, "k": 2, "u": -1, "v": -1})
 
+# The paper states these for i = 1, 2; each is checked for one of the two.
 claims.formula("Assumption 9", "EX", "1/(lambda_2*k^alpha_2)")
 claims.formula("Assumption 9", "EY", "1/(mu_1*b_1^(k - 1))")
 first = paper.about(
     model, lambda solution: {n: notation(solution)[n].subs(k, 1) for n in ("EX", "EY")}, VALUES
 )
 first.formula(
-    "Assumption 10", "EX", "lambda_2", note="Assumption 9 and all results take λ as a rate."
+    "Assumption 10",
+    "EX",
+    "lambda_2",
+    note="It is stated for each component. Elsewhere, λ is a rate.",
 )
-first.formula("Assumption 10", "EY", "mu_1", note="Assumption 9 and all results take μ as a rate.")
+first.formula(
+    "Assumption 10", "EY", "mu_1", note="It is stated for each component. Elsewhere, μ is a rate."
+)
 
 claims.formula("(3.16)", "cycle_time_repair_1", "Sum(1/(mu_1*b_1^(k - 1)), (k, 1, N - 1))")
 INSIDE = "The factor ψ_k(0) depends on k, so it is read inside the sum, as (3.31) has it."
@@ -108,7 +114,7 @@ claims.formula(
     "(3.20)",
     "phi_below",
     f"{PHI}*exp(-k^alpha_1*lambda_1*u)",
-    doubt="A single sign may be a misreading in this copy.",
+    doubt="A single sign may be a misreading in this copy. It is compared for any u.",
 )
 PSI = "k^alpha_2*b_1^(k - 1)*lambda_2*mu_1/(k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)"
 claims.formula("(3.22)", "psi_above", f"{PSI}*exp(-k^alpha_2*lambda_2*v)")
@@ -121,7 +127,7 @@ claims.formula(
 WAIT = "k^alpha_1*lambda_1/((k^alpha_1*lambda_1 + b_2^(k - 2)*mu_2)*b_2^(k - 2)*mu_2)"
 SPARE = "b_1^(k - 1)*mu_1/((k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)*k^alpha_2*lambda_2)"
 claims.formula("(3.24)", "wait", WAIT)
-claims.formula("(3.26)", "spare", SPARE)
+claims.formula("(3.26)", "spare", SPARE, note="The life in (3.25) is read as that of cycle k.")
 claims.formula("(3.27)", "psi_0", "k^alpha_2*lambda_2/(k^alpha_2*lambda_2 + b_1^(k - 1)*mu_1)")
 
 UP = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(lambda_2*k^alpha_2), (k, 1, N))
@@ -131,7 +137,9 @@ LENGTH = f"""Sum(1/(lambda_1*k^alpha_1), (k, 1, N)) + Sum(1/(mu_1*b_1^(k - 1)), 
         *({WAIT}), (k, 2, N))
     + 1/(lambda_2*N^alpha_2)"""
 claims.formula("(3.28)", "cycle_up_time", UP)
-claims.formula("(3.29)", "cycle_length", LENGTH.format("N"))
+claims.formula(
+    "(3.29)", "cycle_length", LENGTH.format("N"), note="(3.8) and (3.31) have the right limit."
+)
 claims.formula(
     "(3.30)",
     "cost_rate",
@@ -141,7 +149,12 @@ COST_RATE = f"""(C_r1/mu_1*Sum(1/b_1^(k - 1), (k, 1, N - 1))
     + C_r2*Sum(lambda_2*k^alpha_2/(mu_2*b_2^(k - 1)*(mu_2*b_2^(k - 1) + lambda_2*k^alpha_2)),
         (k, 1, N - 1))
     + C - C_w*({UP})) / ({LENGTH.format("N - 1")})"""
-claims.formula("(3.31)", "cost_rate", COST_RATE)
+claims.formula(
+    "(3.31)",
+    "cost_rate",
+    COST_RATE,
+    note="The repair is what (3.27) gives. This copy sets the numerator on a line of its own.",
+)
 
 claims.table(
     "Table 4.1",
@@ -157,5 +170,7 @@ claims.optimum("Section V", "cost_rate", "N", 7, "-25.3417", within=range(2, 21)
 
 paper.left_out(
     "(3.1) to (3.15), (3.19), (3.21), (3.23) and (3.25)",
-    "These define the random sums and densities, or hold integrals that later equations evaluate.",
+    "These define the random sums and densities, or hold integrals that later equations evaluate. "
+    "In this copy, some have + for - in an indicator, φ for ψ, or the cycle k - 1 for k.",
 )
+paper.left_out("F and G after (3.18)", "These restate the exponential laws of the model.")

@@ -124,18 +124,33 @@ claims.fraction(
         + mu_4*(p_24*p_32_6 + p_31_8*p_14 + p_30*(p_01*p_14 + p_02*p_24))""",
     ),
 )
+CONVOLUTION = "Each convolution with 1 is written out as its integral."
 claims.formula(
     "(14)",
     "W_2",
     "exp(-lambda_1*t)*survival(G, t) + (1 - exp(-lambda_1*t))*survival(G, t)",
-    note="The paper writes the second bracket as a convolution with 1.",
+    note=CONVOLUTION,
 )
 claims.formula("(15)", "busy_repair", "N_2/D_1")
 claims.formula("(16)", "N_2", "W_2_star*(p_01*p_32_6 + p_02*(1 - p_31_8))")
-paper.illegible("(18)", "This copy has two versions of the line for W_3(t), and one is garbled.")
+claims.formula(
+    "(18)",
+    "W_3",
+    """exp(-(alpha_0 + lambda)*t)*survival(R, t)
+    + alpha_0*(1 - exp(-(alpha_0 + lambda)*t))/(alpha_0 + lambda)*survival(R, t)
+    + lambda*(1 - exp(-(alpha_0 + lambda)*t))/(alpha_0 + lambda)*survival(R, t)""",
+    note=f"{CONVOLUTION} This copy also has a garbled version of the line.",
+)
 claims.formula("(19)", "busy_replacement", "N_3/D_1")
 claims.formula("(20)", "N_3", "W_3_star")
-paper.illegible("(22)", "The convolution in W_1(t) is garbled in this copy.")
+W_1 = "exp(-lambda_1*t)*survival(F, t) + ({})*survival(F, t)"
+claims.formula(
+    "(22)",
+    "W_1",
+    W_1.format("t - (1 - exp(-lambda_1*t))/lambda_1"),
+    doubt="This copy has a convolution with t, which is read as one with 1, as in (14).",
+    reading=W_1.format("1 - exp(-lambda_1*t)"),
+)
 claims.formula("(23)", "busy_maintenance", "N_4/D_1")
 claims.formula("(24)", "N_4", "W_1_star*(p_01*(1 - p_32_6) + p_02*p_31_8)")
 claims.formula("(26)", "frequency_repair", "N_5/D_1")

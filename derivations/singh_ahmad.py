@@ -74,10 +74,10 @@ paper = sr.Paper(
     "L. Singh and A. Ahmad, “Configurational modeling and analysis of multicomponent parallel "
     "system with imperfect failure detection, repair/replacement and common cause failure”, "
     "Elixir Statistics 41 (2011), 5953-5956",
-    "The formulas are model-transcribed from a text extraction of the paper. The reference "
-    "values are the paper's γ = 0.01, η = 0.02, β = 0.001, and α = 0.01, p = 0.8, p1 = 0.3, s "
-    "= 0.01, with exponential repairs at the rates 0.02 and, after a common cause, 0.025. Of "
-    "these, α, p, p1 and s are chosen here.",
+    "The formulas are model-transcribed from a text extraction of the paper, in which the symbol "
+    "for the transform of Gc is garbled and some subscripts c are lost. The reference values are "
+    "the paper's γ = 0.01, η = 0.02 and β = 0.001. The rest are chosen here: α = 0.01, p = 0.8, "
+    "p1 = 0.3, s = 0.01, and exponential repairs at 0.02, or at 0.025 after a common cause.",
 )
 
 
@@ -106,7 +106,7 @@ def notation(solution):
     names["Z_2c_star"] = [working.sojourn(f"S2_{c}", s=s) for c in each]
     names["R_star"] = solution.transform("reliability", s)
     names["N_2"], names["D_2"] = working.fraction("availability")
-    for i, name in ((5, "replacement"), (6, "detector")):
+    for i, name in enumerate(("common_cause", "repair", "replacement", "detector"), 3):
         names[f"N_{i}"] = working.fraction(f"busy_{name}")[0]
     return names
 
@@ -145,7 +145,8 @@ claims.formula(
     "Section 4",
     "1",
     "p_10 + Sum(p_1_2c) + p_13 + p_19",
-    doubt="The subscript of the first term may be a misreading.",
+    doubt="The subscript of the first term, 1,0 in this copy, is read as 16.",
+    reading="p_16 + Sum(p_1_2c) + p_13 + p_19",
 )
 
 for name, printed in {
@@ -172,7 +173,7 @@ claims.formula(
     "Z0(t)",
     "Z_0",
     "exp(-(alpha + beta + gamma)*t)",
-    doubt="This copy has two lines for Z_0(t): one is broken, and this one repeats Z_1(t).",
+    doubt="In this copy the line repeats Z_1(t); the broken line above it is read in its place.",
     reading="exp(-(2*alpha + beta)*t)",
 )
 claims.formula("Z1(t)", "Z_1", "exp(-(alpha + beta + gamma)*t)")
@@ -197,11 +198,13 @@ claims.formula(
 
 BRACKETS = "Its brackets do not match in this copy, and parts of lines are missing."
 paper.illegible("(18)", f"N_2(s). {BRACKETS}")
-paper.illegible("(19)", "D_2(s) has lost its first line in this copy.")
+paper.illegible("(19)", "D_2(s) has lost its first line, and its number, in this copy.")
 claims.formula("(20)", "availability", "N_2/D_2")
 paper.illegible("N2", BRACKETS)
 paper.illegible("D2", BRACKETS)
-paper.illegible("N3 and N4", "They are overprinted by other lines in this copy.")
+paper.illegible("N3 and N4", "In this copy, the first breaks off and the second is absent.")
+for name, i in (("common_cause", 3), ("repair", 4), ("replacement", 5), ("detector", 6)):
+    claims.formula("Section 7", f"busy_{name}", f"N_{i}/D_2")
 claims.formula(
     "N5",
     "N_5",
@@ -209,6 +212,7 @@ claims.formula(
         + p_16*p_65*(p_58 + Sum(p_5_7c*p_7c_3)))*psi_3
     + p_01*(p_13*p_35 + p_16*p_65)*psi_5 + p_01*Sum(p_5_7c*(p_13*p_35 + p_16*p_65)*psi_7c)
     + p_01*p_58*(p_13*p_35 + p_16*p_65)*psi_8""",
+    note="The subscript 5,7 in its second Σ is read as 5,7c.",
 )
 claims.formula(
     "N6",
@@ -219,7 +223,8 @@ claims.formula(
     + p_01*(p_13*p_35 + p_16*p_65)*psi_5 + p_01*p_16*(1 - p_35*(p_58 + Sum(p_5_7c*p_7c_3)))*psi_6
     + p_01*Sum(p_5_7c*(p_13*p_35 + p_16*p_65)*psi_7c)""",
     kind="modelling",
-    note="It has no term for the states S4c, where the detector also watches a repair.",
+    note="It has no term for the states S4c, where the detector also watches a repair. Its ψ2c "
+    "term also lacks p01, and has + for - after the 1. A bracket in its ψ6 term is closed here.",
 )
 
 
@@ -243,7 +248,8 @@ for name, printed in {
     "p_7c_2c": "eta/(lambda_2 + eta)",
     "p_7c_3": "lambda_2/(lambda_2 + eta)",
 }.items():
-    particular.formula("Section 9", name, printed)
+    doubt = "It repeats the fraction beside it, which this copy may have done."
+    particular.formula("Section 9", name, printed, doubt=doubt * (name == "p_2c_1_4c"))
 
 FIXED = {"G_1": sr.Deterministic(50), "G_2": sr.Deterministic(50), "H": sr.Exponential(0.025)}
 paper.about(restarts, values=VALUES | FIXED | {"p_1": 0.3}).assumption(
@@ -257,18 +263,26 @@ paper.about(restarts, values=VALUES | FIXED | {"p_1": 0.3}).assumption(
     "are checked on the graph in which it restarts, for 1, 2 and 3 components.",
 )
 
-# The text names λ1 as the repair rate that varies, but loses p and the axes. So the trends are
-# checked over α from 0.001 to 0.1 for three values of p, and the figures are not redrawn.
+# This copy loses p, the axes and the names of the two repair rates. So the trends are checked over
+# α from 0.001 to 0.1, for three values of p and the reference rates, and no figure is redrawn.
 COSTS = {"K_0": 5000, "K_1": 600, "K_2": 350, "K_3": 400, "K_4": 250}
 CASES = [{"p": p} for p in (0.2, 0.5, 0.8)]
 trends = paper.about(
-    restarting(1).given({"G_1": sr.Exponential("lambda_1"), "H": sr.Exponential(0.025)}),
-    values=VALUES | COSTS | {"lambda_1": 0.02},
+    restarting(1).given({"G_1": sr.Exponential(0.02), "H": sr.Exponential(0.025)}),
+    values=VALUES | COSTS,
 )
 for label, name in (("Figure 2", "mtsf"), ("Fig. 3", "profit")):
     trends.trend(label, name, "falls", "alpha", (0.001, 0.1), cases=CASES)
-    trends.trend(label, name, "rises", "lambda_1", (0.01, 0.03), cases=CASES)
 trends.trend("Fig. 3", "profit", "rises", "gamma", (0.01, 0.03), cases=CASES)
+paper.illegible(
+    "Figure 2 and Fig. 3, λ1",
+    "Both measures are said to rise with λ1, but this copy loses which repair has that rate. The "
+    "MTSF does not depend on the repair after a common cause.",
+)
 
-paper.left_out("(1) to (4) and (7) to (17)", "These recursions state no value.")
+paper.left_out(
+    "(1) to (4) and (7) to (17)",
+    "These recursions, and the form of their solution, state no value. In this copy, the one for "
+    "A2c has A0 where A9 belongs.",
+)
 paper.left_out("Section 8", "It defines the profit.")

@@ -24,7 +24,7 @@ def test_formulas(formula, latex):
 
 def test_a_long_formula_gets_named_parts_and_short_lines():
     lines = sr.latex(sr.solve(family("priority", 3))["mtsf"]).splitlines()
-    assert r"\frac{\mathcal{N}_{1}}{\mathcal{D}_{1}}" in lines[1]
+    assert r"\frac{\mathcal{N}_{1}}{l_{1} l_{2} l_{3} \mathcal{D}_{1}}" in lines[1]
     assert max(map(width, lines)) < 85
 
 
@@ -47,7 +47,7 @@ def test_a_huge_solution_shows_as_little():
     for model in (family("priority", 4), family("grid", 12), family("spares", 300)):
         assert len(sr.solve(model)._repr_markdown_()) + len(model._repr_markdown_()) < 40_000
     steps = sr.solve(family("queue", 4)).steps("mtsf")
-    assert len(steps._repr_markdown_()) + len(repr(steps)) < 20_000 < len(sr.latex(steps))
+    assert len(steps._repr_markdown_()) + len(repr(steps)) < 10_000 < len(sr.latex(steps))
 
 
 def test_measures_complete_with_tab():

@@ -58,7 +58,7 @@ def test_what_a_simulation_cannot_tell():
     with pytest.raises(sr.Error, match="too rare"):
         sr.simulate(SOLUTION, {"lambda": 1e-9}, runs=100, events=50)["mtsf"]
     with pytest.warns(RuntimeWarning, match="drifts"):
-        sr.simulate(graph("0>1: 1; 1>0: 1; 1>2: 0.02", up=[0, 1]), events=100)
+        sr.simulate(graph("0>1: 1; 1>0: 1; 1>2: 0.005", up=[0, 1]), events=100)
 
 
 def test_thresholds():

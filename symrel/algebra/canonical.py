@@ -15,7 +15,7 @@ import sympy
 from flint import fmpq_mpoly_ctx, fmpz_mpoly
 from sympy import Add, Basic, Expr, Integer, Mul, Pow
 
-_FACTOR_UP_TO = 150  # terms; beyond that nobody reads the factors
+_FACTOR_UP_TO = 40  # terms; beyond that, factoring costs more than solving and seldom finds any
 _ORDER = cmp_to_key(Basic.compare)
 
 
@@ -66,7 +66,7 @@ def factored(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
 
 def _factors(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
     """A constant and factors whose term of lowest degree is positive, as in 1 - G*(λ)."""
-    if len(poly) <= _FACTOR_UP_TO and poly.total_degree() <= _FACTOR_UP_TO:
+    if len(poly) <= _FACTOR_UP_TO and poly.total_degree() <= 4 * _FACTOR_UP_TO:
         content, found = factored(poly)
     else:
         monomial = poly.term_content()

@@ -119,6 +119,7 @@ class Polynomials(Ratios):
     def _cancel(self, row: Row) -> None:
         slots = [(table, key) for table in (row.moves, row.totals) for key in table]
         slots.sort(key=lambda slot: len(slot[0][slot[1]]))
+        self.ring.spend(10 * sum(len(table[key]) for table, key in slots))
         entries = _without_common_factor([table[key] for table, key in slots])
         for (table, key), entry in zip(slots, entries, strict=True):
             if len(entry) > self.ring.max_terms:

@@ -46,15 +46,19 @@ class Ring:
     def multiply(self, left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
         """The product, unless it would pass the limit."""
         pairs = len(left) * len(right)
-        self._work += pairs
-        if self._work > _WORK_PER_TERM * (self.max_terms + 1_000):
-            raise self.too_large()
+        self.spend(pairs * (1 + (left.leading_coefficient().bit_length() >> 7)))
         if pairs > 100 * self.max_terms and self._may_exhaust_memory(left, right):
             raise self.too_large()
         product = left * right
         if len(product) > 10 * self.max_terms:  # a row may still shrink by its common factor
             raise self.too_large()
         return product
+
+    def spend(self, work: int) -> None:
+        """Count work, in products of two short terms, against the limit."""
+        self._work += work
+        if self._work > _WORK_PER_TERM * (self.max_terms + 1_000):
+            raise self.too_large()
 
     def too_large(self) -> TooLarge:
         return TooLarge(f"the expanded form outgrows the limit of {self.max_terms:,} terms")
@@ -135,6 +139,7 @@ class Ratio:
         """The sympy form, factored where that is short enough to read."""
         if max(len(self.num), len(self.den)) > self.ring.max_terms:
             raise self.ring.too_large()
+        self.ring.spend(100 * (len(self.num) + len(self.den)))
         return quotient(self.num, self.den, self.ring.atoms)
 
 

@@ -23,7 +23,7 @@ def evaluate(expr: Expr, digits: int = 30) -> Expr:
 
 def safe_to_round(expr: Expr) -> Expr:
     """The expression, or its value if it cancels so badly that `float` would get it wrong."""
-    if not expr.is_number or expr.is_Atom:
+    if expr.is_Atom or not expr.is_number:
         return expr
     try:
         expr.evalf(17, strict=True, maxn=60)
@@ -38,12 +38,18 @@ def rewritten(expr: Expr, kind: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def with_domain(expr: Any) -> tuple[Any, list[Any]]:
-    """A formula that holds only on a domain, and what must be positive there; else no bounds."""
-    if not (isinstance(expr, sympy.Piecewise) and len(expr.args) == 1):
-        return expr, []
-    branch: Any = expr.args[0]
-    bounds: Any = sympy.And.make_args(branch.cond)
-    return branch.expr, sorted((bound.gts - bound.lts for bound in bounds), key=str)
+    """A formula without the conditions for its parts to converge, and what those keep positive."""
+    margins: set[Expr] = set()
+
+    def formula(part: Any) -> Any:
+        if len(part.args) > 1:
+            return part
+        bounds: Any = sympy.And.make_args(part.args[0].cond)
+        margins.update(bound.gts - bound.lts for bound in bounds)
+        return part.args[0].expr
+
+    plain = rewritten(expr, sympy.Piecewise, formula) if isinstance(expr, Expr) else expr
+    return plain, sorted(margins, key=str)
 
 
 def elementary(expr: Expr) -> Expr:

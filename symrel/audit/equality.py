@@ -110,7 +110,7 @@ def _aligned(expr: Expr, count: Any) -> Expr:
 
 def _plain(expr: Expr) -> Expr:
     """Without the domain of an expectation that may diverge, and with one spelling of each G*."""
-    expr = elementary(rewritten(expr, sympy.Piecewise, lambda part: with_domain(part)[0]))
+    expr = elementary(with_domain(expr)[0])
     spellings = {
         call: call.func(call.args[0], lowest_terms(call.args[1]), *call.args[2:])
         for call in expr.atoms(functions.lst)

@@ -109,13 +109,16 @@ def crossing(
     at: str,
     within: Range | None,
     values: Values,
+    slack: float,
 ) -> Finding:
     found = threshold(particular(setting, values, over), name, level, over, within)
     given = f" for {listing(dict(values))}" if values else ""
     reason = f"In the model, {name} is {level:g} at {over} = {found:.4g}; the paper has {at}."
-    return _on_a_number(
-        label, f"{name} = {level:g}{given}", _agrees(at, found), reason, f"{over} = {at}"
-    )
+    subject = f"{name} = {level:g}{given}"
+    finding = _on_a_number(label, subject, _agrees(at, found), reason, f"{over} = {at}")
+    if finding.verdict == "refuted" and math.isclose(float(at), found, rel_tol=slack):
+        finding.verdict, finding.kind = "undecided", None
+    return finding
 
 
 def trend(

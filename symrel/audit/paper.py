@@ -197,10 +197,16 @@ class Claims:
         *,
         within: Range | None = None,
         values: Values | None = None,
+        slack: float = 0,
         note: str = "",
     ) -> None:
-        """The stated value of a parameter at which a measure crosses a level."""
-        self._number(numbers.crossing, note, label, name, level, over, at, within, values or {})
+        """The stated value of a parameter at which a measure crosses a level.
+
+        For one that is read off a graph, a relative difference within `slack` is undecided.
+        """
+        self._number(
+            numbers.crossing, note, label, name, level, over, at, within, values or {}, slack
+        )
 
     def trend(
         self,

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import random
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
@@ -128,6 +129,10 @@ def _likeness(old: Node, new: Node) -> float:
     return 0.2 * same + 0.8 * difflib.SequenceMatcher(None, str(old.value), str(new.value)).ratio()
 
 
+def _stem(name: str) -> str:
+    return re.split(r"[_\d]", name)[0]
+
+
 class _Vocabulary:
     """What an edit may bring in. Richness 0 has only near misses; 3 has products of symbols."""
 
@@ -141,11 +146,13 @@ class _Vocabulary:
         used = [node.value for node in nodes if node.kind == "name" and node.value not in laws]
         names = [*used, *sorted(map(str, derived.free_symbols))]
         # A slip of a subscript stays within its family: a p_ij for a p_ij.
-        stems = {name.partition("_")[0] for name in used}
+        stems = set(map(_stem, used))
         related = [*setting.notation, *setting.solution._bound.parameters]
         if any(name not in related and setting.meaning(name) is not None for name in used):
             related += [] if setting.solution._model._policy else setting.solution.working.notation
-        names += [name for name in related if name.partition("_")[0] in stems]
+        family = [name for name in related if _stem(name) in stems]
+        tight = {_stem(name) for name in used if "_" not in name and name not in related}
+        names += [name.replace("_", "", 1) if _stem(name) in tight else name for name in family]
         claimed = {node.value for _, node in walk(target) if node.kind == "name"}
         self.names = [Node("name", value=n) for n in dict.fromkeys(names) if n not in claimed]
         calls = sorted(derived.atoms(functions.lst, functions.mean, sympy.exp), key=str)[:20]

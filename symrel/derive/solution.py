@@ -185,12 +185,16 @@ class Solution(Displayed):
 
     def _derive(self, what: str, request: Callable[[Any], Any]) -> Expr:
         """The closed form, or the number where all values are given and the form is too long."""
+        formula_only = self._graph_parameters or what == measures.VARIANCE
         try:
-            return safe_to_round(self._refusing(what, request, self._closed))
+            result = self._refusing(what, request, self._closed)
+            # Integrals at each root of a polynomial would take sympy seconds to evaluate.
+            if formula_only or not any(s.has(sympy.Integral) for s in result.atoms(sympy.RootSum)):
+                return safe_to_round(result)
         except TooLarge:
-            if self._graph_parameters or what == measures.VARIANCE:
+            if formula_only:
                 raise
-            return numeric.number(request(self._traced), {})
+        return numeric.number(request(self._traced), {})
 
     def _refusing(self, what: str, function: Callable[..., Expr], *args: Any, **more: Any) -> Expr:
         try:

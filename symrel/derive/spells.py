@@ -89,7 +89,8 @@ class ClosedSpells:
         """The partial fractions of the Laplace transform of being in each node."""
         if entry not in self._poles:
             nodes, moves = self.chain.during(entry), self.chain.moves
-            ring = Ring([ROOT, *(m.weight for node in nodes for m in moves[node])], self.max_terms)
+            rates = (move.weight for node in nodes for move in moves[node])
+            ring = Ring([ROOT, *rates], max(self.max_terms // 20, 400))  # it is one of many
             rows: dict[Hashable, Row] = {}
             for node in nodes:
                 row = rows[node] = Row({_OUT: ring.ratio(ROOT)}, {node: ring.ratio(1)})

@@ -17,10 +17,6 @@ _STRING_OR_COMMENT = re.compile(
 _BARE_KEY = re.compile(r"(^|[{,])([ \t]*)([^\s=\[\]{},.\0][^=\[\]{},.\0\n]*?)([ \t]*=)", re.M)
 
 
-class Number(str):
-    """A decimal in a file, as it was spelt."""
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -32,7 +28,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = unicodedata.normalize("NFC", _decoded(raw)).lstrip("\ufeff")
     text = _tidied(re.sub(r"\r\n?", "\n", text))
     try:
-        return tomllib.loads(text, parse_float=Number)
+        return tomllib.loads(text, parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
@@ -42,6 +38,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ModelError(f"{line!r:.120} is not valid TOML: {error}. {hint}") from None
     except ValueError:
         raise ModelError("a number has too many digits. Change the unit.") from None
+
+
+def _decimal(text: str) -> str | float:
+    """A decimal stays as it was spelt. As text, nan and inf would pass for parameters."""
+    return float(text) if text[-1] in "nf" else text.replace("_", "")
 
 
 def _decoded(raw: bytes) -> str:

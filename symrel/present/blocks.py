@@ -59,7 +59,7 @@ class Equations:
 
     def aligned(self) -> str:
         lines = (
-            rf"{left} &= {line}" if left and not place else rf"&\quad {{}}{line}"
+            rf"&\quad {{}}{line}" if place else f"{left} &{'=' * bool(left)} {line}"
             for left, right in self.rows
             for place, line in enumerate(right)
         )
