@@ -28,11 +28,9 @@ def in_blocks(function, columns, length):
     return np.concatenate(list(parts))
 
 
-def lambdified(symbols, expr, columns):
+def lambdified(symbols, expr, columns, lengths=(POINTS, 8192)):
     """lambdify at its best: plain or with common subexpressions, whole or in blocks."""
-    ways = [
-        (sympy.lambdify(symbols, expr, cse=cse), n) for cse in (False, True) for n in (POINTS, 8192)
-    ]
+    ways = [(sympy.lambdify(symbols, expr, cse=cse), n) for cse in (False, True) for n in lengths]
     trial = [column[: POINTS // 10] for column in columns]
     function, length = min(
         ways, key=lambda way: best(lambda: in_blocks(way[0], trial, way[1]), 2)[0]
@@ -157,8 +155,10 @@ def general_laws():
                 modules = [{"transform": np.vectorize(lognormal_transform)}, "numpy"]
                 peer = sympy.lambdify(symbols, expr, modules, cse=True)
                 theirs = best(lambda peer=peer, columns=columns: peer(*columns))
+                blocked = theirs
             else:
-                theirs = lambdified(symbols, expr, columns)
+                theirs = lambdified(symbols, expr, columns, [POINTS])
+                blocked = lambdified(symbols, expr, columns)
             ours = best(lambda function=function, values=values: function(**values), 9)
             agree(ours[1], theirs[1])
             yield (
@@ -167,11 +167,19 @@ def general_laws():
                 ours[0] / count * 1e9,
                 theirs[0] / count * 1e9,
                 theirs[0] / ours[0],
+                blocked[0] / ours[0],
             )
 
 
 def laws_part():
-    header = ["Laws", "Measure", "symrel, ns", "lambdify, ns", "Ratio"]
+    header = [
+        "Laws",
+        "Measure",
+        "symrel, ns",
+        "lambdify, ns",
+        "Ratio",
+        "Ratio to lambdify in blocks",
+    ]
     table("Malik and Upma with general laws, a point", header, general_laws())
 
 

@@ -8,6 +8,7 @@ one without subtraction, so small probabilities keep their digits.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -1601,7 +1602,7 @@ def _run(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...] = (),
-) -> list[Any]:
+) -> Any:
     """The program's results: floats for plain numbers, else arrays of the broadcast shape.
 
     `least` has each parameter's lower bound, or None for a law. `counts` set a policy's length.
@@ -1618,7 +1619,7 @@ def _run_arrays(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...],
-) -> list[Any]:
+) -> Any:
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
@@ -1630,7 +1631,7 @@ def _run_arrays(
         raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
     size, done = math.prod(shape), 0
     if size == 0:
-        raise ValueError("There are no points to evaluate. Give at least one value of each.")
+        return defaultdict(lambda: np.empty(shape))  # as many empty results as are asked for
     # A policy's sums are shared by all counts, so they are split only if something else varies.
     length = _BLOCK if not counts else size if arrays.keys() <= set(counts) else _BLOCK // 32
     flags: Any = ["external_loop", "buffered"]

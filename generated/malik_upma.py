@@ -14,6 +14,7 @@ Built in:
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -1361,7 +1362,7 @@ def _run(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...] = (),
-) -> list[Any]:
+) -> Any:
     """The program's results: floats for plain numbers, else arrays of the broadcast shape.
 
     `least` has each parameter's lower bound, or None for a law. `counts` set a policy's length.
@@ -1378,7 +1379,7 @@ def _run_arrays(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...],
-) -> list[Any]:
+) -> Any:
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
@@ -1390,7 +1391,7 @@ def _run_arrays(
         raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
     size, done = math.prod(shape), 0
     if size == 0:
-        raise ValueError("There are no points to evaluate. Give at least one value of each.")
+        return defaultdict(lambda: np.empty(shape))  # as many empty results as are asked for
     # A policy's sums are shared by all counts, so they are split only if something else varies.
     length = _BLOCK if not counts else size if arrays.keys() <= set(counts) else _BLOCK // 32
     flags: Any = ["external_loop", "buffered"]
@@ -1617,7 +1618,7 @@ def _integrate(integrand: Callable[[Any], Any], edges: Any) -> tuple[Any, Any]:
 
     low, high, cuts = edges[:-1], edges[1:], [edges]
     coarse, total = estimate(low, high), 0.0
-    while len(cuts) < 64 and len(low) < 4096:
+    while len(cuts) < 64 and len(low) < 1024:
         middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)
         left, right = estimate(low, middle), estimate(middle, high)
         error, allowed = abs(left + right - coarse), 1e-13 * abs(total + (left + right).sum(0))
@@ -1732,7 +1733,7 @@ class _Renewal:
         spread = [law.landmarks()[-3, 0] for law in self.laws if not law.fixed]
         # Quadrature needs nodes in proportion to the terms, for as long as a law has mass.
         most = min(
-            2**19 if jumps else 2**16, 8192 * np.sqrt(t / min(t, max(spread, default=1e-99)))
+            2**19 if jumps else 2**16, 4096 * np.sqrt(t / min(t, max(spread, default=1e-99)))
         )
         return _invert(
             lambda s: self.transform(s) / s**accumulate, t, 1e-6 if jumps else 1e-10, most, resolved
@@ -1825,8 +1826,10 @@ def _by_quadrature(rates: Any, laws: list[_Duration], s: Any) -> list[Any]:
         return [np.zeros((len(s), size, size))] * (1 + len(spread))
     t, weights = (array.reshape(-1, 1) for array in _gauss_nodes(cuts[:-1], cuts[1:]))
     terms = weights * integrand(t)[:, 0]
-    parts = np.array_split(s, 1 + len(s) * len(t) // 2_000_000)
-    sums = np.concatenate([np.exp(-part[:, None] * t.T) @ terms for part in parts])
+    # The s are evenly spaced, so one block of oscillations serves all, shifted along.
+    length = int(np.sqrt(len(s))) + 1
+    waves = np.exp(-(s[:length, None] - s[0]) * t.T)
+    sums = np.concatenate([waves @ (np.exp(-start * t) * terms) for start in s[::length]])[: len(s)]
     found = list(np.moveaxis(sums.reshape(len(s), -1, size, size), 1, 0))
     for ending, law in zip(found[1:], spread, strict=True):
         ending += law.family.cdf(cuts[0] / law.scale, *law.shapes) * np.eye(size)

@@ -16,6 +16,7 @@ Built in:
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -40,14 +41,16 @@ _LEAST: dict[str, float | None] = {
     "H": None,
     "t": 0.0,
 }
+_FIXED = {"c": 2.0}
 
 
 def mtsf(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None, H: Any = None
+    K_3: Any = None, K_4: Any = None, H: Any = None, **_fixed: Any
 ) -> Any:
     """Mean time to system failure."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_mtsf, _LEAST,
         {
@@ -60,9 +63,10 @@ def mtsf(
 def availability(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is up."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_availability, _LEAST,
         {
@@ -75,9 +79,10 @@ def availability(
 def unavailability(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is down."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_unavailability, _LEAST,
         {
@@ -90,9 +95,10 @@ def unavailability(
 def failure_frequency(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """System failures per unit time."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_failure_frequency, _LEAST,
         {
@@ -105,9 +111,10 @@ def failure_frequency(
 def mean_up_time(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Mean length of an up period."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_mean_up_time, _LEAST,
         {
@@ -120,9 +127,10 @@ def mean_up_time(
 def mean_down_time(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Mean length of a down period."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_mean_down_time, _LEAST,
         {
@@ -135,9 +143,10 @@ def mean_down_time(
 def busy_common_cause(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with common_cause."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_common_cause, _LEAST,
         {
@@ -150,9 +159,10 @@ def busy_common_cause(
 def busy_repair(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with repair."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_repair, _LEAST,
         {
@@ -165,9 +175,10 @@ def busy_repair(
 def busy_replacement(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with replacement."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_replacement, _LEAST,
         {
@@ -180,9 +191,10 @@ def busy_replacement(
 def busy_detector(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with detector."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_detector, _LEAST,
         {
@@ -195,9 +207,10 @@ def busy_detector(
 def frequency_common_cause(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of common_cause per unit time."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_common_cause, _LEAST,
         {
@@ -210,9 +223,10 @@ def frequency_common_cause(
 def frequency_repair(
     *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
     p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None, K_2: Any = None,
-    K_3: Any = None, K_4: Any = None
+    K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of repair per unit time."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_repair, _LEAST,
         {
@@ -225,10 +239,11 @@ def frequency_repair(
 def profit(
     *, K_0: ArrayLike, K_1: ArrayLike, K_2: ArrayLike, K_3: ArrayLike, K_4: ArrayLike,
     alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
-    p_1: ArrayLike, G_1: Any, G_2: Any, H: Any
+    p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, **_fixed: Any
 ) -> Any:
     """The measure profit = K_0*availability - K_1*busy_common_cause - K_2*busy_repair -
     K_3*busy_replacement - K_4*busy_detector."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_profit, _LEAST,
         {
@@ -242,9 +257,10 @@ def profit(
 def evaluate(
     *, K_0: ArrayLike, K_1: ArrayLike, K_2: ArrayLike, K_3: ArrayLike, K_4: ArrayLike,
     alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike, p: ArrayLike,
-    p_1: ArrayLike, G_1: Any, G_2: Any, H: Any
+    p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, **_fixed: Any
 ) -> dict[str, Any]:
     """All of the measures above, in one pass."""
+    _built_in(_FIXED, _fixed)
     _found = _run(
         _program_evaluate, _LEAST,
         {
@@ -273,9 +289,10 @@ def evaluate(
 def reliability(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None, H: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, H: Any = None, **_fixed: Any
 ) -> Any:
     """Probability of no system failure by time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_reliability, _LEAST,
         {
@@ -288,9 +305,10 @@ def reliability(
 def availability_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is up. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_availability_at, _LEAST,
         {
@@ -303,9 +321,10 @@ def availability_at(
 def availability_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is up. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_availability_accumulated, _LEAST,
         {
@@ -318,9 +337,10 @@ def availability_accumulated(
 def unavailability_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is down. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_unavailability_at, _LEAST,
         {
@@ -333,9 +353,10 @@ def unavailability_at(
 def unavailability_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time that the system is down. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_unavailability_accumulated, _LEAST,
         {
@@ -348,9 +369,10 @@ def unavailability_accumulated(
 def failure_frequency_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """System failures per unit time. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_failure_frequency_at, _LEAST,
         {
@@ -363,9 +385,10 @@ def failure_frequency_at(
 def failure_frequency_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """System failures per unit time. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_failure_frequency_accumulated, _LEAST,
         {
@@ -378,9 +401,10 @@ def failure_frequency_accumulated(
 def busy_common_cause_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with common_cause. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_common_cause_at, _LEAST,
         {
@@ -393,9 +417,10 @@ def busy_common_cause_at(
 def busy_common_cause_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with common_cause. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_common_cause_accumulated, _LEAST,
         {
@@ -408,9 +433,10 @@ def busy_common_cause_accumulated(
 def busy_repair_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with repair. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_repair_at, _LEAST,
         {
@@ -423,9 +449,10 @@ def busy_repair_at(
 def busy_repair_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with repair. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_repair_accumulated, _LEAST,
         {
@@ -438,9 +465,10 @@ def busy_repair_accumulated(
 def busy_replacement_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with replacement. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_replacement_at, _LEAST,
         {
@@ -453,9 +481,10 @@ def busy_replacement_at(
 def busy_replacement_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with replacement. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_replacement_accumulated, _LEAST,
         {
@@ -468,9 +497,10 @@ def busy_replacement_accumulated(
 def busy_detector_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with detector. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_detector_at, _LEAST,
         {
@@ -483,9 +513,10 @@ def busy_detector_at(
 def busy_detector_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Share of time busy with detector. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_busy_detector_accumulated, _LEAST,
         {
@@ -498,9 +529,10 @@ def busy_detector_accumulated(
 def frequency_common_cause_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of common_cause per unit time. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_common_cause_at, _LEAST,
         {
@@ -513,9 +545,10 @@ def frequency_common_cause_at(
 def frequency_common_cause_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of common_cause per unit time. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_common_cause_accumulated, _LEAST,
         {
@@ -528,9 +561,10 @@ def frequency_common_cause_accumulated(
 def frequency_repair_at(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of repair per unit time. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_repair_at, _LEAST,
         {
@@ -543,9 +577,10 @@ def frequency_repair_at(
 def frequency_repair_accumulated(
     t: ArrayLike, /, *, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
     p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, K_0: Any = None, K_1: Any = None,
-    K_2: Any = None, K_3: Any = None, K_4: Any = None
+    K_2: Any = None, K_3: Any = None, K_4: Any = None, **_fixed: Any
 ) -> Any:
     """Completions of repair per unit time. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_frequency_repair_accumulated, _LEAST,
         {
@@ -558,10 +593,11 @@ def frequency_repair_accumulated(
 def profit_at(
     t: ArrayLike, /, *, K_0: ArrayLike, K_1: ArrayLike, K_2: ArrayLike, K_3: ArrayLike,
     K_4: ArrayLike, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
-    p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any
+    p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, **_fixed: Any
 ) -> Any:
     """The measure profit = K_0*availability - K_1*busy_common_cause - K_2*busy_repair -
     K_3*busy_replacement - K_4*busy_detector. Its value at time t."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_profit_at, _LEAST,
         {
@@ -575,10 +611,11 @@ def profit_at(
 def profit_accumulated(
     t: ArrayLike, /, *, K_0: ArrayLike, K_1: ArrayLike, K_2: ArrayLike, K_3: ArrayLike,
     K_4: ArrayLike, alpha: ArrayLike, beta: ArrayLike, eta: ArrayLike, gamma: ArrayLike,
-    p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any
+    p: ArrayLike, p_1: ArrayLike, G_1: Any, G_2: Any, H: Any, **_fixed: Any
 ) -> Any:
     """The measure profit = K_0*availability - K_1*busy_common_cause - K_2*busy_repair -
     K_3*busy_replacement - K_4*busy_detector. Its total over (0, t)."""
+    _built_in(_FIXED, _fixed)
     return _run(
         _program_profit_accumulated, _LEAST,
         {
@@ -1858,7 +1895,7 @@ def _run(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...] = (),
-) -> list[Any]:
+) -> Any:
     """The program's results: floats for plain numbers, else arrays of the broadcast shape.
 
     `least` has each parameter's lower bound, or None for a law. `counts` set a policy's length.
@@ -1875,7 +1912,7 @@ def _run_arrays(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...],
-) -> list[Any]:
+) -> Any:
     values = {name: _as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
@@ -1887,7 +1924,7 @@ def _run_arrays(
         raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
     size, done = math.prod(shape), 0
     if size == 0:
-        raise ValueError("There are no points to evaluate. Give at least one value of each.")
+        return defaultdict(lambda: np.empty(shape))  # as many empty results as are asked for
     # A policy's sums are shared by all counts, so they are split only if something else varies.
     length = _BLOCK if not counts else size if arrays.keys() <= set(counts) else _BLOCK // 32
     flags: Any = ["external_loop", "buffered"]
@@ -1945,6 +1982,15 @@ def _in_range(name: str, values: Any, bound: float | None) -> Any:
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
+
+
+def _built_in(values: Mapping[str, float], given: Mapping[str, Any]) -> None:
+    """A parameter whose value is built in may be passed, but only with that value."""
+    for name, value in given.items():
+        if name not in values:
+            raise TypeError(f"There is no parameter {name!r}.")
+        if not np.allclose(value, values[name], rtol=1e-15, atol=0):
+            raise ValueError(f"{name} = {values[name]} is built in. Generate the module anew.")
 
 
 def _phi(order: int, x: Any) -> Any:
@@ -2123,21 +2169,28 @@ def _edges_of(laws: list[_Duration], low: Any, high: Any) -> Any:
 
 def _expect(values: Callable[[Any], Any], laws: list[_Duration]) -> list[Any]:
     """For each law in a race, E[values(T); it ends first], as an array (points, entries)."""
+
+    def with_mass(t: Any) -> Any:
+        found = values(t)
+        return np.concatenate([found, np.ones_like(found[..., :1])], -1)
+
     found = []
     for law in laws:
         if law.fixed:
             weight = _outlasting(laws, law.high, law) * np.ones(1)
-            found.append(weight[:, None] * values(law.high[None])[0])
+            found.append(weight[:, None] * with_mass(law.high[None])[0])
             continue
 
         def integrand(t: Any, law: _Duration = law) -> Any:
-            return (law.density(t) * _outlasting(laws, t, law))[..., None] * values(t)
+            return (law.density(t) * _outlasting(laws, t, law))[..., None] * with_mass(t)
 
         edges = _edges_of(laws, law.low, law.high)
         below = law.family.cdf(edges[0] / law.scale, *law.shapes)
         below = below * _outlasting(laws, edges[0] / 2, law)
-        found.append(_integrate(integrand, edges)[0] + below[:, None] * values(edges[:1])[0])
-    return found
+        found.append(_integrate(integrand, edges)[0] + below[:, None] * with_mass(edges[:1])[0])
+    if not np.all(abs(sum(part[:, -1] for part in found) - 1) < 1e-11):
+        raise ValueError("A law is too narrow or too wide to integrate. Use a milder shape.")
+    return [part[:, :-1] for part in found]
 
 
 def _gauss_nodes(low: Any, high: Any) -> tuple[Any, Any]:
@@ -2157,7 +2210,7 @@ def _integrate(integrand: Callable[[Any], Any], edges: Any) -> tuple[Any, Any]:
 
     low, high, cuts = edges[:-1], edges[1:], [edges]
     coarse, total = estimate(low, high), 0.0
-    while len(cuts) < 64 and len(low) < 4096:
+    while len(cuts) < 64 and len(low) < 1024:
         middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)
         left, right = estimate(low, middle), estimate(middle, high)
         error, allowed = abs(left + right - coarse), 1e-13 * abs(total + (left + right).sum(0))
@@ -2325,7 +2378,7 @@ class _Renewal:
         spread = [law.landmarks()[-3, 0] for law in self.laws if not law.fixed]
         # Quadrature needs nodes in proportion to the terms, for as long as a law has mass.
         most = min(
-            2**19 if jumps else 2**16, 8192 * np.sqrt(t / min(t, max(spread, default=1e-99)))
+            2**19 if jumps else 2**16, 4096 * np.sqrt(t / min(t, max(spread, default=1e-99)))
         )
         return _invert(
             lambda s: self.transform(s) / s**accumulate, t, 1e-6 if jumps else 1e-10, most, resolved
@@ -2418,8 +2471,10 @@ def _by_quadrature(rates: Any, laws: list[_Duration], s: Any) -> list[Any]:
         return [np.zeros((len(s), size, size))] * (1 + len(spread))
     t, weights = (array.reshape(-1, 1) for array in _gauss_nodes(cuts[:-1], cuts[1:]))
     terms = weights * integrand(t)[:, 0]
-    parts = np.array_split(s, 1 + len(s) * len(t) // 2_000_000)
-    sums = np.concatenate([np.exp(-part[:, None] * t.T) @ terms for part in parts])
+    # The s are evenly spaced, so one block of oscillations serves all, shifted along.
+    length = int(np.sqrt(len(s))) + 1
+    waves = np.exp(-(s[:length, None] - s[0]) * t.T)
+    sums = np.concatenate([waves @ (np.exp(-start * t) * terms) for start in s[::length]])[: len(s)]
     found = list(np.moveaxis(sums.reshape(len(s), -1, size, size), 1, 0))
     for ending, law in zip(found[1:], spread, strict=True):
         ending += law.family.cdf(cuts[0] / law.scale, *law.shapes) * np.eye(size)

@@ -107,6 +107,8 @@ def _deliver(made: Made, options: Options) -> None:
             sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
         sys.stdout.flush()
         return
+    if not made:
+        return
     if options.command is commands.run_build or (
         commands.to_folder(options) and not next(iter(made)).startswith(".")
     ):

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -54,15 +55,30 @@ def run_derive(options: Options) -> Made:
 
 def run_latex(options: Options) -> Made:
     """Write the whole derivation as a LaTeX document, or as a PDF if the output ends in .pdf."""
-    if _suffix(options) == "pdf":
-        return _files(options, "pdf", lambda model: to_pdf(latex(model, document=True)))
-    return _files(options, "tex", lambda model: latex(model, document=not options.fragment))
+    suffix = "pdf" if _suffix(options) == "pdf" else "tex"
+
+    def typeset(subject: Any) -> str | bytes:
+        text = latex(subject, document=suffix == "pdf" or not options.fragment)
+        return to_pdf(text) if suffix == "pdf" else text
+
+    if to_folder(options) or options.json:
+        return _files(options, suffix, typeset)
+    solutions = list(_each(options, solve).values())
+    return {f".{suffix}": typeset(solutions[0] if len(solutions) == 1 else solutions)}
 
 
 def run_generate(options: Options) -> Made:
     """Write a stand-alone numeric module."""
     target: Any = options.target or ("c" if _suffix(options) == "c" else "numpy")
-    return _files(options, "c" if target == "c" else "py", lambda model: generate(model, target))
+
+    def module(model: Model) -> str:
+        if to_folder(options) and not options.model and not outputs.has_module(solve(model)):
+            warnings.warn(f"{model.name!r} has no module. Give its count.", stacklevel=1)
+            return ""
+        return generate(model, target)
+
+    made = _files(options, "c" if target == "c" else "py", module)
+    return {name: source for name, source in made.items() if source}
 
 
 def run_audit(options: Options) -> Made:

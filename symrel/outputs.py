@@ -12,7 +12,7 @@ from symrel.audit.finding import Report
 from symrel.audit.numbers import particular
 from symrel.audit.paper import Figure
 from symrel.codegen import generate
-from symrel.derive.solution import solve
+from symrel.derive.solution import Solution, solve
 from symrel.errors import Error, import_extra
 from symrel.model.mixtures import IndexedMixture
 from symrel.present.blocks import to_markdown
@@ -27,8 +27,7 @@ def everything(source: Source) -> Iterator[tuple[str, str | bytes]]:
     for name, model in source.models.items():
         solution = solve(model)
         yield f"{source.stem(name)}.tex", latex(solution, document=True)
-        # With a symbolic number of components, there is no list of parameters for a module to take.
-        if not any(isinstance(law, IndexedMixture) for law in solution._model._laws()):
+        if has_module(solution):
             yield f"{source.stem(name)}.py", generate(solution)
     if paper := source.claims({}):
         report = paper.audit()
@@ -37,6 +36,11 @@ def everything(source: Source) -> Iterator[tuple[str, str | bytes]]:
         for figure in paper._figures:
             label = re.sub(r"\W+", "_", figure.label.lower())
             yield f"figures/{source.path.stem}_{label}.svg", _redrawn(figure)
+
+
+def has_module(solution: Solution) -> bool:
+    """With a symbolic number of components, there is no list of parameters for a module to take."""
+    return not any(isinstance(law, IndexedMixture) for law in solution._model._laws())
 
 
 def errata_markdown(report: Report) -> str:

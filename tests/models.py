@@ -1,6 +1,7 @@
 """Models and small tools that several test files share."""
 
 import runpy
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 import symrel as sr
 
 ROOT = Path(__file__).parents[1]
+needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+TARGETS = ["numpy", "numba", pytest.param("c", marks=needs_cc)]
 
 
 def close(expected, rel=1e-11):

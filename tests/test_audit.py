@@ -31,6 +31,7 @@ def test_a_wrong_sign():
     [
         ("(2*exp(λ*τ) - 1)/(λ*(exp(λ*τ) - 1))", "confirmed", True),
         ("(mu_0 + p_01*mu_1)/(1 - p_01*p_10)", "confirmed", True),
+        ("1/λ + 1/(λ*(1 - e^(-λ*τ)))", "confirmed", True),
         ("(ψ₀ + ψ₁)/p12", "confirmed", True),
         ("1/λ + 1/(λ*(1 - exp(-λ*τ))) + log(λ*τ) - log(λ) - log(τ)", "confirmed", False),
         ("1/λ + 1/(λ*(1 - exp(-λ*τ))) + 1e-40", "refuted", False),
@@ -54,6 +55,9 @@ def test_a_printed_number():
     solution = sr.solve(cold_standby(sr.Deterministic(8)), {"lambda": 0.01})
     verdicts = [sr.check(solution, "mtsf", n).verdict for n in ("1400.667", "1400.666", "1400.668")]
     assert verdicts == ["confirmed", "confirmed", "refuted"]
+    assert (
+        sr.check(FIXED, "mtsf", "1400.67", values={"lambda": 0.01, "tau": 8}).verdict == "confirmed"
+    )
 
 
 def test_a_users_own_symbols_stay_in_the_repair():

@@ -55,6 +55,15 @@ def test_a_derivation_with_several_models(run, tmp_path):
     assert "profit" in runpy.run_path(str(tmp_path / "all/malik_upma_general.py"))
 
 
+def test_every_model_of_a_derivation(run, tmp_path):
+    assert run("latex", str(ROOT / "derivations/hanagal_kanade.py")).count(r"\part*") == 2
+    run("generate", str(ROOT / "derivations/singh_ahmad.py"), "-o", "all")
+    assert sorted(path.stem for path in (tmp_path / "all").iterdir()) == [
+        "singh_ahmad",
+        "singh_ahmad_restarts",
+    ]
+
+
 def test_audit(run, tmp_path):
     (finding,) = json.loads(run("audit", STANDBY, "--json"))
     assert (finding["label"], finding["verdict"], finding["kind"]) == ("(3)", "refuted", "typo")

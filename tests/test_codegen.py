@@ -2,19 +2,15 @@
 
 import ast
 import math
-import shutil
 import subprocess
 import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.stats
-from models import close, cold_standby, derivation, family, graph, three_units
+from models import TARGETS, close, cold_standby, derivation, family, graph, needs_cc, three_units
 
 import symrel as sr
-
-needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-TARGETS = ["numpy", "numba", pytest.param("c", marks=needs_cc)]
 
 
 def test_a_module_imports_only_numpy_and_the_standard_library():
@@ -24,7 +20,15 @@ def test_a_module_imports_only_numpy_and_the_standard_library():
         for n in tree.body
         if "Import" in type(n).__name__
     }
-    assert imported <= {"math", "warnings", "collections.abc", "typing", "numpy", "numpy.typing"}
+    assert imported <= {
+        "math",
+        "warnings",
+        "collections",
+        "collections.abc",
+        "typing",
+        "numpy",
+        "numpy.typing",
+    }
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -128,11 +132,23 @@ def test_probabilities_are_checked_but_rounding_is_forgiven():
         module.mtsf(a=0.9, b=0.2)
 
 
+def test_a_value_that_is_built_in_cannot_be_overridden():
+    module = sr.compile(sr.solve(cold_standby(sr.Deterministic("tau")), {"lambda": 0.01}))
+    assert module.mtsf(tau=8) == module.mtsf(lambda_=0.01, tau=8) == close(1400.6665955663898)
+    assert module.mtsf(tau=[]).shape == (0,)
+    with pytest.raises(ValueError, match="built in"):
+        module.mtsf(lambda_=0.02, tau=8)
+    with pytest.raises(TypeError, match="no parameter 'mu'"):
+        module.mtsf(mu=1, tau=8)
+
+
 def test_frozen_distributions():
     module = sr.compile(cold_standby())
     kinked, transform = scipy.stats.triang(0.5, scale=2), math.expm1(-0.3) ** 2 / 0.09
     assert module.mtsf(lambda_=0.3, G=kinked) == close((2 - transform) / (0.3 * (1 - transform)))
     assert module.frequency_repair(lambda_=1e9, G=scipy.stats.pareto(1.5)) == close(1 / 3)
+    with pytest.raises(ValueError, match=r"too narrow|not converge"):
+        module.mtsf(lambda_=1, G=scipy.stats.weibull_min(1e15))
     for wrong in (scipy.stats.norm(), scipy.stats.pareto(1), scipy.stats.expon(scale=[1, 2])):
         with pytest.raises(ValueError, match="one law of positive times"):
             module.mtsf(lambda_=1, G=wrong)

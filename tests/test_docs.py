@@ -36,12 +36,12 @@ def test_a_page(page, folder, capsys):
     code = "\n".join(blocks(page, "python"))
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", code, re.M)
+    for text in blocks(page, "toml"):
+        (folder / "pumps.toml").write_text(text, encoding="utf-8")
+        assert main(["audit" if "[[claims]]" in text else "derive", "pumps.toml"]) == 0
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("symrel ") and (".pdf" not in line or shutil.which("pdflatex")):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line
-    for text in blocks(page, "toml"):
-        (folder / "page.toml").write_text(text, encoding="utf-8")
-        assert main(["derive", "page.toml"]) == main(["audit", "page.toml"]) == 0
     for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
 

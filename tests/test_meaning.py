@@ -42,6 +42,8 @@ def test_a_users_own_symbols_come_back():
     model.transition(1, 0, "mu")
     assert sr.solve(model)["mtsf"] == 1 / (2 * rate)
     assert sr.solve(model, {"mu": "2*rate"})["availability"] == sympy.S.Half
+    model.transition(0, 1, sympy.Symbol("λ"))
+    assert sr.solve(model, {"λ": 1, rate: 2})["mtsf"] == sympy.Rational(1, 5)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 import sympy
-from models import close
+from models import TARGETS, close
 
 import symrel as sr
 from symrel.present.latex import to_pdf
@@ -31,7 +31,7 @@ def odd_model():
     return model
 
 
-@pytest.mark.parametrize("target", ["numpy", "c"][: 1 + bool(shutil.which("cc"))])
+@pytest.mark.parametrize("target", TARGETS)
 def test_in_code(target):
     module = sr.compile(odd_model(), target)
     keywords = [name for name in module.mtsf.__annotations__ if name != "return"]
@@ -43,7 +43,7 @@ def test_in_code(target):
     assert module.availability_at(0, **dict.fromkeys(keywords, 2)) == 1
 
 
-@pytest.mark.parametrize("target", ["numpy", "numba", "c"][: 2 + bool(shutil.which("cc"))])
+@pytest.mark.parametrize("target", TARGETS)
 def test_names_that_the_module_itself_uses(target):
     names = [
         "lambda",

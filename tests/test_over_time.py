@@ -85,7 +85,7 @@ def test_a_periodic_system_is_not_taken_for_its_mean(time):
 
 def test_a_value_that_cannot_be_resolved_gets_a_warning():
     with pytest.warns(RuntimeWarning, match="may be off"):
-        alternating().at("availability", 4e7 + 1)
+        alternating().at("availability", 4e6 + 1)
     with pytest.warns(RuntimeWarning, match="may be off"):
         sr.solve(cold_standby(sr.Deterministic(8)), VALUES).at("reliability", 5000)
 

@@ -43,6 +43,15 @@ def test_the_working_comes_in_the_order_of_a_paper():
     assert places == sorted(places)
 
 
+@pytest.mark.parametrize(
+    "moves", ["0>1: a; 0>3: b; 1>2: a; 2>1: b", "0>1: a; 1>0: b; 3>2: 1; 1>3: 0", "0>3: a"]
+)
+@pytest.mark.filterwarnings("ignore:No path leads")
+def test_a_process_that_gets_stuck_still_has_a_document(moves):
+    model = graph(moves, up=[0, 1, 2])
+    assert sr.latex(model).count(r"\mathrm{MTSF} &=") >= 1
+
+
 def test_a_huge_solution_shows_as_little():
     for model in (family("priority", 4), family("grid", 12), family("spares", 300)):
         assert len(sr.solve(model)._repr_markdown_()) + len(model._repr_markdown_()) < 40_000

@@ -9,7 +9,7 @@ import scipy.integrate
 import scipy.linalg
 import scipy.stats
 import sympy
-from models import close, family, three_units
+from models import TARGETS, close, family, three_units
 
 import symrel as sr
 
@@ -160,7 +160,7 @@ def exactly(model, rates):
     return sr.solve(model, {name: sympy.Rational(rate) for name, rate in rates.items()})
 
 
-@pytest.mark.parametrize("target", ["numpy", "numba", "c"])
+@pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("which", [("priority", 3), ("grid", 3)])
 def test_accuracy_with_exponential_laws(which, target):
     model, source = family(*which), random.Random(1)

@@ -75,3 +75,11 @@ def test_thresholds():
 def test_a_search_keeps_to_the_values_that_make_sense():
     model = graph("0>1: p*(1 - p); 1>0: 0.5", up=[0], time="discrete")
     assert sr.optimize(model, "unavailability", "p", goal="max").at == close(0.5, 1e-7)
+    model = graph("0>1: 0.1; 1>2: 0.2; 1>0: c", up=[0, 1], time="discrete")
+    assert sr.optimize(model, "mtsf", "c").at == close(0.8)
+    assert sr.threshold(model, "mtsf", 54.9, "c") == close(0.798)
+
+
+def test_the_time_at_which_reliability_falls_to_a_level():
+    time = sr.threshold(SOLUTION, "reliability", 0.9, "t")
+    assert float(SOLUTION.at("reliability", time)) == close(0.9, 1e-6)

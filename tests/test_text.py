@@ -137,6 +137,7 @@ def measures(tmp_path, content):
         CLEAN.replace("*", "×").encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        f"```toml\n{CLEAN}```\n",
         CLEAN.replace("lambda", "λ")
         .replace("->", "→")
         .replace(" - ", " − ")
@@ -148,7 +149,7 @@ def measures(tmp_path, content):
         ),
         CLEAN.replace("Deterministic(tau)", "General('G')") + 'G = "deterministic(tau)"',
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_file_as_people_save_it(saved, tmp_path):
     assert measures(tmp_path, saved) == measures(tmp_path, CLEAN)

@@ -12,7 +12,7 @@ from symrel.algebra.special import evaluate
 from symrel.audit.equality import POINTS, Comparison, compare
 from symrel.audit.finding import Finding, listing
 from symrel.audit.repair import smallest_repair
-from symrel.audit.setting import Notation, Setting
+from symrel.audit.setting import Notation, Point, Setting
 from symrel.audit.trees import edited, in_words, marked, to_sympy, to_tree, walk
 from symrel.derive.solution import Solution, as_solution
 from symrel.errors import Error, suggest
@@ -44,7 +44,7 @@ def check_formula(
 ) -> Finding:
     """The verdict on a formula that is to hold in each of these settings."""
     with located(f"Claim {label}"):
-        tree, target = to_tree(printed), _target(settings[0], name)
+        tree, target = _with_exp(settings[0], to_tree(printed)), _target(settings[0], name)
         setting, component, result = first_failure(settings, tree, target)
     derived = setting.shown(target, component)
     expanded = setting.resolved(derived)
@@ -52,11 +52,14 @@ def check_formula(
     finding.printed, finding._marked = " ".join(str(printed).split()), (tree,)
     finding.derived = expanded if derived.is_Symbol or not longer_than(expanded, 60) else derived
 
-    if re.fullmatch(r"[-+]?\d*\.\d+([eE][-+]?\d+)?", finding.printed) and expanded.is_number:
-        agrees = to_printed_digit(finding.printed, float(expanded))
-        finding.reason = (
-            f"The model gives {float(expanded):.12g}" + ", to the printed digit" * agrees + "."
-        )
+    stated = re.fullmatch(r"[-+]?\d*\.\d+([eE][-+]?\d+)?", finding.printed) and not result.equal
+    if (
+        stated
+        and (number := setting.value(derived, setting.paper_point or Point({}, {}))).is_number
+    ):
+        agrees = to_printed_digit(finding.printed, float(number))
+        finding.reason = f"The model gives {float(number):.12g}"
+        finding.reason += ", which agrees to the printed digit." if agrees else "."
         if not agrees:
             finding.verdict, finding.kind = "refuted", "not reproduced"
     elif result.equal is None:
@@ -100,6 +103,16 @@ def to_printed_digit(printed: str, value: float) -> bool:
     signed = -value if number.is_signed() else value
     slack = 1e-12 * size
     return size - unit / 2 - slack <= signed < size + unit - slack
+
+
+def _with_exp(setting: Setting, node: Node) -> Node:
+    """A power of e is the exponential, unless the model or the paper has an e of its own."""
+    children = tuple(_with_exp(setting, child) for child in node.children)
+    if node.kind == "pow" and children[0] == Node("name", value="e"):
+        own = (*setting.notation, *setting.solution.parameters)
+        if "e" not in own and setting.meaning("e") is None:
+            return Node("call", children[1:], "exp")
+    return Node(node.kind, children, node.value)
 
 
 def _target(setting: Setting, name: Expression) -> Node:

@@ -30,6 +30,7 @@ def imports_for(source: str) -> str:
     words = set(re.findall(r"\b\w+(?=[.\[(,:\]) \n])", source))
     standard = [f"import {name}" for name in ("math", "os", "warnings") if f"{name}." in source]
     for module, names in (
+        ("collections", ("defaultdict",)),
         ("collections.abc", ("Callable", "Iterator", "Mapping")),
         ("concurrent.futures", ("ThreadPoolExecutor",)),
         ("typing", ("Any",)),

@@ -51,6 +51,11 @@ class Plan:
         self.keywords: dict[Expr, str] = dict(
             zip(symbols, identifiers(map(str, symbols)).values(), strict=True)
         )
+        numbers = {
+            str(s): float(v) for s, v in bound.values.items() if v.is_number and abs(v) < 1e308
+        }
+        spelt = identifiers([*self.keywords.values(), *numbers])
+        self.built_in = {spelt[name]: numbers[name] for name in sorted(numbers)}
         self.time = fresh("t", self.keywords.values())
         self.nonnegative = {*self._tracer.nonnegative, CLOCK_TIME}
         rule = self.model._policy.replacement
@@ -137,5 +142,5 @@ def _inputs(steps: list[Value]) -> set[Expr]:
 def _is_reserved(name: str) -> bool:
     """A function of this name would hide something that the module itself uses."""
     used = "evaluate np numba math os warnings Any Callable Iterator Mapping ArrayLike"
-    clashes = name in (*used.split(), "ThreadPoolExecutor") or name.endswith("_many")
+    clashes = name in (*used.split(), "ThreadPoolExecutor", "defaultdict") or name.endswith("_many")
     return keyword.iskeyword(name) or hasattr(builtins, name) or clashes

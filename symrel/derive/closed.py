@@ -15,7 +15,6 @@ from symrel.derive.renewal import FAILURE, PERIODS, Equations, ingredients, only
 from symrel.derive.rewards import Reward, reward_of, time_in
 from symrel.derive.spells import ROOT, ClosedSpells, Spell, in_time
 from symrel.model.graph import Model
-from symrel.model.measures import VARIANCE
 from symrel.model.policy import State
 
 
@@ -38,8 +37,6 @@ class ClosedForms:
         return self.whole.all()
 
     def measure(self, name: str) -> Expr:
-        if name == VARIANCE:
-            return self._variance()
         if name == "mtsf":
             solved, field = self._solve(self.first_passage, self.first_passage.all(), {})
             return field.expression(solved.total(TIME)) if solved.absorbs() else S.Infinity
@@ -95,7 +92,7 @@ class ClosedForms:
         spells = self.spells_for(name)
         return self._solve(spells, spells.all(s), {name: reward_of(spells.chain, name)}, discount=s)
 
-    def _variance(self) -> Expr:
+    def variance(self) -> Expr:
         """From the slope of R*(s) at 0, for which the kernel is needed to first order only."""
         if self.measure("mtsf") == S.Infinity:
             return S.Infinity

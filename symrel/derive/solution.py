@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 from symrel.algebra.canonical import longer_than
 from symrel.algebra.program import Value
 from symrel.algebra.ratio import MAX_TERMS, lowest_terms
-from symrel.algebra.special import safe_to_round
+from symrel.algebra.special import evaluate, safe_to_round
 from symrel.derive import numeric
 from symrel.derive.clocks import with_laws
 from symrel.derive.closed import ClosedForms
@@ -25,7 +25,7 @@ from symrel.display import Displayed
 from symrel.errors import Error, ModelError, TooLarge, suggest
 from symrel.model import measures
 from symrel.model.binding import Bound, bind
-from symrel.model.expressions import Expression, located, sign_of, substitute
+from symrel.model.expressions import Expression, located, sign_of, substitute, to_expression
 from symrel.model.graph import Model, Values
 from symrel.model.policy import State
 
@@ -88,6 +88,9 @@ class Solution(Displayed):
         if name not in self._results:
             if self._known(name) in self._formulas:
                 result = self._combined(name)
+            elif name == measures.VARIANCE:
+                forms = ClosedForms(self._model, self._max_terms // 10)
+                result = safe_to_round(self._refusing(name, forms.variance))
             else:
                 result = self._derive(name, lambda source: source.measure(name))
             self._results[name] = result
@@ -185,14 +188,14 @@ class Solution(Displayed):
 
     def _derive(self, what: str, request: Callable[[Any], Any]) -> Expr:
         """The closed form, or the number where all values are given and the form is too long."""
-        formula_only = self._graph_parameters or what == measures.VARIANCE
         try:
             result = self._refusing(what, request, self._closed)
             # Integrals at each root of a polynomial would take sympy seconds to evaluate.
-            if formula_only or not any(s.has(sympy.Integral) for s in result.atoms(sympy.RootSum)):
+            sums = () if self._graph_parameters else result.atoms(sympy.RootSum)
+            if not any(total.has(sympy.Integral) for total in sums):
                 return safe_to_round(result)
         except TooLarge:
-            if formula_only:
+            if self._graph_parameters:
                 raise
         return numeric.number(request(self._traced), {})
 
@@ -209,6 +212,10 @@ class Solution(Displayed):
     def _combined(self, name: str) -> Expr:
         formula, names = self._formulas[name], self.keys()
         parts = {s: self[str(s)] for s in formula.free_symbols if str(s) in names}
+        if formula.free_symbols - parts.keys():  # beside a symbol, a number reads best as one
+            parts |= {
+                s: evaluate(v) for s, v in parts.items() if v.has(sympy.Integral) and v.is_number
+            }
         with located(f"Measure {name!r}"):
             result = substitute(formula, parts)
         if result.has(S.NaN, S.ComplexInfinity):
@@ -232,7 +239,7 @@ class Solution(Displayed):
         if isinstance(value, complex) or (isinstance(value, Expr) and value.has(sympy.I)):
             real, imaginary = sympy.sympify(value).as_real_imag()
             return self._variable(real) + sympy.I * self._variable(imaginary)
-        variable = self._bound.read(value)
+        variable = self._bound.read(value) if isinstance(value, str) else to_expression(value)
         if variable.is_Symbol and str(variable) in self._bound.parameters:
             raise ModelError(
                 f"{variable} is a parameter of the model. Name the variable otherwise."

@@ -13,6 +13,7 @@ from symrel.model.expressions import located, substitute, to_expression
 from symrel.model.graph import Model, Values
 from symrel.model.laws import General, Law
 from symrel.model.mixtures import IndexedMixture, Mixture
+from symrel.model.names import spell
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,24 @@ def bind(declared: Model, values: Values | None = None) -> Bound:
     if values is not None and not hasattr(values, "items"):
         raise ModelError("Give the values as a dictionary, such as {'lambda': 0.01}.")
     declared = declared.given(values or {})
-    given = {name: value for name, value in declared._values.items() if value is not None}
+    symbols = _symbols(declared)
+    own = {spell(name): name for name in symbols}  # a user's Symbol("λ") keeps its own spelling
+    given = {own.get(k, k): value for k, value in declared._values.items() if value is not None}
     laws = {name: value for name, value in given.items() if isinstance(value, Law)}
     numbers = {}
     for name in (name for name in given if name not in laws):
         with located(f"The value of {name!r}"):
             numbers[name] = to_expression(given[name])
 
-    binder = _Binder(_symbols(declared), numbers, laws)
+    binder = _Binder(symbols, numbers, laws)
     model = _rewritten(declared, binder.expression, binder.law) if given else declared
+    if named := sorted(laws.keys() & declared._activities.keys() - binder.resolved.keys()):
+        raise ModelError(
+            f"{named[0]!r} is an activity, and its law has no name to give a value to. Declare the "
+            "law as General('G'), and give the value for 'G'."
+        )
     binder.check_all_used()
-    parameters = _symbols(model)
+    parameters = _symbols(model) if given else symbols
     checks.check(declared, model)
     general = {
         law.name
@@ -72,6 +80,7 @@ class _Binder:
         self, symbols: dict[str, Symbol], numbers: dict[str, Expr], laws: dict[str, Law]
     ) -> None:
         self.symbols, self.numbers, self.laws = dict(symbols), numbers, laws
+        self.declared = set(symbols)
         self.values: dict[Symbol, Expr] = {}
         self.resolved: dict[str, Law] = {}
         self.law_names: set[str] = set()
@@ -79,7 +88,7 @@ class _Binder:
     def expression(self, expr: Expr, trail: tuple[str, ...] = ()) -> Expr:
         changes: dict[Any, Expr] = {}
         for found in expr.free_symbols:
-            name = str(found)
+            name = getattr(found, "name", "")
             symbol = self.symbols.setdefault(name, found)  # type: ignore[arg-type]
             if name in trail[:-1]:
                 raise ModelError(f"The values of {', '.join(trail)} form a circle. Break it.")
@@ -125,7 +134,7 @@ class _Binder:
             raise ModelError("\n".join(faults))
 
     def unknown(self, name: str) -> str:
-        known = sorted(self.symbols.keys() | self.law_names)
+        known = sorted(self.declared | self.law_names)
         return f"A value is given for {name!r}, which the model lacks. {suggest(name, known)}"
 
 

@@ -62,7 +62,12 @@ def to_expression(value: object) -> Expr:
         if not math.isfinite(value):
             raise ModelError(f"{value} is not a finite number. Give a finite one.")
         return _from_text(str(value))
-    raise ModelError(f"{value!r:.80} is not an expression. Give text, a number or a sympy formula.")
+    hint = "Give text, a number or a sympy formula."
+    if hasattr(value, "_survival"):
+        hint = "A law belongs in model.activity(...)."
+    elif hasattr(value, "__len__"):
+        hint = "Give one value; for many, use sr.sweep or sr.compile."
+    raise ModelError(f"{value!r:.80} is not an expression. {hint}")
 
 
 @lru_cache(maxsize=4096)

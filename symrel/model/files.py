@@ -52,6 +52,8 @@ def load(path: str | os.PathLike[str]) -> Model:
         for name, members in _table(data.get("busy", {}), "busy").items():
             model.busy(name, _names(members, f"busy.{name}"))
         for name, formula in _table(data.get("measures", {}), "measures").items():
+            if name in ("start", "time") and formula in (*model.states, "discrete", "continuous"):
+                raise ModelError(f"{name} stands under [measures]. Move it above the first table.")
             model.measure(name, formula)
         model._claims = tuple(map(_claim, _list(data.get("claims", []), "claims")))
         return model.given(_values(data.get("values", {}), "values"))

@@ -18,6 +18,9 @@ _NAMES = {name.lower(): name for name in (*_PLAIN, "General", "Mixture")}
 
 def read_law(text: str) -> Law:
     """A law such as `Weibull(2.5, eta)`, in any letter case."""
+    if (named := re.match(r"\s*(\w+)\s*\(.*=", text)) and named[1].lower() in _NAMES:
+        fields = getattr(getattr(laws, _NAMES[named[1].lower()], None), "fields", ())
+        raise ModelError(f"write the arguments without names, in this order: {', '.join(fields)}.")
     return _law(parse(re.sub(r"""(["'])([^"'(),]*)\1""", r"\2", text)))
 
 

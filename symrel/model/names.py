@@ -75,6 +75,22 @@ def to_latex(name: str) -> str:
     return _word(stem) + lowered + raised
 
 
+def measure_label(name: str) -> str:
+    return "MTSF" if name == "mtsf" else name.replace("_", " ")
+
+
+def is_phrase(name: str) -> bool:
+    """Whether a state's name is words, as `both_up` is, and no symbol with subscripts."""
+    return bool(re.match(r"[A-Za-z]{2}", name)) and _parts(name)[0] not in GREEK
+
+
+def state_latex(state: object) -> str:
+    name = str(state)
+    return (
+        rf"\text{{{escape_latex(name.replace('_', ' '))}}}" if is_phrase(name) else to_latex(name)
+    )
+
+
 def escape_latex(text: str) -> str:
     """Text for pdfLaTeX's text mode. A character that it cannot set shows as its code point."""
 

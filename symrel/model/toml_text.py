@@ -26,7 +26,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise ModelError(f"it is over {MAX_BYTES:,} bytes. Build so large a model in Python.")
     text = unicodedata.normalize("NFC", _decoded(raw)).lstrip("\ufeff")
-    text = _tidied(re.sub(r"\r\n?", "\n", text))
+    text = re.sub(r"\r\n?", "\n", text)
+    text = _tidied(
+        re.sub(r"\A\s*```\w*\n([\s\S]*)```\s*\Z", r"\n\1", text)
+    )  # pasted with its fence
     try:
         return tomllib.loads(text, parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
@@ -35,6 +38,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = "Put formulas and names in quotes, and give each key once."
         if re.search(r"=\s*[-+]?\d+,\d", line):
             hint = "A comma in a number is ambiguous. Write a decimal with a point, as in 0.5."
+        if not line.isascii() and line.encode() not in raw:
+            hint += " If the line looks garbled, save the file as UTF-8."
         raise ModelError(f"{line!r:.120} is not valid TOML: {error}. {hint}") from None
     except ValueError:
         raise ModelError("a number has too many digits. Change the unit.") from None

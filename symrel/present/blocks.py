@@ -13,6 +13,7 @@ class Math(str):
 
 
 Text = str | Sequence[str]
+_MOST_UNBROKEN = 16  # rows of a table that stays on one page
 
 
 def text_latex(text: Text, style: str = "") -> str:
@@ -36,7 +37,7 @@ class Heading:
     level: int = 1
 
     def latex(self) -> str:
-        return f"\\{'sub' * (self.level - 1)}section*{{{text_latex(self.text)}}}"
+        return f"\\{('part', 'section', 'subsection')[self.level]}*{{{text_latex(self.text)}}}"
 
     def markdown(self) -> str:
         return f"{'#' * (self.level + 1)} {text_markdown(self.text)}"
@@ -57,16 +58,19 @@ class Paragraph:
 class Equations:
     rows: Sequence[Equation]
 
-    def aligned(self) -> str:
+    def aligned(self, unfinished: str = "") -> str:
+        """The lines, with a mark after each that does not end its equation."""
         lines = (
-            rf"&\quad {{}}{line}" if place else f"{left} &{'=' * bool(left)} {line}"
+            (rf"&\quad {{}}{line}" if place else f"{left} &{'=' * bool(left)} {line}")
+            + ("" if left and place + 1 == len(right) else unfinished)
             for left, right in self.rows
             for place, line in enumerate(right)
         )
         return " \\\\\n".join(lines)
 
     def latex(self) -> str:
-        return f"\\begin{{align*}}\n{self.aligned()}\n\\end{{align*}}" if self.rows else ""
+        lines = self.aligned(r" \notag")
+        return f"\\begin{{align}}\n{lines}\n\\end{{align}}" if self.rows else ""
 
     def markdown(self) -> str:
         return (
@@ -99,9 +103,14 @@ class Table:
                 + r" \addlinespace" * (r"\frac" in cells)
             )
 
-        top = [rf"\begin{{longtable}}{{{''.join(kinds)}}}", r"\toprule", line(self.header)]
-        body = [r"\midrule", r"\endhead", *map(line, self.rows), r"\bottomrule"]
-        return "\n".join([*top, *body, r"\end{longtable}"])
+        columns, head = f"{{{''.join(kinds)}}}", [r"\toprule", line(self.header), r"\midrule"]
+        body = [*map(line, self.rows), r"\bottomrule"]
+        if len(self.rows) > _MOST_UNBROKEN:
+            return "\n".join(
+                [rf"\begin{{longtable}}{columns}", *head, r"\endhead", *body, r"\end{longtable}"]
+            )
+        table = [rf"\begin{{tabular}}{columns}", *head, *body, r"\end{tabular}"]
+        return "\n".join([r"\begin{center}", *table, r"\end{center}"])
 
     def markdown(self) -> str:
         def line(cells: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from symrel.model.graph import Model
 from symrel.model.laws import General, Law
 from symrel.model.mixtures import IndexedMixture, Mixture
-from symrel.model.names import escape_latex, to_latex
+from symrel.model.names import escape_latex, state_latex, to_latex
 from symrel.model.policy import Edge, State
 from symrel.present import tikz
 from symrel.present.blocks import Block, Equations, Math, Paragraph, Picture, Table, Text
@@ -85,7 +85,7 @@ def law_text(law: Law, setter: Typesetter) -> list[str]:
 
 
 def _state(state: State) -> Math:
-    return Math(to_latex(str(state)))
+    return Math(state_latex(state))
 
 
 def _states(model: Model, chosen: Iterable[State]) -> list[str]:

@@ -1,6 +1,7 @@
 """The transition diagram, through Graphviz."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from sympy.printing.str import StrPrinter
 from symrel.derive.solution import Solution
 from symrel.errors import Error, import_extra
 from symrel.model.graph import Model
-from symrel.model.names import to_unicode
+from symrel.model.names import is_phrase, to_unicode
 from symrel.present.graph import Arrow, arrows, drawn_model, non_regenerative
 
 FORMATS = ("dot", "svg", "png", "pdf")
@@ -61,7 +62,8 @@ def diagram(model: Model | Solution) -> Diagram:
     for state, i in number.items():
         shape, fill = ("ellipse", "white") if model._is_up[state] else ("box", "gray88")
         style = "filled,dashed" if state in dashed else "filled"
-        label = _quoted(to_unicode(str(state)))
+        name = str(state)
+        label = _quoted(name.replace("_", " ") if is_phrase(name) else to_unicode(name))
         lines.append(f'  n{i} [label={label}, shape={shape}, style="{style}", fillcolor={fill}];')
     for (source, target), found in arrows(model).items():
         label = _quoted(" + ".join(map(_label, found)))
@@ -76,7 +78,12 @@ class _Unicode(StrPrinter):
 
 def _text(expr: Expr) -> str:
     text = _Unicode().doprint(expr)  # type: ignore[no-untyped-call]
-    return text.replace("**", "^").replace("*", "·").replace(" - ", " − ")
+    return (
+        re.sub(r"(?<![\w*])(\d+)\*(?=[^\d*])", r"\1", text)
+        .replace("**", "^")
+        .replace("*", "·")
+        .replace(" - ", " − ")
+    )
 
 
 def _label(arrow: Arrow) -> str:

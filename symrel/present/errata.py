@@ -7,7 +7,7 @@ from sympy import Expr
 
 from symrel.algebra.canonical import longer_than
 from symrel.audit.finding import Finding, Report, listing
-from symrel.model.names import GREEK, to_latex
+from symrel.model.names import GREEK, spell, to_latex
 from symrel.model.syntax import Node
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, Table
 from symrel.present.formulas import LINE, Typesetter
@@ -35,7 +35,11 @@ def errata(report: Report) -> Iterator[Block]:
 
 
 def finding_blocks(finding: Finding) -> Iterator[Block]:
-    yield Heading([*_with_math(finding.heading), f": {finding.outcome}"], level=2)
+    label, subject = (
+        re.sub(r"\(.\)|[\W_]|star", "", spell(x)) for x in (finding.label, finding.subject)
+    )
+    heading = finding.label if label == subject else finding.heading
+    yield Heading([*_with_math(heading), f": {finding.outcome}"], level=2)
     yield Paragraph(_with_math(finding.reason))
     setter = Typesetter()
     words = ("printed", "repaired" if finding.repair is not None else "read as")

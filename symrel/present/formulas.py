@@ -1,20 +1,21 @@
 """Formulas in LaTeX, with long ones given named parts and broken into lines."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from decimal import Decimal
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr
 from sympy.printing.latex import LatexPrinter
 
-from symrel.algebra.special import elementary, evaluate, with_domain
+from symrel.algebra.special import elementary, with_domain
 from symrel.audit.trees import from_sympy, to_sympy
 from symrel.model.expressions import is_sum
 from symrel.model.names import to_latex
 from symrel.model.syntax import Node
+from symrel.present.pieces import number_latex, packed, sides, sums_in, unmarked
 from symrel.present.width import width
 
 LINE = 76.0
@@ -30,8 +31,11 @@ class Equation(NamedTuple):
 class Typesetter:
     """It remembers the parts that it has named, so that a shared denominator is set once."""
 
-    def __init__(self, names: Mapping[str, str] | None = None) -> None:
+    def __init__(self, names: Mapping[str, str] | None = None, *, naming: bool = False) -> None:
         self.names = dict(names or {})
+        self._naming = naming  # whether each integral over all time gets a name
+        self._set = cache(self._typeset)
+        self._around = cache(self._wrapping)
         self._parts: dict[Node, Node] = {}
         self._pending: list[Node] = []
         self._printer = _Printer(self)
@@ -44,7 +48,7 @@ class Typesetter:
 
     def cell(self, formula: Expr, room: float) -> str:
         """The formula, or a name for it if it is wider than that. `parts` then defines the name."""
-        node = _tree(formula)
+        node = self._without_integrals(_tree(formula))
         return self._set(node if width(self._set(node)) <= room else self._named(node, "A"))
 
     def equations(self, left: str, formula: Expr | Node) -> list[Equation]:
@@ -52,8 +56,9 @@ class Typesetter:
         room, (formula, margins) = LINE - width(left), with_domain(formula)
         node = _tree(formula)
         if not isinstance(formula, Node):  # a printed formula is shown as it stands
+            node = self._without_integrals(node)
             if width(self._set(node)) > 2 * room:
-                node = self._without_repeats(node, Counter(_sums_in(node)))
+                node = self._without_repeats(node, Counter(sums_in(node)))
             node = self._with_named_parts(node, room)
         found = [Equation(left, packed(self._pieces(node, room - 6), room))]
         for margin in margins:
@@ -77,6 +82,13 @@ class Typesetter:
             self.names[f" {letter}{number}"] = rf"\mathcal{{{letter}}}_{{{number}}}"
             self._pending.append(node)
         return self._parts[node]
+
+    def _without_integrals(self, node: Node) -> Node:
+        if self._naming and isinstance(node.value, sympy.Integral) and node.value.has(sympy.oo):
+            return self._named(node, "I")
+        if is_sum(node):
+            return node
+        return Node(node.kind, tuple(map(self._without_integrals, node.children)), node.value)
 
     def _without_repeats(self, node: Node, counts: Counter[Node]) -> Node:
         def shorten(child: Node) -> Node:
@@ -108,13 +120,13 @@ class Typesetter:
                 factors[place] = Node("inv", (name,)) if below else name
         return Node("mul", tuple(factors))
 
-    def _set(self, node: Node) -> str:
+    def _typeset(self, node: Node) -> str:
         parts = node.children
         match node.kind:
             case "name":
                 return self.name(node.value)
             case "number":
-                return _number(node.value)
+                return number_latex(node.value)
             case "mark":
                 return rf"\boxed{{{self._set(parts[0])}}}"
             case "neg":
@@ -137,9 +149,9 @@ class Typesetter:
                 return f"e^{{{self._set(inner)}}}"
             body = self._factor(inner, within="pow" if before == r"\exp" else "neg")
             return f"{before} {body}{after}"
-        return self._printer.doprint(to_sympy(_unmarked(node)))
+        return self._printer.doprint(to_sympy(unmarked(node)))
 
-    def _around(self, node: Node) -> tuple[str, Node, str] | None:
+    def _wrapping(self, node: Node) -> tuple[str, Node, str] | None:
         """For a sum, an integral or an exponential: what stands before its body, and after it."""
         if is_sum(node) and len(node.children) == 1:
             return r"\sum", node.children[0], ""
@@ -181,7 +193,7 @@ class Typesetter:
         return node.kind in ("add", "neg")
 
     def _product(self, factors: tuple[Node, ...]) -> str:
-        above, below = _sides(factors)
+        above, below = sides(factors)
         if not below:
             return self._row(above)
         top, bottom = (
@@ -225,7 +237,7 @@ class Typesetter:
                 )
             ]
         if node.kind == "mul":
-            above, below = _sides(parts)
+            above, below = sides(parts)
             pieces = [p for i, f in enumerate(above) for p in inside(f, r"\times" * bool(i))]
             divisor = Node("add", (Node("mul", tuple(below)),)) if len(below) > 1 else None
             if below:
@@ -255,68 +267,5 @@ class _Printer(LatexPrinter):
     _print_Dummy = _print_Symbol
 
 
-def packed(pieces: Iterable[str], room: float) -> list[str]:
-    """Pieces joined into as few lines as fit."""
-    lines: list[str] = []
-    for piece in pieces:
-        if lines and width(lines[-1]) + width(piece) <= room - 2 * (len(lines) > 1):
-            lines[-1] += " " + piece
-        else:
-            lines.append(piece.strip())
-    return lines
-
-
-def decimal(number: Any, digits: int = 10) -> str:
-    """A number to so many significant digits."""
-    value = evaluate(sympy.S(number), digits + 5)
-    if not value.is_Float:
-        return sympy.latex(value)
-    mantissa, _, exponent = f"{Decimal(str(value)):.{digits}g}".partition("e")
-    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
-    return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
-
-
-def _sums_in(node: Node) -> Iterator[Node]:
-    """The sums of terms that could be named: those in which no index is bound."""
-    yield from [node] * (node.kind == "add")
-    for child in () if is_sum(node) else node.children:
-        yield from _sums_in(child)
-
-
 def _tree(formula: Expr | Node) -> Node:
     return formula if isinstance(formula, Node) else from_sympy(elementary(formula))
-
-
-def _number(value: Fraction) -> str:
-    if len(str(value)) > 40:
-        return decimal(sympy.Rational(value.numerator, value.denominator))
-    if value.denominator == 1:
-        return str(value)
-    if value.denominator % 5 == 0 and 10**12 % value.denominator == 0:
-        return f"{Decimal(value.numerator) / value.denominator:f}"
-    return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
-
-
-def _sides(factors: tuple[Node, ...]) -> tuple[list[Node], list[Node]]:
-    """The factors above and below the line."""
-    above, below = [], []
-    for factor in factors:
-        if factor.kind == "mark" and factor.children[0].kind == "inv":
-            below.append(Node("mark", factor.children[0].children))
-        elif factor.kind == "inv":
-            below.append(factor.children[0])
-        elif factor.kind == "number" and _number(factor.value).startswith(r"\frac"):
-            top, bottom = (
-                Node("number", value=Fraction(n)) for n in factor.value.as_integer_ratio()
-            )
-            above += [top] * (top.value != 1)
-            below.append(bottom)
-        else:
-            above.append(factor)
-    return above, below
-
-
-def _unmarked(node: Node) -> Node:
-    if node.kind == "mark":
-        return _unmarked(node.children[0])
-    return Node(node.kind, tuple(map(_unmarked, node.children)), node.value)

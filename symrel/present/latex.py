@@ -1,5 +1,6 @@
 """LaTeX for anything that symrel makes: a fragment to paste, or a complete document."""
 
+import math
 import shutil
 import subprocess
 import tempfile
@@ -16,12 +17,13 @@ from symrel.derive.steps import Steps
 from symrel.errors import Error
 from symrel.model.expressions import to_expression
 from symrel.model.graph import Model
-from symrel.model.names import escape_latex, to_latex
+from symrel.model.names import escape_latex, measure_label, to_latex
 from symrel.present import blocks, results
-from symrel.present.blocks import Block, Equations, Math, Table
+from symrel.present.blocks import Block, Equations, Heading, Math, Table
 from symrel.present.derivation import derivation
 from symrel.present.errata import errata, finding_blocks
-from symrel.present.formulas import Typesetter, decimal
+from symrel.present.formulas import Typesetter
+from symrel.present.pieces import decimal
 from symrel.study.sweep import Sweep
 
 
@@ -36,6 +38,12 @@ def latex(subject: Any, *, document: bool = False) -> str:
     if isinstance(subject, Model | Solution):
         solution = as_solution(subject)
         title, found = solution.model.name, derivation(solution, picture=document)
+    elif isinstance(subject, list) and subject and isinstance(subject[0], Model | Solution):
+        found = [
+            block
+            for solution in map(as_solution, subject)
+            for block in (Heading(solution.model.name, 0), *derivation(solution, picture=document))
+        ]
     elif isinstance(subject, Report):
         title, found = "Audit and errata", errata(subject)
     elif isinstance(subject, Finding):
@@ -90,16 +98,24 @@ def to_pdf(document: str) -> bytes:
 
 def sweep_table(table: Sweep, limit: int | None = None) -> Iterator[Block]:
     """The table, in as many parts side by side as the page needs."""
-    columns = {
-        name: [Math(decimal(x, 7)) for x in column[:limit].tolist()]
-        for name, column in table.items()
-    }
     axes, measures = list(table)[: table.axes], list(table)[table.axes :]
+    columns = {name: _column(column[:limit], name in axes) for name, column in table.items()}
     step = max(1, 4 - len(axes) // 2)
     for part in (measures[i : i + step] for i in range(0, len(measures), step)):
-        header = [*(Math(to_latex(name)) for name in axes), *part]
+        header = [*(Math(to_latex(name)) for name in axes), *map(measure_label, part)]
         rows = list(zip(*(columns[name] for name in (*axes, *part)), strict=True))
         yield Table(header, rows, "r" * len(header))
+
+
+def _column(numbers: Any, as_given: bool) -> list[Math]:
+    """A measure's cells have the same decimals, if their sizes allow it."""
+    sizes = abs(numbers[numbers != 0])
+    if as_given or not (
+        len(sizes) and sizes.min() > 1e-4 and sizes.max() < min(1e9, 1e3 * sizes.min())
+    ):
+        return [Math(decimal(number, 7)) for number in numbers.tolist()]
+    places = max(0, 6 - math.floor(math.log10(sizes.max())))
+    return [Math(f"{number:.{places}f}") for number in numbers]
 
 
 def _formula(subject: Any) -> Equations:

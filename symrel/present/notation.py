@@ -7,7 +7,7 @@ from sympy import Expr, Symbol
 from symrel.derive.kernel import Kernel
 from symrel.derive.solution import Solution
 from symrel.derive.working import Quantity
-from symrel.model.names import fresh, to_latex
+from symrel.model.names import fresh, state_latex, to_latex
 from symrel.present.blocks import Block, Heading, Math, Paragraph, Table, Text
 from symrel.present.declaration import listed
 from symrel.present.formulas import Equation, Typesetter
@@ -50,7 +50,7 @@ class Notation:
         yield Table(["Symbol", "Meaning"], [*rows, [Math(r"\ast"), star]], ("l", 0.7))
         labels = self.working._labels
         if any(not str(state).replace("_", "").endswith(label) for state, label in labels.items()):
-            names = (Math(f"{label} = {to_latex(str(state))}") for state, label in labels.items())
+            names = (Math(f"{label} = {state_latex(state)}") for state, label in labels.items())
             yield Paragraph(["In subscripts, ", *listed(names), "."])
 
     def typeset(self, term: Quantity, letter: str | None = None) -> str:

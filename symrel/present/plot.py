@@ -10,7 +10,7 @@ from symrel.derive.solution import Solution, solve
 from symrel.errors import Error, import_extra
 from symrel.model.graph import Model, Values
 from symrel.model.laws import Law
-from symrel.model.names import spell, to_unicode
+from symrel.model.names import measure_label, spell, to_unicode
 from symrel.study.search import Curve, Range, optimize
 
 _POINTS = 81
@@ -61,7 +61,7 @@ def plot(
             style = {"textcoords": "offset points", "ha": "center", "parse_math": False}
             ax.annotate(text, (best.at, best.value), (0, -20 if middle else 12), **style)
     ax.set_xlabel(to_unicode(spell(str(over))), parse_math=False)
-    ax.set_ylabel("MTSF" if name == "mtsf" else name.replace("_", " "), parse_math=False)
+    ax.set_ylabel(measure_label(name), parse_math=False)
     ax.ticklabel_format(useOffset=False)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)

@@ -12,7 +12,8 @@ from symrel.model.laws import Law
 from symrel.model.names import escape_latex
 from symrel.present.blocks import Block, Equations, Math, Paragraph
 from symrel.present.declaration import law_text
-from symrel.present.formulas import Equation, Typesetter, decimal
+from symrel.present.formulas import Equation, Typesetter
+from symrel.present.pieces import decimal
 
 READABLE_TERMS = 400
 _READABLE_NODES = 1_200
@@ -33,12 +34,13 @@ _FAMILIES = {"busy_": r"\mathrm{B}", "frequency_": r"\mathrm{F}", "cycle_time_":
 
 def typesetter(solution: Solution, *, symbols: bool) -> Typesetter:
     """One that knows the measures, by the field's symbols or else by their own names."""
-    names = {name: rf"\text{{{escape_latex(name)}}}" for name in solution}
+    words = {name: name.replace("_", " ") if symbols else name for name in solution}
+    names = {name: rf"\text{{{escape_latex(word)}}}" for name, word in words.items()}
     for name in names.keys() - solution._formulas.keys() if symbols else ():
         prefix = next((prefix for prefix in _FAMILIES if name.startswith(prefix)), "")
         member = rf"{_FAMILIES.get(prefix)}_{{\text{{{escape_latex(name[len(prefix) :])}}}}}"
         names[name] = _SYMBOLS.get(name) or (member if prefix else names[name])
-    return Typesetter(names)
+    return Typesetter(names, naming=True)
 
 
 def readable(solution: Solution) -> Solution:

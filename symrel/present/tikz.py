@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from symrel.model.graph import Model
-from symrel.model.names import to_latex
+from symrel.model.names import escape_latex, is_phrase, state_latex
 from symrel.model.policy import Edge
 from symrel.present.graph import non_regenerative
 
@@ -25,7 +25,7 @@ def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
     links = tuple(sorted({(min(edge), max(edge)) for edge in edges if edge[0] != edge[1]}))
     spots = _layout(len(number), links, number[model.start])
     across, down = (max(axis) - min(axis) for axis in zip(*spots, strict=True))
-    scale = f"x={min(3.6, 12.5 / max(across, 1)):.2f}cm, y=-{min(3.0, 10 / max(down, 1)):.2f}cm"
+    scale = f"x={min(4.2, 12.5 / max(across, 1)):.2f}cm, y=-{min(3.0, 10 / max(down, 1)):.2f}cm"
     lines = [
         rf"\begin{{tikzpicture}}[{scale}, >=stealth, semithick,",
         r"  up/.style={draw, ellipse, minimum size=9mm, inner sep=1pt},",
@@ -34,7 +34,10 @@ def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
     ]
     for state, i in number.items():
         style = ("up" if model._is_up[state] else "down") + ", dashed" * (state in dashed)
-        lines.append(rf"\node[{style}] (n{i}) at {spots[i]} {{${to_latex(str(state))}$}};")
+        words = str(state).replace("_", " ").split() if is_phrase(str(state)) else []
+        text = r"\\".join(map(escape_latex, words)) or f"${state_latex(state)}$"
+        style += r", align=center, font=\small" * bool(words)
+        lines.append(rf"\node[{style}] (n{i}) at {spots[i]} {{{text}}};")
     angle = _free_angle(number[model.start], spots, links)
     lines.append(rf"\draw[<-] (n{number[model.start]}.{angle}) -- ++({angle}:5mm);")
     texts, taken = [], [tuple(map(float, spot)) for spot in spots]
@@ -47,7 +50,8 @@ def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
             place = _free_place((a, b), spots, links, taken, bool(bend))
         lines.append(rf"\draw[->] (n{a}) to[{bend}] (n{b});")
         if label:
-            texts.append(rf"\path (n{a}) to[{bend}] node[rate, pos={place}] {{${label}$}} (n{b});")
+            style = f"rate, pos={place}" + ", auto, fill=none" * bool(bend)  # beside a curve
+            texts.append(rf"\path (n{a}) to[{bend}] node[{style}] {{${label}$}} (n{b});")
     return "\n".join([*lines, *texts, r"\end{tikzpicture}"])
 
 

@@ -1,6 +1,7 @@
 """Running a program on checked inputs, in blocks that stay in the processor's cache."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ def run(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...] = (),
-) -> list[Any]:
+) -> Any:
     """The program's results: floats for plain numbers, else arrays of the broadcast shape.
 
     `least` has each parameter's lower bound, or None for a law. `counts` set a policy's length.
@@ -33,7 +34,7 @@ def run_arrays(
     least: Mapping[str, float | None],
     given: dict[str, Any],
     counts: tuple[str, ...],
-) -> list[Any]:
+) -> Any:
     values = {name: as_input(name, value, least[name]) for name, value in given.items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not arrays:
@@ -45,7 +46,7 @@ def run_arrays(
         raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
     size, done = math.prod(shape), 0
     if size == 0:
-        raise ValueError("There are no points to evaluate. Give at least one value of each.")
+        return defaultdict(lambda: np.empty(shape))  # as many empty results as are asked for
     # A policy's sums are shared by all counts, so they are split only if something else varies.
     length = BLOCK if not counts else size if arrays.keys() <= set(counts) else BLOCK // 32
     flags: Any = ["external_loop", "buffered"]
@@ -103,3 +104,12 @@ def in_range(name: str, values: Any, bound: float | None) -> Any:
     if not (values.min() >= bound and values.max() < math.inf):
         raise ValueError(f"{name} must be finite{' and not negative' if bound == 0 else ''}.")
     return values
+
+
+def built_in(values: Mapping[str, float], given: Mapping[str, Any]) -> None:
+    """A parameter whose value is built in may be passed, but only with that value."""
+    for name, value in given.items():
+        if name not in values:
+            raise TypeError(f"There is no parameter {name!r}.")
+        if not np.allclose(value, values[name], rtol=1e-15, atol=0):
+            raise ValueError(f"{name} = {values[name]} is built in. Generate the module anew.")

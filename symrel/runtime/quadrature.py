@@ -65,21 +65,28 @@ def edges_of(laws: list[Duration], low: Any, high: Any) -> Any:
 
 def expect(values: Callable[[Any], Any], laws: list[Duration]) -> list[Any]:
     """For each law in a race, E[values(T); it ends first], as an array (points, entries)."""
+
+    def with_mass(t: Any) -> Any:
+        found = values(t)
+        return np.concatenate([found, np.ones_like(found[..., :1])], -1)
+
     found = []
     for law in laws:
         if law.fixed:
             weight = outlasting(laws, law.high, law) * np.ones(1)
-            found.append(weight[:, None] * values(law.high[None])[0])
+            found.append(weight[:, None] * with_mass(law.high[None])[0])
             continue
 
         def integrand(t: Any, law: Duration = law) -> Any:
-            return (law.density(t) * outlasting(laws, t, law))[..., None] * values(t)
+            return (law.density(t) * outlasting(laws, t, law))[..., None] * with_mass(t)
 
         edges = edges_of(laws, law.low, law.high)
         below = law.family.cdf(edges[0] / law.scale, *law.shapes)
         below = below * outlasting(laws, edges[0] / 2, law)
-        found.append(integrate(integrand, edges)[0] + below[:, None] * values(edges[:1])[0])
-    return found
+        found.append(integrate(integrand, edges)[0] + below[:, None] * with_mass(edges[:1])[0])
+    if not np.all(abs(sum(part[:, -1] for part in found) - 1) < 1e-11):
+        raise ValueError("A law is too narrow or too wide to integrate. Use a milder shape.")
+    return [part[:, :-1] for part in found]
 
 
 def gauss_nodes(low: Any, high: Any) -> tuple[Any, Any]:
@@ -99,7 +106,7 @@ def integrate(integrand: Callable[[Any], Any], edges: Any) -> tuple[Any, Any]:
 
     low, high, cuts = edges[:-1], edges[1:], [edges]
     coarse, total = estimate(low, high), 0.0
-    while len(cuts) < 64 and len(low) < 4096:
+    while len(cuts) < 64 and len(low) < 1024:
         middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)
         left, right = estimate(low, middle), estimate(middle, high)
         error, allowed = abs(left + right - coarse), 1e-13 * abs(total + (left + right).sum(0))

@@ -70,7 +70,7 @@ class Renewal:
         spread = [law.landmarks()[-3, 0] for law in self.laws if not law.fixed]
         # Quadrature needs nodes in proportion to the terms, for as long as a law has mass.
         most = min(
-            2**19 if jumps else 2**16, 8192 * np.sqrt(t / min(t, max(spread, default=1e-99)))
+            2**19 if jumps else 2**16, 4096 * np.sqrt(t / min(t, max(spread, default=1e-99)))
         )
         return invert(
             lambda s: self.transform(s) / s**accumulate, t, 1e-6 if jumps else 1e-10, most, resolved
@@ -163,8 +163,10 @@ def by_quadrature(rates: Any, laws: list[Duration], s: Any) -> list[Any]:
         return [np.zeros((len(s), size, size))] * (1 + len(spread))
     t, weights = (array.reshape(-1, 1) for array in gauss_nodes(cuts[:-1], cuts[1:]))
     terms = weights * integrand(t)[:, 0]
-    parts = np.array_split(s, 1 + len(s) * len(t) // 2_000_000)
-    sums = np.concatenate([np.exp(-part[:, None] * t.T) @ terms for part in parts])
+    # The s are evenly spaced, so one block of oscillations serves all, shifted along.
+    length = int(np.sqrt(len(s))) + 1
+    waves = np.exp(-(s[:length, None] - s[0]) * t.T)
+    sums = np.concatenate([waves @ (np.exp(-start * t) * terms) for start in s[::length]])[: len(s)]
     found = list(np.moveaxis(sums.reshape(len(s), -1, size, size), 1, 0))
     for ending, law in zip(found[1:], spread, strict=True):
         ending += law.family.cdf(cuts[0] / law.scale, *law.shapes) * np.eye(size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from symrel.codegen.plan import Plan
 from symrel.codegen.targets import imported, python_source
+from symrel.derive.overlap import phase_count
 from symrel.derive.solution import Solution, as_solution, solve
 from symrel.errors import Error, suggest
 from symrel.model.graph import Model
@@ -22,6 +23,7 @@ class Measure:
     function: str
     keywords: dict[str, str]
     time: str | None
+    effort: int  # 0 for plain arithmetic, 1 with quadrature, 2 with a numeric inversion
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         function = getattr(_module(self.source), self.function)
@@ -67,7 +69,11 @@ class Measures:
         if lacking := self._lacking(name):
             raise Error(f"{name} needs values for {', '.join(lacking)}. Give them to sr.solve.")
         keywords = {str(s): key for s, key in self.plan.keywords.items() if str(s) in self.varying}
-        return Measure(_source(self.plan), self._functions[name].name, keywords, self.time)
+        function, laws = self._functions[name], self.plan.model._laws()
+        calls = {step.args[0] for step in function.body.steps if step.op == "call"}
+        inverts = function.timed and not all(map(phase_count, laws))
+        effort = 2 if inverts else int(bool(calls & {"one_move", "many_moves"}))
+        return Measure(_source(self.plan), function.name, keywords, self.time, effort)
 
     def _lacking(self, name: str) -> list[str]:
         needed = (s for s in self._functions[name].body.inputs if s in self.plan.keywords)

@@ -1,6 +1,7 @@
 """The best value of one parameter, and the value at which a measure crosses a level."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,9 +14,19 @@ from symrel.model.names import spell
 from symrel.study.functions import Measures
 
 Range = tuple[float, float] | range
-_LOWER_IS_BETTER = ("cost", "unavailability", "down", "failure_frequency", "busy_", "loss")
+_LOWER_IS_BETTER = (
+    "cost",
+    "expense",
+    "unavailability",
+    "down",
+    "failure_frequency",
+    "busy_",
+    "loss",
+)
 _FLAT = 1e-11  # relative differences below this are rounding, not a dip
 _MOST_INTEGERS = 2**17
+# By the effort that a value takes: how many points to scan, and the powers of ten that they span.
+_GRIDS = [(541, -12, 15), (91, -6, 12), (26, -3, 12)]
 
 
 @dataclass(frozen=True)
@@ -56,8 +67,12 @@ class Curve:
             self.low, self.high = map(float, within or (self.integer, math.inf))  # type: ignore[assignment]
             if not -math.inf < self.low < self.high:
                 raise Error(f"The range {within} is empty or has no start. Give (low, high).")
-            grid = self._grid() if points is None or self.integer else points
-        self.points, self.values = self._scan(grid)
+            every = 2 if self.measure.effort == 2 else 1
+            grid = self._grid() if points is None or self.integer else points[::every]
+        with warnings.catch_warnings():
+            if points is None:  # a scan only looks for the place; its far tails need no digits
+                warnings.simplefilter("ignore", RuntimeWarning)
+            self.points, self.values = self._scan(grid)
         self.is_open = self.high == math.inf and self.points[-1] == grid[-1]
 
     def __call__(self, point: Any) -> Any:
@@ -69,14 +84,14 @@ class Curve:
             if math.inf > high > low + _MOST_INTEGERS:
                 raise Error(f"The range must hold at most {_MOST_INTEGERS:,} whole numbers.")
             return np.arange(math.ceil(low), math.floor(min(high, low + _MOST_INTEGERS)) + 1.0)
+        count, least, most = _GRIDS[self.measure.effort]
         if high == math.inf:
-            return np.unique(low + np.r_[0, np.logspace(-12, 15, 541)])
-        return np.unique(
-            np.r_[np.linspace(low, high, 257), low + (high - low) * np.logspace(-9, -1, 81)]
-        )
+            return np.unique(low + np.r_[0, np.logspace(least, most, count)])
+        near = low + (high - low) * np.logspace(least * 0.75, -1, count // 6)
+        return np.unique(np.r_[np.linspace(low, high, count // 2), near])
 
     def _scan(self, grid: Any) -> tuple[Any, Any]:
-        """The values at those points of the grid where the model makes sense."""
+        """The values where the model makes sense, right up to where it stops doing so."""
         faults = []
 
         def values(points: Any) -> Any:
@@ -88,10 +103,27 @@ class Curve:
                     return np.full(len(points), np.nan)
                 return np.concatenate([values(half) for half in np.array_split(points, 2)])
 
+        def edge(inside: float, outside: float) -> float:
+            for _ in range(0 if self.measure.effort == 2 else 12 if self.measure.effort else 50):
+                middle = (inside + outside) / 2
+                invalid = np.isnan(values(np.array([middle]))[0])
+                inside, outside = (inside, middle) if invalid else (middle, outside)
+            return inside
+
         found = values(grid)
-        if np.isnan(found).all():
+        valid = ~np.isnan(found)
+        if not valid.any():
             raise faults[0] if faults else Error("The measure has no value within the range.")
-        return grid[~np.isnan(found)], found[~np.isnan(found)]
+        points, found = grid[valid], found[valid]
+        for i in np.nonzero(valid[:-1] != valid[1:])[0]:
+            point = edge(*(grid[[i, i + 1]] if valid[i] else grid[[i + 1, i]]))
+            if point not in points:
+                place = np.searchsorted(points, point)
+                points, found = (
+                    np.insert(points, place, point),
+                    np.insert(found, place, self(point)),
+                )
+        return points, found
 
 
 def optimize(
@@ -132,8 +164,10 @@ def optimize(
         near = curve(points[-1] // 2 if curve.integer else points[-1] / 2)
         settled = math.isclose(near, limit, rel_tol=1e-9)
         trend = f"towards {limit:.9g}" if settled else f"and is {limit:.6g} at {points[-1]:.6g}"
-        words = f"No finite optimum: {name} keeps improving as {over} grows, {trend}"
+        moving = "falling" if least else "rising"
+        words = f"No finite optimum: {name} keeps {moving} as {over} grows, {trend}"
         words += ", so never replace." if curve.is_policy else "."
+        words += "" if goal or least else ' To minimise it, pass goal="min".'
         return Optimum(math.inf, limit, "none", words)
     at = points[-1] if last else points[0] if first else at
     at = int(at) if curve.integer else float(at)

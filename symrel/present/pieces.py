@@ -1,0 +1,76 @@
+"""The small steps of typesetting: numbers, the sides of a fraction, and filling lines."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from symrel.algebra.special import evaluate
+from symrel.model.expressions import is_sum
+from symrel.model.syntax import Node
+from symrel.present.width import width
+
+
+def packed(pieces: Iterable[str], room: float) -> list[str]:
+    """Pieces joined into as few lines as fit."""
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and width(lines[-1]) + width(piece) <= room - 2 * (len(lines) > 1):
+            lines[-1] += " " + piece
+        else:
+            lines.append(piece.strip())
+    return lines
+
+
+def decimal(number: Any, digits: int = 10) -> str:
+    """A number to so many significant digits."""
+    value = evaluate(sympy.S(number), digits + 5)
+    if not value.is_Float:
+        return sympy.latex(value)
+    mantissa, _, exponent = f"{Decimal(str(value)):.{digits}g}".partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
+    return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
+
+
+def sums_in(node: Node) -> Iterator[Node]:
+    """The sums of terms that could be named: those in which no index is bound."""
+    yield from [node] * (node.kind == "add")
+    for child in () if is_sum(node) else node.children:
+        yield from sums_in(child)
+
+
+def number_latex(value: Fraction) -> str:
+    if len(str(value)) > 40:
+        return decimal(sympy.Rational(value.numerator, value.denominator))
+    if value.denominator == 1:
+        return str(value)
+    if value.denominator % 5 == 0 and 10**12 % value.denominator == 0:
+        return f"{Decimal(value.numerator) / value.denominator:f}"
+    return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+
+
+def sides(factors: tuple[Node, ...]) -> tuple[list[Node], list[Node]]:
+    """The factors above and below the line."""
+    above, below = [], []
+    for factor in factors:
+        if factor.kind == "mark" and factor.children[0].kind == "inv":
+            below.append(Node("mark", factor.children[0].children))
+        elif factor.kind == "inv":
+            below.append(factor.children[0])
+        elif factor.kind == "number" and number_latex(factor.value).startswith(r"\frac"):
+            top, bottom = (
+                Node("number", value=Fraction(n)) for n in factor.value.as_integer_ratio()
+            )
+            above += [top] * (top.value != 1)
+            below.append(bottom)
+        else:
+            above.append(factor)
+    return above, below
+
+
+def unmarked(node: Node) -> Node:
+    if node.kind == "mark":
+        return unmarked(node.children[0])
+    return Node(node.kind, tuple(map(unmarked, node.children)), node.value)
