@@ -87,7 +87,7 @@ def is_phrase(name: str) -> bool:
 def state_latex(state: object) -> str:
     name = str(state)
     return (
-        rf"\text{{{escape_latex(name.replace('_', ' '))}}}" if is_phrase(name) else to_latex(name)
+        rf"\textit{{{escape_latex(name.replace('_', ' '))}}}" if is_phrase(name) else to_latex(name)
     )
 
 
