@@ -28,9 +28,11 @@ def in_blocks(function, columns, length):
     return np.concatenate(list(parts))
 
 
-def lambdified(symbols, expr, columns, lengths=(POINTS, 8192)):
+def lambdified(symbols, expr, columns):
     """lambdify at its best: plain or with common subexpressions, whole or in blocks."""
-    ways = [(sympy.lambdify(symbols, expr, cse=cse), n) for cse in (False, True) for n in lengths]
+    ways = [
+        (sympy.lambdify(symbols, expr, cse=cse), n) for cse in (False, True) for n in (POINTS, 8192)
+    ]
     trial = [column[: POINTS // 10] for column in columns]
     function, length = min(
         ways, key=lambda way: best(lambda: in_blocks(way[0], trial, way[1]), 2)[0]
@@ -155,10 +157,8 @@ def general_laws():
                 modules = [{"transform": np.vectorize(lognormal_transform)}, "numpy"]
                 peer = sympy.lambdify(symbols, expr, modules, cse=True)
                 theirs = best(lambda peer=peer, columns=columns: peer(*columns))
-                blocked = theirs
             else:
-                theirs = lambdified(symbols, expr, columns, [POINTS])
-                blocked = lambdified(symbols, expr, columns)
+                theirs = lambdified(symbols, expr, columns)
             ours = best(lambda function=function, values=values: function(**values), 9)
             agree(ours[1], theirs[1])
             yield (
@@ -167,7 +167,6 @@ def general_laws():
                 ours[0] / count * 1e9,
                 theirs[0] / count * 1e9,
                 theirs[0] / ours[0],
-                blocked[0] / ours[0],
             )
 
 

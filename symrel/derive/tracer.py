@@ -136,12 +136,12 @@ class Tracer(Program):
         if isinstance(law, Deterministic):
             return [self._fixed(rate, self.lift(law.time))]
         if isinstance(law, Gamma):
-            shape, scale = self.lift(law.shape), self.lift(1 / law.rate)
-            log = self.call("log1p", rate * scale)
+            shape, speed = self.lift(law.shape), self.lift(law.rate)
+            log = self.call("log1p", rate / speed)
             exponent = (self.zero - shape) * log
-            time = self.call("lasting", exponent, self.zero - rate, shape * scale)
+            time = self.call("lasting", exponent, self.zero - rate, shape, speed)
             # A gamma time decays as much as the fixed time shape * span does.
-            span = scale / self.call("phi", 1, self.zero - log)
+            span = self.one / (speed * self.call("phi", 1, self.zero - log))
             curved = shape * self.call("phi", 2, shape * log) + self.call("phi", 2, self.zero - log)
             return [(self.call("exp", exponent), time, shape * span * span * curved)]
         if isinstance(law, Uniform):
@@ -159,6 +159,6 @@ class Tracer(Program):
         after = time * time * self.call("phi", 2, rate * time)
         return (
             self.call("exp", exponent),
-            self.call("lasting", exponent, self.zero - rate, time),
+            self.call("lasting", exponent, self.zero - rate, time, self.one),
             after,
         )

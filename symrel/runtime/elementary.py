@@ -30,12 +30,12 @@ def phi_series(order: int, x: Any) -> Any:
     return value
 
 
-def lasting(exponent: Any, minus_rate: Any, mean: Any) -> Any:
-    """(1 - exp(exponent)) / rate, which tends to `mean` as both vanish."""
+def lasting(exponent: Any, minus_rate: Any, top: Any, bottom: Any) -> Any:
+    """(1 - exp(exponent)) / rate, which tends to the mean top / bottom as both vanish."""
     if exponent.max() < -1e-30:
         return np.expm1(exponent) / minus_rate
     small = exponent >= -1e-30
-    return np.where(small, mean, np.expm1(exponent) / np.where(small, 1.0, minus_rate))
+    return np.where(small, top / bottom, np.expm1(exponent) / np.where(small, 1.0, minus_rate))
 
 
 def geometric_sum(x: Any, n: Any) -> Any:

@@ -10,8 +10,8 @@ import numpy as np
 
 from symrel.runtime.blocks import as_input, run
 
-NATIVE_BLOCK = 65_536
-THREADS = ThreadPoolExecutor(os.cpu_count())
+CORES = os.cpu_count() or 1
+THREADS = ThreadPoolExecutor(CORES)
 
 
 def run_native(
@@ -25,16 +25,17 @@ def run_native(
     values = [as_input(name, value, least[name]) for name, value in given.items()]
     shape = np.broadcast_shapes(*(value.shape for value in values))
     size = math.prod(shape)
+    length = min(max(size // CORES + 1, 2**15), 2**18)
     results = [np.empty(size) for _ in range(outputs)]
     columns = [
         np.ascontiguousarray(np.broadcast_to(value, shape), float).ravel()
         if value.ndim
-        else np.full(min(size, NATIVE_BLOCK), value)
+        else np.full(min(size, length), value)
         for value in values
     ]
 
     def work(start: int) -> None:
-        parts = [result[start : start + NATIVE_BLOCK] for result in results]
+        parts = [result[start : start + length] for result in results]
         inputs = [
             column[start if len(column) == size else 0 :][: len(parts[0])] for column in columns
         ]
@@ -48,6 +49,6 @@ def run_native(
         for part, right in zip(parts, found, strict=True):
             part[:] = right
 
-    starts = range(0, size, NATIVE_BLOCK)
+    starts = range(0, size, length)
     list((THREADS.map if len(starts) > 1 else map)(work, starts))
     return [result.reshape(shape) if shape else result.item() for result in results]
