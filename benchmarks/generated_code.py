@@ -5,6 +5,7 @@ import runpy
 import time
 import tracemalloc
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import sympy
@@ -84,9 +85,13 @@ def exponential(family, size):
         sr.compile(solution).mtsf,
     )
     plain = [sympy.lambdify(symbols, expr, "math", cse=cse) for cse in (False, True)]
-    calls = [best(lambda f=f: [f(**floats) for _ in range(1000)], 9) for f in (function, *plain)]
-    agree(calls[0][1], calls[1][1])
-    return times, calls[0][0] * 1e3, min(calls[1][0], calls[2][0]) * 1e3
+    agree(function(**floats), plain[0](**floats))
+    # A call is short, so the three take turns, and a slow moment of the machine hits them alike.
+    turns = [
+        [timeit(lambda f=f: f(**floats), number=200) for f in (function, *plain)] for _ in range(50)
+    ]
+    ours, *theirs = np.min(turns, axis=0).tolist()
+    return times, ours, min(theirs)
 
 
 def extra_memory(count):
@@ -171,14 +176,7 @@ def general_laws():
 
 
 def laws_part():
-    header = [
-        "Laws",
-        "Measure",
-        "symrel, ns",
-        "lambdify, ns",
-        "Ratio",
-        "Ratio to lambdify in blocks",
-    ]
+    header = ["Laws", "Measure", "symrel, ns", "lambdify, ns", "Ratio"]
     table("Malik and Upma with general laws, a point", header, general_laws())
 
 

@@ -3206,7 +3206,7 @@ class _Wide:
 def _require(value: Any, slack: Any, message: str, then: Any = None) -> Any:
     """The value, or `then`, once it is positive. With a slack, zero within rounding will do."""
     plain = value.fraction if isinstance(value, _Wide) else value
-    if not np.all(plain > 0):
+    if not plain.min() > 0:
         if slack is None or not np.all(np.asarray(value + slack * 1e-14) >= 0):
             raise ValueError(message)
         value = value * np.where(plain > 0, 1.0, 0.0)

@@ -24,9 +24,8 @@ from symrel.present.latex import latex, to_pdf
 from symrel.study.sweep import MAX_POINTS, sweep
 
 Options = argparse.Namespace
-Made = dict[
-    str, str | bytes
-]  # what each model or paper gives, by the name that its file would have
+# What each model or paper gives, by the name that its file would have.
+Made = dict[str, str | bytes]
 
 
 def run_derive(options: Options) -> Made:

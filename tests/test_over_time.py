@@ -35,6 +35,12 @@ def test_generating_functions():
         solution.at("availability", 1.5)
 
 
+def test_a_general_life_that_never_regenerates():
+    model = graph("0>1: a", up=[0])
+    model.activity("wear", sr.Weibull("k", "eta"), {0: 1})
+    assert sr.solve(model).at("reliability", t) == text("exp(-a*t)*exp(-(t/eta)^k)")
+
+
 def test_repeated_poles():
     reliability = sr.solve(graph("0>1: a; 1>2: a", up=[0, 1])).at("reliability", t)
     assert sympy.expand(reliability - text("(1 + a*t)*exp(-a*t)")) == 0

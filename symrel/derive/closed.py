@@ -11,6 +11,7 @@ from symrel.algebra.elimination import TIME, Ratios, exact_field
 from symrel.algebra.ratio import Ratio, Ring
 from symrel.algebra.residues import over_roots, poles
 from symrel.derive.chain import unfold, until_failure
+from symrel.derive.kernel import Kernel
 from symrel.derive.renewal import FAILURE, PERIODS, Equations, ingredients, only
 from symrel.derive.rewards import Reward, reward_of, time_in
 from symrel.derive.spells import ROOT, ClosedSpells, Spell, in_time
@@ -84,6 +85,13 @@ class ClosedForms:
             return sympy.ff(t, n) / sympy.factorial(n) * (1 + root) ** (t - n)
 
         return sympy.Add(*(over_roots(pole, pole.total(term)) for pole in found))
+
+    def one_spell(self, t: Expr) -> Expr | None:
+        """The reliability, if the system fails before it ever regenerates."""
+        kernel = Kernel(self.first_passage.chain, self.max_terms)
+        if len(kernel.entries) > 1 or any(p.target in kernel.entries for p in kernel.passages):
+            return None
+        return kernel.presence(kernel.entries[0], range(len(kernel.chain.states)), t)
 
     def spells_for(self, name: str) -> ClosedSpells:
         return self.first_passage if name == "reliability" else self.whole

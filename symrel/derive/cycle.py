@@ -1,7 +1,7 @@
 """The expected length and cost of a replacement cycle, summed over its stages."""
 
 from collections.abc import Callable, Container, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -63,7 +63,7 @@ class Cycle:
             return self.time_in(set(shares[name])) / self.time_in(model._is_up)
         money = self.lift(self.stages.fixed_cost())
         for growth in self.stages.growths():
-            money += self.total(lambda stage, by=growth: self.stages.costs(stage, by), growth)  # type: ignore[misc]
+            money += self.total(partial(self.stages.costs, growth=growth), growth)
         if model._policy.in_rewards:
             money = self.lift(S.Zero) - money
         return money if name.startswith("cycle_") else money / self.time_in(model._is_up)

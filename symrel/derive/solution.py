@@ -84,6 +84,9 @@ class Solution(Displayed):
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._ipython_key_completions_()
+
     def __getitem__(self, name: str) -> Expr:
         if name not in self._results:
             if self._known(name) in self._formulas:
@@ -128,13 +131,11 @@ class Solution(Displayed):
 
     def transform(self, name: str, s: Expression | complex) -> Expr:
         """The Laplace transform of a measure, or in discrete time its generating function."""
-        variable = self._variable(s)
+        variable, forms = self._variable(s), ClosedForms(self._model, self._max_terms)
         constant = 1 / (variable if self._model.time == "continuous" else 1 - variable)
 
         def of(part: str) -> Expr:
-            return self._refusing(
-                f"the transform of {name}", self._closed.transform, part, variable
-            )
+            return self._refusing(f"the transform of {name}", forms.transform, part, variable)
 
         return self._linear(name, of, constant)
 
@@ -258,12 +259,16 @@ class Solution(Displayed):
                 value: Value = self._traced.over_time(part, accumulate=accumulate)
                 if numeric.inputs_of(value) == [CLOCK_TIME]:
                     return numeric.number(value, {CLOCK_TIME: time})
-            if any(self._closed.spells_for(part).chain.clocks):
+            forms = ClosedForms(self._model, self._max_terms // 10)
+            if any(forms.spells_for(part).chain.clocks):
+                if part == "reliability" and not accumulate and (alive := forms.one_spell(time)):
+                    return alive
                 raise Error(
                     f"With a law that is not phase-type, {name} has no closed form in time. Ask "
                     "for solution.transform(name, s), or give numbers for t and every parameter."
                 )
-            inverse = ClosedForms(self._model, self._max_terms // 10).inverse
-            return self._refusing(f"{name} in time", inverse, part, time, accumulate=accumulate)
+            return self._refusing(
+                f"{name} in time", forms.inverse, part, time, accumulate=accumulate
+            )
 
         return self._linear(name, of, time if accumulate else S.One)

@@ -1,5 +1,6 @@
 """Formulas in LaTeX, with long ones given named parts and broken into lines."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
@@ -207,6 +208,8 @@ class Typesetter:
             text = self._factor(factor)
             if text.startswith((r"\sum", r"\int")) and place + 1 < len(factors):
                 text = rf"\left({text}\right)"
+            if place and re.match(r"\\(text|mathrm)\{\w\w", text):
+                text = r"\, " + text
             texts.append(r"\cdot " * bool(place and text.lstrip("{")[0].isdigit()) + text)
         return " ".join(texts) or "1"
 

@@ -36,6 +36,9 @@ def typesetter(solution: Solution, *, symbols: bool) -> Typesetter:
     """One that knows the measures, by the field's symbols or else by their own names."""
     words = {name: name.replace("_", " ") if symbols else name for name in solution}
     names = {name: rf"\text{{{escape_latex(word)}}}" for name, word in words.items()}
+    # A notebook's MathJax would show the backslash of an underscore within \text.
+    plain = (name for name, word in words.items() if word.isascii() and word.isidentifier())
+    names |= {name: rf"\mathrm{{{escape_latex(name)}}}" for name in plain}
     for name in names.keys() - solution._formulas.keys() if symbols else ():
         prefix = next((prefix for prefix in _FAMILIES if name.startswith(prefix)), "")
         member = rf"{_FAMILIES.get(prefix)}_{{\text{{{escape_latex(name[len(prefix) :])}}}}}"
@@ -53,7 +56,7 @@ def result(solution: Solution, name: str, setter: Typesetter) -> list[Equation] 
     left, own = setter.name(name), solution._model._measures.get(name)
     if solution._model._policy and solution.parameters and own is None:
         own = _over_the_cycle(name)
-    if own is not None and any(str(symbol) in solution.keys() for symbol in own.free_symbols):  # noqa: SIM118
+    if own is not None and any(str(symbol) in solution for symbol in own.free_symbols):
         found = setter.equations(left, own)
         if not solution.parameters:
             found.append(Equation(left, [decimal(solution[name])]))
