@@ -263,80 +263,70 @@ def _program_cycle_reward(
     x15 = alpha * x14
     x18 = x8 * x15
     x19 = arith.pivot(x8 * x12 + x18, 1.0 + x8 * (x13 + x14))
-    x18 = _require(
+    x21 = (x11 + x8 * (x20 + x11 * x14)) / x19
+    x21 = _require(
         x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x19
+        x21
     )
-    x18 = _require(
+    x21 = _require(
         x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x21
     )
-    x18 = _require(
+    x21 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x21
     )
-    x18 = _require(
+    x21 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x21
     )
-    x18 = _require(
-        x19, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x21 = (x11 + x8 * (x20 + x11 * x14)) / x19
-    x19 = _require(
+    x21 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x21
     )
     x13 = x13 + x10 * x14
-    x21 = arith.pivot(x12 + x15, x13)
-    x22 = beta_prime / x21
-    x15 = x15 * x22
-    x5 = (x20 + x14 * (x11 + x5 * x11)) * x22
-    x11 = arith.pivot(x12 * x22 + x15, 1.0 + x13 * x22)
-    x12 = _require(
+    x22 = arith.pivot(x12 + x15, x13)
+    x23 = beta_prime / x22
+    x15 = x15 * x23
+    x5 = (x20 + x14 * (x11 + x5 * x11)) * x23
+    x11 = arith.pivot(x12 * x23 + x15, 1.0 + x13 * x23)
+    x5 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15 / x11
+        x5 / x11
     )
-    x12 = _require(
+    x5 = _require(
         x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
+        x5
     )
-    x12 = _require(
+    x5 = _require(
         x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
+        x5
     )
-    x12 = _require(
+    x5 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
+        x5
     )
-    x12 = _require(
-        x21, None,
+    x5 = _require(
+        x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
-    )
-    x12 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
+        x5
     )
     x5 = _require(
         x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x5 / x11
+        x5
     )
-    x5 = x5 * _running(arith, np.multiply, x12, x1, x1)
-    x5 = x18 * _running(arith, np.add, x5, x1, k)
+    x11 = _running(arith, np.multiply, x15 / x11, x1, x1)
+    x5 = _running(arith, np.add, x5 * x11, x1, k)
     x11 = 1.0 - b
     x12 = alpha * x11
     x13 = alpha * b
@@ -345,44 +335,39 @@ def _program_cycle_reward(
     x15 = C_p / b
     x16 = arith.pivot(x12 + x13, 1.0)
     x17 = arith.pivot(x11 + x14, 1.0)
-    x18 = alpha / x17
-    x20 = beta / x16
-    x11 = x11 * x18 + x12 * x20
-    x12 = 1.0 + x18 + x20
-    x13 = (x14 * x18 + x13 * x20) / x3
+    x20 = alpha / x17
+    x22 = beta / x16
+    x11 = x11 * x20 + x12 * x22
+    x12 = 1.0 + x20 + x22
+    x13 = (x14 * x20 + x13 * x22) / x3
     x14 = alpha * x13
-    x18 = C_p + C_p * x18 + x15 * x13
-    x20 = x8 * x14
-    x21 = arith.pivot(x8 * x11 + x20, 1.0 + x8 * (x12 + x13))
-    x20 = _require(
+    x20 = C_p + C_p * x20 + x15 * x13
+    x22 = x8 * x14
+    x23 = arith.pivot(x8 * x11 + x22, 1.0 + x8 * (x12 + x13))
+    x24 = _require(
         x17, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20 / x21
+        x8 * x20 / x23
     )
-    x20 = _require(
+    x24 = _require(
         x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x24
     )
-    x20 = _require(
+    x24 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x24
     )
-    x20 = _require(
+    x24 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x24
     )
-    x20 = _require(
-        x21, None,
+    x24 = _require(
+        x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x21 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8 * x18 / x21
+        x24
     )
     x10 = x12 + x10 * x13
     x12 = arith.pivot(x11 + x14, x10)
@@ -392,7 +377,7 @@ def _program_cycle_reward(
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14 / x10
+        (x15 + x20 * x13) / x10
     )
     x2 = _require(
         x17, None,
@@ -419,17 +404,13 @@ def _program_cycle_reward(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x3 = _require(
-        x10, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x15 + x18 * x13) / x10
-    )
-    x2 = x3 * _running(arith, np.multiply, x2, x1, x1)
-    x2 = x20 * _running(arith, np.add, x2, x1, k)
+    x3 = _running(arith, np.multiply, x14 / x10, x1, x1)
+    x2 = _running(arith, np.add, x2 * x3, x1, k)
+    x2 = C_0 + (x21 + x18 / x19 * x5) + (x24 + x22 / x23 * x2)
     x3 = x4 * C_d
     x1 = _running(arith, np.add, (C_d + x7 * x3) / x6, x1, k)
-    x1 = C_0 + (x19 + x5) + (x21 + x2) + (x8 * x3 / x9 + x1)
-    return [-x1]
+    x1 = -(x2 + (x8 * x3 / x9 + x1))
+    return [x1]
 
 
 def _program_reward_rate(
@@ -472,80 +453,70 @@ def _program_reward_rate(
     x17 = alpha * x16
     x20 = x8 * x17
     x21 = arith.pivot(x8 * x14 + x20, 1.0 + x8 * (x15 + x16))
-    x20 = _require(
+    x23 = (x13 + x8 * (x22 + x13 * x16)) / x21
+    x23 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20 / x21
+        x23
     )
-    x20 = _require(
+    x23 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x23
     )
-    x20 = _require(
+    x23 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x23
     )
-    x20 = _require(
+    x23 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x23
     )
-    x20 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x23 = (x13 + x8 * (x22 + x13 * x16)) / x21
-    x21 = _require(
+    x23 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x23
     )
     x15 = x15 + x11 * x16
-    x23 = arith.pivot(x14 + x17, x15)
-    x24 = beta_prime / x23
-    x17 = x17 * x24
-    x5 = (x22 + x16 * (x13 + x5 * x13)) * x24
-    x13 = arith.pivot(x14 * x24 + x17, 1.0 + x15 * x24)
-    x14 = _require(
+    x24 = arith.pivot(x14 + x17, x15)
+    x25 = beta_prime / x24
+    x17 = x17 * x25
+    x5 = (x22 + x16 * (x13 + x5 * x13)) * x25
+    x13 = arith.pivot(x14 * x25 + x17, 1.0 + x15 * x25)
+    x5 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17 / x13
+        x5 / x13
     )
-    x14 = _require(
+    x5 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14
+        x5
     )
-    x14 = _require(
+    x5 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14
+        x5
     )
-    x14 = _require(
+    x5 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14
+        x5
     )
-    x14 = _require(
-        x23, None,
+    x5 = _require(
+        x24, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14
-    )
-    x14 = _require(
-        x13, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14
+        x5
     )
     x5 = _require(
         x13, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x5 / x13
+        x5
     )
-    x5 = x5 * _running(arith, np.multiply, x14, x1, x1)
-    x5 = x20 * _running(arith, np.add, x5, x1, k)
+    x13 = _running(arith, np.multiply, x17 / x13, x1, x1)
+    x5 = _running(arith, np.add, x5 * x13, x1, k)
     x13 = 1.0 - b
     x14 = alpha * x13
     x15 = alpha * b
@@ -554,44 +525,39 @@ def _program_reward_rate(
     x17 = C_p / b
     x18 = arith.pivot(x14 + x15, 1.0)
     x19 = arith.pivot(x13 + x16, 1.0)
-    x20 = alpha / x19
-    x22 = beta / x18
-    x13 = x13 * x20 + x14 * x22
-    x14 = 1.0 + x20 + x22
-    x15 = (x16 * x20 + x15 * x22) / x3
+    x22 = alpha / x19
+    x24 = beta / x18
+    x13 = x13 * x22 + x14 * x24
+    x14 = 1.0 + x22 + x24
+    x15 = (x16 * x22 + x15 * x24) / x3
     x16 = alpha * x15
-    x20 = C_p + C_p * x20 + x17 * x15
-    x22 = x8 * x16
-    x23 = arith.pivot(x8 * x13 + x22, 1.0 + x8 * (x14 + x15))
-    x22 = _require(
+    x22 = C_p + C_p * x22 + x17 * x15
+    x24 = x8 * x16
+    x25 = arith.pivot(x8 * x13 + x24, 1.0 + x8 * (x14 + x15))
+    x26 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22 / x23
+        x8 * x22 / x25
     )
-    x22 = _require(
+    x26 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x26
     )
-    x22 = _require(
+    x26 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x26
     )
-    x22 = _require(
+    x26 = _require(
         x3, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x26
     )
-    x22 = _require(
-        x23, None,
+    x26 = _require(
+        x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x23 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x8 * x20 / x23
+        x26
     )
     x11 = x14 + x11 * x15
     x14 = arith.pivot(x13 + x16, x11)
@@ -601,7 +567,7 @@ def _program_reward_rate(
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16 / x11
+        (x17 + x22 * x15) / x11
     )
     x2 = _require(
         x19, None,
@@ -628,17 +594,13 @@ def _program_reward_rate(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x3 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x17 + x20 * x15) / x11
-    )
-    x2 = x3 * _running(arith, np.multiply, x2, x1, x1)
-    x2 = x22 * _running(arith, np.add, x2, x1, k)
+    x3 = _running(arith, np.multiply, x16 / x11, x1, x1)
+    x2 = _running(arith, np.add, x2 * x3, x1, k)
+    x2 = C_0 + (x23 + x20 / x21 * x5) + (x26 + x24 / x25 * x2)
     x3 = x4 * C_d
     x1 = _running(arith, np.add, (C_d + x7 * x3) / x12, x1, k)
-    x1 = C_0 + (x21 + x5) + (x23 + x2) + (x8 * x3 / x9 + x1)
-    return [(-x1) / (x10 / x9 + x6)]
+    x1 = -(x2 + (x8 * x3 / x9 + x1))
+    return [x1 / (x10 / x9 + x6)]
 
 
 def _program_cycle_up_time(arith: Any, alpha: Any, beta: Any, beta_prime: Any, k: Any) -> Any:
@@ -859,80 +821,70 @@ def _program_evaluate(
     x19 = alpha * x18
     x22 = x9 * x19
     x23 = arith.pivot(x9 * x16 + x22, 1.0 + x9 * (x17 + x18))
-    x22 = _require(
+    x25 = (x11 + x9 * (x24 + x11 * x18)) / x23
+    x25 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22 / x23
+        x25
     )
-    x22 = _require(
+    x25 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x25
     )
-    x22 = _require(
+    x25 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x25
     )
-    x22 = _require(
+    x25 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
+        x25
     )
-    x22 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x25 = (x11 + x9 * (x24 + x11 * x18)) / x23
-    x23 = _require(
+    x25 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x25
     )
     x17 = x17 + x13 * x18
-    x25 = arith.pivot(x16 + x19, x17)
-    x26 = beta_prime / x25
-    x19 = x19 * x26
-    x6 = (x24 + x18 * (x11 + x6 * x11)) * x26
-    x11 = arith.pivot(x16 * x26 + x19, 1.0 + x17 * x26)
-    x16 = _require(
+    x26 = arith.pivot(x16 + x19, x17)
+    x27 = beta_prime / x26
+    x19 = x19 * x27
+    x6 = (x24 + x18 * (x11 + x6 * x11)) * x27
+    x11 = arith.pivot(x16 * x27 + x19, 1.0 + x17 * x27)
+    x6 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 / x11
+        x6 / x11
     )
-    x16 = _require(
+    x6 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x6
     )
-    x16 = _require(
+    x6 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x6
     )
-    x16 = _require(
+    x6 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x6
     )
-    x16 = _require(
-        x25, None,
+    x6 = _require(
+        x26, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
-    )
-    x16 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x16
+        x6
     )
     x6 = _require(
         x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6 / x11
+        x6
     )
-    x6 = x6 * _running(arith, np.multiply, x16, x1, x1)
-    x6 = x22 * _running(arith, np.add, x6, x1, k)
+    x11 = _running(arith, np.multiply, x19 / x11, x1, x1)
+    x6 = _running(arith, np.add, x6 * x11, x1, k)
     x11 = 1.0 - b
     x16 = alpha * x11
     x17 = alpha * b
@@ -941,54 +893,49 @@ def _program_evaluate(
     x19 = C_p / b
     x20 = arith.pivot(x16 + x17, 1.0)
     x21 = arith.pivot(x11 + x18, 1.0)
-    x22 = alpha / x21
-    x24 = beta / x20
-    x11 = x11 * x22 + x16 * x24
-    x16 = 1.0 + x22 + x24
-    x17 = (x18 * x22 + x17 * x24) / x4
+    x24 = alpha / x21
+    x26 = beta / x20
+    x11 = x11 * x24 + x16 * x26
+    x16 = 1.0 + x24 + x26
+    x17 = (x18 * x24 + x17 * x26) / x4
     x18 = alpha * x17
-    x22 = C_p + C_p * x22 + x19 * x17
-    x24 = x9 * x18
-    x25 = arith.pivot(x9 * x11 + x24, 1.0 + x9 * (x16 + x17))
-    x24 = _require(
+    x24 = C_p + C_p * x24 + x19 * x17
+    x26 = x9 * x18
+    x27 = arith.pivot(x9 * x11 + x26, 1.0 + x9 * (x16 + x17))
+    x28 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24 / x25
+        x9 * x24 / x27
     )
-    x24 = _require(
+    x28 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24
+        x28
     )
-    x24 = _require(
+    x28 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24
+        x28
     )
-    x24 = _require(
+    x28 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24
+        x28
     )
-    x24 = _require(
-        x25, None,
+    x28 = _require(
+        x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24
-    )
-    x25 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x9 * x22 / x25
+        x28
     )
     x16 = x16 + x13 * x17
     x17 = arith.pivot(x11 + x18, x16)
-    x26 = beta_prime / x17
-    x18 = x18 * x26
-    x11 = arith.pivot(x11 * x26 + x18, 1.0 + x16 * x26)
+    x29 = beta_prime / x17
+    x18 = x18 * x29
+    x11 = arith.pivot(x11 * x29 + x18, 1.0 + x16 * x29)
     x2 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x11
+        (x19 + x24 * x29) / x11
     )
     x2 = _require(
         x21, None,
@@ -1015,17 +962,12 @@ def _program_evaluate(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x4 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x19 + x22 * x26) / x11
-    )
-    x2 = x4 * _running(arith, np.multiply, x2, x1, x1)
-    x2 = x24 * _running(arith, np.add, x2, x1, k)
+    x4 = _running(arith, np.multiply, x18 / x11, x1, x1)
+    x2 = _running(arith, np.add, x2 * x4, x1, k)
+    x2 = C_0 + (x25 + x22 / x23 * x6) + (x28 + x26 / x27 * x2)
     x4 = x5 * C_d
-    x11 = _running(arith, np.add, (C_d + x15 * x4) / x14, x1, k)
-    x2 = C_0 + (x23 + x6) + (x25 + x2) + (x9 * x4 / x12 + x11)
-    x2 = -x2
+    x6 = _running(arith, np.add, (C_d + x15 * x4) / x14, x1, k)
+    x2 = -(x2 + (x9 * x4 / x12 + x6))
     x4 = _running(arith, np.add, x15 * (x13 + x7) / x14, x1, k)
     x4 = (x10 + (1.0 + x9 * x13)) / x12 + x4
     x1 = _running(arith, np.add, (1.0 + x5 * x15) / x14, x1, k)

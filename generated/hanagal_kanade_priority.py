@@ -293,30 +293,25 @@ def _program_cycle_reward(
     x25 = alpha_1 / x20
     x26 = x18 * x25
     x27 = arith.pivot(x16 * x25 + x26, 1.0 + (1.0 + x22 * x24) * x25)
-    x26 = _require(
+    x25 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26 / x27
+        (x11 + x23 * x24 * x25) / x27
     )
-    x26 = _require(
+    x25 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26
+        x25
     )
     x20 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26
+        x25
     )
     x20 = _require(
         x27, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x20
-    )
-    x25 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x11 + x23 * x24 * x25) / x27
     )
     x17 = x17 / x2
     x19 = beta_2 * x19 / x2
@@ -326,241 +321,212 @@ def _program_cycle_reward(
     x23 = beta_2_prime / x19
     x18 = x18 * x23
     x16 = arith.pivot(x16 * x23 + x18, 1.0 + x22 * x23)
-    x18 = _require(
+    x17 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x16
+        x17 * x23 / x16
     )
-    x18 = _require(
+    x17 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x17
     )
-    x18 = _require(
+    x17 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x17
     )
-    x18 = _require(
+    x17 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x17
     )
-    x18 = _require(
+    x17 = _require(
         x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
+        x17
+    )
+    x16 = _running(arith, np.multiply, x18 / x16, x1, x1)
+    x16 = _running(arith, np.add, x17 * x16, x1, k)
+    x17 = 1.0 - b
+    x18 = beta_1 * x17
+    x19 = beta_1 * b
+    x21 = beta_1_prime * x17
+    x22 = beta_1_prime * b
+    x23 = arith.pivot(alpha_2 + (x18 + x19), 1.0)
+    x24 = arith.pivot(x21 + x22, 1.0)
+    x22 = x22 / x6
+    x25 = 1.0 + x22
+    x28 = alpha_2 / x24
+    x18 = x18 + x21 * x28
+    x21 = alpha_1 * x22 * x28
+    x29 = C_p + C_p * x28
+    x30 = alpha_1 / x23
+    x31 = x21 * x30
+    x32 = arith.pivot(x18 * x30 + x31, 1.0 + (1.0 + x25 * x28) * x30)
+    x30 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 * x30 / x32
+    )
+    x30 = _require(
+        x24, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x30
+    )
+    x23 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x30
+    )
+    x23 = _require(
+        x32, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x23
+    )
+    x22 = x28 * (x25 + beta_2 * x22 / x2)
+    x19 = 1.0 + x19 / x2 + x22
+    x22 = arith.pivot(x18 + x21, x19)
+    x25 = beta_2_prime / x22
+    x21 = x21 * x25
+    x18 = arith.pivot(x18 * x25 + x21, 1.0 + x19 * x25)
+    x6 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x29 * x25 / x18
+    )
+    x6 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x24, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x22, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x18, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x18 = _running(arith, np.multiply, x21 / x18, x1, x1)
+    x6 = _running(arith, np.add, x6 * x18, x1, k)
+    x6 = C_0 + (x20 + x26 / x27 * x16) + (x23 + x31 / x32 * x6)
+    x7 = x11 * (1.0 - alpha_2 / x3) + x7 * C_d
+    x10 = _running(arith, np.add, (C_d + x12 * x7) / x10, x1, k)
+    x3 = alpha_2 * x11 / x3
+    x11 = beta_2 * x15
+    x12 = beta_2 * a
+    x16 = arith.pivot(alpha_1 + (x11 + x12), 1.0)
+    x18 = x8 * x13
+    x19 = 1.0 + x9 * x13
+    x20 = x18 / x16
+    x21 = alpha_1 * x20
+    x20 = arith.pivot(x11 * x20 + x21, x19 + x20)
+    x22 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x13 * x3 / x20
+    )
+    x22 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x22
     )
     x16 = _require(
         x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17 * x23 / x16
-    )
-    x16 = x16 * _running(arith, np.multiply, x18, x1, x1)
-    x16 = x20 * _running(arith, np.add, x16, x1, k)
-    x17 = 1.0 - b
-    x18 = beta_1 * x17
-    x19 = beta_1 * b
-    x20 = beta_1_prime * x17
-    x21 = beta_1_prime * b
-    x22 = arith.pivot(alpha_2 + (x18 + x19), 1.0)
-    x23 = arith.pivot(x20 + x21, 1.0)
-    x21 = x21 / x6
-    x24 = 1.0 + x21
-    x26 = alpha_2 / x23
-    x18 = x18 + x20 * x26
-    x20 = alpha_1 * x21 * x26
-    x27 = C_p + C_p * x26
-    x28 = alpha_1 / x22
-    x29 = x20 * x28
-    x30 = arith.pivot(x18 * x28 + x29, 1.0 + (1.0 + x24 * x26) * x28)
-    x29 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29 / x30
-    )
-    x29 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29
-    )
-    x22 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29
-    )
-    x22 = _require(
-        x30, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22
     )
-    x28 = _require(
-        x30, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27 * x28 / x30
-    )
-    x21 = x26 * (x24 + beta_2 * x21 / x2)
-    x19 = 1.0 + x19 / x2 + x21
-    x21 = arith.pivot(x18 + x20, x19)
-    x24 = beta_2_prime / x21
-    x20 = x20 * x24
-    x18 = arith.pivot(x18 * x24 + x20, 1.0 + x19 * x24)
-    x6 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20 / x18
-    )
-    x6 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x21, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x18, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x18 = _require(
-        x18, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27 * x24 / x18
-    )
-    x6 = x18 * _running(arith, np.multiply, x6, x1, x1)
-    x6 = x22 * _running(arith, np.add, x6, x1, k)
-    x7 = x11 * (1.0 - alpha_2 / x3) + x7 * C_d
-    x10 = _running(arith, np.add, (C_d + x12 * x7) / x10, x1, k)
-    x6 = C_0 + (x25 + x16) + (x28 + x6) + (x13 * x7 / x14 + x10)
-    x3 = alpha_2 * x11 / x3
-    x7 = beta_2 * x15
-    x10 = beta_2 * a
-    x11 = arith.pivot(alpha_1 + (x7 + x10), 1.0)
-    x12 = x8 * x13
-    x14 = 1.0 + x9 * x13
-    x16 = x12 / x11
-    x18 = alpha_1 * x16
-    x16 = arith.pivot(x7 * x16 + x18, x14 + x16)
-    x18 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x16
-    )
-    x18 = _require(
-        x4, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x11 = _require(
-        x11, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18
-    )
-    x11 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x11
-    )
-    x13 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13 * x3 / x16
-    )
-    x9 = x9 + beta_1 / x2
-    x10 = x10 / x2
-    x16 = arith.pivot(x8, x9)
-    x18 = beta_2_prime * a / x16
-    x19 = alpha_1 * x10 / x16
-    x10 = 1.0 + x10 + x9 * x19
-    x20 = arith.pivot(alpha_1 + x7, x10)
-    x21 = x8 * x18 / x20
-    x22 = alpha_1 * x21
-    x7 = beta_2_prime * x15 + x7 * x21 + x22
-    x7 = arith.pivot(x7, 1.0 + x9 * x18 + x10 * x21)
-    x10 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22 / x7
-    )
-    x10 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
-    )
-    x10 = _require(
-        x16, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
-    )
-    x10 = _require(
+    x16 = _require(
         x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
+        x16
     )
-    x10 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x10
-    )
-    x3 = (x3 * x18 + x3 * x19 * x21) / x7
+    x9 = x9 + beta_1 / x2
+    x12 = x12 / x2
+    x22 = arith.pivot(x8, x9)
+    x23 = beta_2_prime * a / x22
+    x24 = alpha_1 * x12 / x22
+    x12 = 1.0 + x12 + x9 * x24
+    x25 = arith.pivot(alpha_1 + x11, x12)
+    x26 = x8 * x23 / x25
+    x27 = alpha_1 * x26
+    x11 = beta_2_prime * x15 + x11 * x26 + x27
+    x11 = arith.pivot(x11, 1.0 + x9 * x23 + x12 * x26)
+    x3 = (x3 * x23 + x3 * x24 * x26) / x11
     x3 = _require(
-        x7, None,
+        x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x3
     )
-    x3 = x3 * _running(arith, np.multiply, x10, x1, x1)
-    x3 = x11 * _running(arith, np.add, x3, x1, k)
-    x7 = beta_2 * x17
-    x10 = beta_2 * b
-    x11 = arith.pivot(alpha_1 + (x7 + x10), 1.0)
-    x12 = x12 / x11
-    x15 = alpha_1 * x12
-    x14 = arith.pivot(x7 * x12 + x15, x14 + x12)
-    x15 = _require(
+    x3 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x22, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x11, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x11 = _running(arith, np.multiply, x27 / x11, x1, x1)
+    x3 = _running(arith, np.add, x3 * x11, x1, k)
+    x3 = x6 + (x13 * x7 / x14 + x10) + (x16 + x21 / x20 * x3)
+    x6 = beta_2 * x17
+    x7 = beta_2 * b
+    x10 = arith.pivot(alpha_1 + (x6 + x7), 1.0)
+    x11 = x18 / x10
+    x12 = alpha_1 * x11
+    x13 = arith.pivot(x6 * x11 + x12, x19 + x11)
+    x11 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15 / x14
+        C_p * x11 / x13
     )
     x4 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15
+        x11
     )
     x4 = _require(
-        x11, None,
+        x10, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
     x4 = _require(
-        x14, None,
+        x13, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
-    x11 = _require(
-        x14, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        C_p * x12 / x14
-    )
-    x10 = x10 / x2
-    x12 = beta_2_prime * b / x16
-    x10 = 1.0 + x10 + x9 * (alpha_1 * x10 / x16)
-    x14 = arith.pivot(alpha_1 + x7, x10)
-    x8 = x8 * x12 / x14
-    x15 = alpha_1 * x8
-    x7 = beta_2_prime * x17 + x7 * x8 + x15
-    x7 = arith.pivot(x7, 1.0 + x9 * x12 + x10 * x8)
+    x7 = x7 / x2
+    x10 = beta_2_prime * b / x22
+    x7 = 1.0 + x7 + x9 * (alpha_1 * x7 / x22)
+    x11 = arith.pivot(alpha_1 + x6, x7)
+    x8 = x8 * x10 / x11
+    x14 = alpha_1 * x8
+    x6 = beta_2_prime * x17 + x6 * x8 + x14
+    x6 = arith.pivot(x6, 1.0 + x9 * x10 + x7 * x8)
     x5 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x15 / x7
+        (C_p + C_p * x8) / x6
     )
     x2 = _require(
         x2, None,
@@ -568,28 +534,23 @@ def _program_cycle_reward(
         x5
     )
     x2 = _require(
-        x16, None,
+        x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x14, None,
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x7, None,
+        x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x5 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x8) / x7
-    )
-    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
-    x1 = x4 * _running(arith, np.add, x2, x1, k)
-    x1 = -(x6 + (x13 + x3) + (x11 + x1))
+    x5 = _running(arith, np.multiply, x14 / x6, x1, x1)
+    x1 = _running(arith, np.add, x2 * x5, x1, k)
+    x1 = -(x3 + (x4 + x12 / x13 * x1))
     return [x1]
 
 
@@ -634,30 +595,25 @@ def _program_reward_rate(
     x27 = alpha_1 / x22
     x28 = x20 * x27
     x29 = arith.pivot(x18 * x27 + x28, 1.0 + (1.0 + x24 * x26) * x27)
-    x28 = _require(
+    x27 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28 / x29
+        (x16 + x25 * x26 * x27) / x29
     )
-    x28 = _require(
+    x27 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28
+        x27
     )
     x22 = _require(
         x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x28
+        x27
     )
     x22 = _require(
         x29, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x22
-    )
-    x27 = _require(
-        x29, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x16 + x25 * x26 * x27) / x29
     )
     x19 = x19 / x2
     x21 = beta_2 * x21 / x2
@@ -667,241 +623,212 @@ def _program_reward_rate(
     x25 = beta_2_prime / x21
     x20 = x20 * x25
     x18 = arith.pivot(x18 * x25 + x20, 1.0 + x24 * x25)
-    x20 = _require(
+    x19 = _require(
         x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20 / x18
+        x19 * x25 / x18
     )
-    x20 = _require(
+    x19 = _require(
         x2, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x19
     )
-    x20 = _require(
+    x19 = _require(
         x23, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x19
     )
-    x20 = _require(
+    x19 = _require(
         x21, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x19
     )
-    x20 = _require(
+    x19 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x19
+    )
+    x18 = _running(arith, np.multiply, x20 / x18, x1, x1)
+    x18 = _running(arith, np.add, x19 * x18, x1, k)
+    x19 = 1.0 - b
+    x20 = beta_1 * x19
+    x21 = beta_1 * b
+    x23 = beta_1_prime * x19
+    x24 = beta_1_prime * b
+    x25 = arith.pivot(alpha_2 + (x20 + x21), 1.0)
+    x26 = arith.pivot(x23 + x24, 1.0)
+    x24 = x24 / x6
+    x27 = 1.0 + x24
+    x30 = alpha_2 / x26
+    x20 = x20 + x23 * x30
+    x23 = alpha_1 * x24 * x30
+    x31 = C_p + C_p * x30
+    x32 = alpha_1 / x25
+    x33 = x23 * x32
+    x34 = arith.pivot(x20 * x32 + x33, 1.0 + (1.0 + x27 * x30) * x32)
+    x32 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31 * x32 / x34
+    )
+    x32 = _require(
+        x26, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x32
+    )
+    x25 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x32
+    )
+    x25 = _require(
+        x34, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x25
+    )
+    x24 = x30 * (x27 + beta_2 * x24 / x2)
+    x21 = 1.0 + x21 / x2 + x24
+    x24 = arith.pivot(x20 + x23, x21)
+    x27 = beta_2_prime / x24
+    x23 = x23 * x27
+    x20 = arith.pivot(x20 * x27 + x23, 1.0 + x21 * x27)
+    x6 = _require(
+        x6, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x31 * x27 / x20
+    )
+    x6 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x26, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x24, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x6 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x6
+    )
+    x20 = _running(arith, np.multiply, x23 / x20, x1, x1)
+    x6 = _running(arith, np.add, x6 * x20, x1, k)
+    x6 = C_0 + (x22 + x28 / x29 * x18) + (x25 + x33 / x34 * x6)
+    x7 = x16 * (1.0 - alpha_2 / x3) + x7 * C_d
+    x11 = _running(arith, np.add, (C_d + x12 * x7) / x11, x1, k)
+    x3 = alpha_2 * x16 / x3
+    x12 = beta_2 * x17
+    x16 = beta_2 * a
+    x18 = arith.pivot(alpha_1 + (x12 + x16), 1.0)
+    x20 = x8 * x13
+    x21 = 1.0 + x9 * x13
+    x22 = x20 / x18
+    x23 = alpha_1 * x22
+    x22 = arith.pivot(x12 * x22 + x23, x21 + x22)
+    x24 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x13 * x3 / x22
+    )
+    x24 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x24
     )
     x18 = _require(
         x18, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x19 * x25 / x18
-    )
-    x18 = x18 * _running(arith, np.multiply, x20, x1, x1)
-    x18 = x22 * _running(arith, np.add, x18, x1, k)
-    x19 = 1.0 - b
-    x20 = beta_1 * x19
-    x21 = beta_1 * b
-    x22 = beta_1_prime * x19
-    x23 = beta_1_prime * b
-    x24 = arith.pivot(alpha_2 + (x20 + x21), 1.0)
-    x25 = arith.pivot(x22 + x23, 1.0)
-    x23 = x23 / x6
-    x26 = 1.0 + x23
-    x28 = alpha_2 / x25
-    x20 = x20 + x22 * x28
-    x22 = alpha_1 * x23 * x28
-    x29 = C_p + C_p * x28
-    x30 = alpha_1 / x24
-    x31 = x22 * x30
-    x32 = arith.pivot(x20 * x30 + x31, 1.0 + (1.0 + x26 * x28) * x30)
-    x31 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x31 / x32
-    )
-    x31 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x31
-    )
-    x24 = _require(
-        x24, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x31
-    )
-    x24 = _require(
-        x32, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
     )
-    x30 = _require(
-        x32, None,
+    x18 = _require(
+        x22, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29 * x30 / x32
-    )
-    x23 = x28 * (x26 + beta_2 * x23 / x2)
-    x21 = 1.0 + x21 / x2 + x23
-    x23 = arith.pivot(x20 + x22, x21)
-    x26 = beta_2_prime / x23
-    x22 = x22 * x26
-    x20 = arith.pivot(x20 * x26 + x22, 1.0 + x21 * x26)
-    x6 = _require(
-        x6, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22 / x20
-    )
-    x6 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x6 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x6
-    )
-    x20 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29 * x26 / x20
-    )
-    x6 = x20 * _running(arith, np.multiply, x6, x1, x1)
-    x6 = x24 * _running(arith, np.add, x6, x1, k)
-    x7 = x16 * (1.0 - alpha_2 / x3) + x7 * C_d
-    x11 = _running(arith, np.add, (C_d + x12 * x7) / x11, x1, k)
-    x6 = C_0 + (x27 + x18) + (x30 + x6) + (x13 * x7 / x15 + x11)
-    x3 = alpha_2 * x16 / x3
-    x7 = beta_2 * x17
-    x11 = beta_2 * a
-    x12 = arith.pivot(alpha_1 + (x7 + x11), 1.0)
-    x16 = x8 * x13
-    x18 = 1.0 + x9 * x13
-    x20 = x16 / x12
-    x21 = alpha_1 * x20
-    x20 = arith.pivot(x7 * x20 + x21, x18 + x20)
-    x21 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21 / x20
-    )
-    x21 = _require(
-        x4, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x12 = _require(
-        x12, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x21
-    )
-    x12 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x12
-    )
-    x13 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x13 * x3 / x20
+        x18
     )
     x9 = x9 + beta_1 / x2
-    x11 = x11 / x2
-    x20 = arith.pivot(x8, x9)
-    x21 = beta_2_prime * a / x20
-    x22 = alpha_1 * x11 / x20
-    x11 = 1.0 + x11 + x9 * x22
-    x23 = arith.pivot(alpha_1 + x7, x11)
-    x24 = x8 * x21 / x23
-    x25 = alpha_1 * x24
-    x7 = beta_2_prime * x17 + x7 * x24 + x25
-    x7 = arith.pivot(x7, 1.0 + x9 * x21 + x11 * x24)
-    x11 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x25 / x7
-    )
-    x11 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x11
-    )
-    x11 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x11
-    )
-    x11 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x11
-    )
-    x11 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x11
-    )
-    x3 = (x3 * x21 + x3 * x22 * x24) / x7
+    x16 = x16 / x2
+    x24 = arith.pivot(x8, x9)
+    x25 = beta_2_prime * a / x24
+    x26 = alpha_1 * x16 / x24
+    x16 = 1.0 + x16 + x9 * x26
+    x27 = arith.pivot(alpha_1 + x12, x16)
+    x28 = x8 * x25 / x27
+    x29 = alpha_1 * x28
+    x12 = beta_2_prime * x17 + x12 * x28 + x29
+    x12 = arith.pivot(x12, 1.0 + x9 * x25 + x16 * x28)
+    x3 = (x3 * x25 + x3 * x26 * x28) / x12
     x3 = _require(
-        x7, None,
+        x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x3
     )
-    x3 = x3 * _running(arith, np.multiply, x11, x1, x1)
-    x3 = x12 * _running(arith, np.add, x3, x1, k)
-    x7 = beta_2 * x19
-    x11 = beta_2 * b
-    x12 = arith.pivot(alpha_1 + (x7 + x11), 1.0)
-    x16 = x16 / x12
-    x17 = alpha_1 * x16
-    x18 = arith.pivot(x7 * x16 + x17, x18 + x16)
-    x17 = _require(
+    x3 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x24, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x27, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x3 = _require(
+        x12, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x3
+    )
+    x12 = _running(arith, np.multiply, x29 / x12, x1, x1)
+    x3 = _running(arith, np.add, x3 * x12, x1, k)
+    x3 = x6 + (x13 * x7 / x15 + x11) + (x18 + x23 / x22 * x3)
+    x6 = beta_2 * x19
+    x7 = beta_2 * b
+    x11 = arith.pivot(alpha_1 + (x6 + x7), 1.0)
+    x12 = x20 / x11
+    x13 = alpha_1 * x12
+    x16 = arith.pivot(x6 * x12 + x13, x21 + x12)
+    x12 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17 / x18
+        C_p * x12 / x16
     )
     x4 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x17
+        x12
     )
     x4 = _require(
-        x12, None,
+        x11, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
     x4 = _require(
-        x18, None,
+        x16, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
-    x12 = _require(
-        x18, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        C_p * x16 / x18
-    )
-    x11 = x11 / x2
-    x16 = beta_2_prime * b / x20
-    x11 = 1.0 + x11 + x9 * (alpha_1 * x11 / x20)
-    x17 = arith.pivot(alpha_1 + x7, x11)
-    x8 = x8 * x16 / x17
-    x18 = alpha_1 * x8
-    x7 = beta_2_prime * x19 + x7 * x8 + x18
-    x7 = arith.pivot(x7, 1.0 + x9 * x16 + x11 * x8)
+    x7 = x7 / x2
+    x11 = beta_2_prime * b / x24
+    x7 = 1.0 + x7 + x9 * (alpha_1 * x7 / x24)
+    x12 = arith.pivot(alpha_1 + x6, x7)
+    x8 = x8 * x11 / x12
+    x17 = alpha_1 * x8
+    x6 = beta_2_prime * x19 + x6 * x8 + x17
+    x6 = arith.pivot(x6, 1.0 + x9 * x11 + x7 * x8)
     x5 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x18 / x7
+        (C_p + C_p * x8) / x6
     )
     x2 = _require(
         x2, None,
@@ -909,28 +836,23 @@ def _program_reward_rate(
         x5
     )
     x2 = _require(
-        x20, None,
+        x24, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x17, None,
+        x12, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x7, None,
+        x6, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x5 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x8) / x7
-    )
-    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
-    x1 = x4 * _running(arith, np.add, x2, x1, k)
-    x1 = -(x6 + (x13 + x3) + (x12 + x1))
+    x5 = _running(arith, np.multiply, x17 / x6, x1, x1)
+    x1 = _running(arith, np.add, x2 * x5, x1, k)
+    x1 = -(x3 + (x4 + x13 / x16 * x1))
     return [x1 / (x14 / x15 + x10)]
 
 
@@ -1152,30 +1074,25 @@ def _program_evaluate(
     x29 = alpha_1 / x24
     x30 = x22 * x29
     x31 = arith.pivot(x20 * x29 + x30, 1.0 + (1.0 + x26 * x28) * x29)
-    x30 = _require(
+    x29 = _require(
         x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x30 / x31
+        (x15 + x27 * x28 * x29) / x31
     )
-    x30 = _require(
+    x29 = _require(
         x25, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x30
+        x29
     )
     x24 = _require(
         x24, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x30
+        x29
     )
     x24 = _require(
         x31, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x24
-    )
-    x29 = _require(
-        x31, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (x15 + x27 * x28 * x29) / x31
     )
     x21 = x21 / x2
     x23 = beta_2 * x23 / x2
@@ -1185,216 +1102,192 @@ def _program_evaluate(
     x27 = beta_2_prime / x23
     x22 = x22 * x27
     x20 = arith.pivot(x20 * x27 + x22, 1.0 + x26 * x27)
-    x22 = _require(
+    x21 = _require(
         x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22 / x20
-    )
-    x22 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x22 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x22 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x22 = _require(
-        x20, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x22
-    )
-    x20 = _require(
-        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x21 * x27 / x20
     )
-    x20 = x20 * _running(arith, np.multiply, x22, x1, x1)
-    x20 = x24 * _running(arith, np.add, x20, x1, k)
+    x21 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x21
+    )
+    x21 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x21
+    )
+    x21 = _require(
+        x23, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x21
+    )
+    x21 = _require(
+        x20, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x21
+    )
+    x20 = _running(arith, np.multiply, x22 / x20, x1, x1)
+    x20 = _running(arith, np.add, x21 * x20, x1, k)
     x21 = 1.0 - b
     x22 = beta_1 * x21
     x23 = beta_1 * b
-    x24 = beta_1_prime * x21
-    x25 = beta_1_prime * b
-    x26 = arith.pivot(alpha_2 + (x22 + x23), 1.0)
-    x27 = arith.pivot(x24 + x25, 1.0)
-    x25 = x25 / x7
-    x28 = 1.0 + x25
-    x30 = alpha_2 / x27
-    x22 = x22 + x24 * x30
-    x24 = alpha_1 * x25 * x30
-    x31 = C_p + C_p * x30
-    x32 = alpha_1 / x26
-    x33 = x24 * x32
-    x34 = arith.pivot(x22 * x32 + x33, 1.0 + (1.0 + x28 * x30) * x32)
-    x33 = _require(
+    x25 = beta_1_prime * x21
+    x26 = beta_1_prime * b
+    x27 = arith.pivot(alpha_2 + (x22 + x23), 1.0)
+    x28 = arith.pivot(x25 + x26, 1.0)
+    x26 = x26 / x7
+    x29 = 1.0 + x26
+    x32 = alpha_2 / x28
+    x22 = x22 + x25 * x32
+    x25 = alpha_1 * x26 * x32
+    x33 = C_p + C_p * x32
+    x34 = alpha_1 / x27
+    x35 = x25 * x34
+    x36 = arith.pivot(x22 * x34 + x35, 1.0 + (1.0 + x29 * x32) * x34)
+    x34 = _require(
         x7, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x33 / x34
+        x33 * x34 / x36
     )
-    x33 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x33
-    )
-    x26 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x33
-    )
-    x26 = _require(
-        x34, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x26
-    )
-    x32 = _require(
-        x34, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x31 * x32 / x34
-    )
-    x25 = x30 * (x28 + beta_2 * x25 / x2)
-    x23 = 1.0 + x23 / x2 + x25
-    x25 = arith.pivot(x22 + x24, x23)
-    x28 = beta_2_prime / x25
-    x24 = x24 * x28
-    x22 = arith.pivot(x22 * x28 + x24, 1.0 + x23 * x28)
-    x7 = _require(
-        x7, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x24 / x22
-    )
-    x7 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
-    )
-    x7 = _require(
-        x27, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
-    )
-    x7 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
-    )
-    x7 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x7
-    )
-    x22 = _require(
-        x22, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x31 * x28 / x22
-    )
-    x7 = x22 * _running(arith, np.multiply, x7, x1, x1)
-    x7 = x26 * _running(arith, np.add, x7, x1, k)
-    x22 = x15 * (1.0 - alpha_2 / x3) + x8 * C_d
-    x23 = _running(arith, np.add, (C_d + x18 * x22) / x12, x1, k)
-    x7 = C_0 + (x29 + x20) + (x32 + x7) + (x14 * x22 / x16 + x23)
-    x15 = alpha_2 * x15 / x3
-    x20 = beta_2 * x19
-    x22 = beta_2 * a
-    x23 = arith.pivot(alpha_1 + (x20 + x22), 1.0)
-    x24 = x9 * x14
-    x25 = 1.0 + x10 * x14
-    x26 = x24 / x23
-    x27 = alpha_1 * x26
-    x26 = arith.pivot(x20 * x26 + x27, x25 + x26)
-    x27 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27 / x26
-    )
-    x27 = _require(
-        x4, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27
-    )
-    x23 = _require(
-        x23, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27
-    )
-    x23 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x23
-    )
-    x26 = _require(
-        x26, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x14 * x15 / x26
-    )
-    x10 = x10 + beta_1 / x2
-    x27 = x22 / x2
-    x28 = arith.pivot(x9, x10)
-    x29 = beta_2_prime * a / x28
-    x30 = alpha_1 * x27 / x28
-    x27 = 1.0 + x27 + x10 * x30
-    x31 = arith.pivot(alpha_1 + x20, x27)
-    x32 = x9 * x29 / x31
-    x33 = alpha_1 * x32
-    x19 = beta_2_prime * x19 + x20 * x32 + x33
-    x19 = arith.pivot(x19, 1.0 + x10 * x29 + x27 * x32)
-    x20 = _require(
-        x5, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x33 / x19
-    )
-    x20 = _require(
-        x2, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
-    )
-    x20 = _require(
+    x34 = _require(
         x28, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x34
     )
-    x20 = _require(
+    x27 = _require(
+        x27, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x34
+    )
+    x27 = _require(
+        x36, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x27
+    )
+    x26 = x32 * (x29 + beta_2 * x26 / x2)
+    x23 = 1.0 + x23 / x2 + x26
+    x26 = arith.pivot(x22 + x25, x23)
+    x29 = beta_2_prime / x26
+    x25 = x25 * x29
+    x22 = arith.pivot(x22 * x29 + x25, 1.0 + x23 * x29)
+    x7 = _require(
+        x7, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x33 * x29 / x22
+    )
+    x7 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x7
+    )
+    x7 = _require(
+        x28, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x7
+    )
+    x7 = _require(
+        x26, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x7
+    )
+    x7 = _require(
+        x22, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x7
+    )
+    x22 = _running(arith, np.multiply, x25 / x22, x1, x1)
+    x7 = _running(arith, np.add, x7 * x22, x1, k)
+    x7 = C_0 + (x24 + x30 / x31 * x20) + (x27 + x35 / x36 * x7)
+    x20 = x15 * (1.0 - alpha_2 / x3) + x8 * C_d
+    x22 = _running(arith, np.add, (C_d + x18 * x20) / x12, x1, k)
+    x15 = alpha_2 * x15 / x3
+    x23 = beta_2 * x19
+    x24 = beta_2 * a
+    x25 = arith.pivot(alpha_1 + (x23 + x24), 1.0)
+    x26 = x9 * x14
+    x27 = 1.0 + x10 * x14
+    x28 = x26 / x25
+    x29 = alpha_1 * x28
+    x28 = arith.pivot(x23 * x28 + x29, x27 + x28)
+    x30 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x14 * x15 / x28
+    )
+    x30 = _require(
+        x4, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x30
+    )
+    x25 = _require(
+        x25, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x30
+    )
+    x25 = _require(
+        x28, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x25
+    )
+    x10 = x10 + beta_1 / x2
+    x30 = x24 / x2
+    x31 = arith.pivot(x9, x10)
+    x32 = beta_2_prime * a / x31
+    x33 = alpha_1 * x30 / x31
+    x30 = 1.0 + x30 + x10 * x33
+    x34 = arith.pivot(alpha_1 + x23, x30)
+    x35 = x9 * x32 / x34
+    x36 = alpha_1 * x35
+    x19 = beta_2_prime * x19 + x23 * x35 + x36
+    x19 = arith.pivot(x19, 1.0 + x10 * x32 + x30 * x35)
+    x15 = (x15 * x32 + x15 * x33 * x35) / x19
+    x15 = _require(
+        x5, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15
+    )
+    x15 = _require(
+        x2, None,
+        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
+        x15
+    )
+    x15 = _require(
         x31, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x15
     )
-    x20 = _require(
-        x19, None,
+    x15 = _require(
+        x34, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x20
+        x15
     )
-    x15 = (x15 * x29 + x15 * x30 * x32) / x19
     x15 = _require(
         x19, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x15
     )
-    x15 = x15 * _running(arith, np.multiply, x20, x1, x1)
-    x15 = x23 * _running(arith, np.add, x15, x1, k)
-    x19 = beta_2 * x21
-    x20 = beta_2 * b
-    x23 = arith.pivot(alpha_1 + (x19 + x20), 1.0)
-    x24 = x24 / x23
-    x27 = alpha_1 * x24
-    x25 = arith.pivot(x19 * x24 + x27, x25 + x24)
-    x27 = _require(
+    x19 = _running(arith, np.multiply, x36 / x19, x1, x1)
+    x15 = _running(arith, np.add, x15 * x19, x1, k)
+    x7 = x7 + (x14 * x20 / x16 + x22) + (x25 + x29 / x28 * x15)
+    x15 = beta_2 * x21
+    x19 = beta_2 * b
+    x20 = arith.pivot(alpha_1 + (x15 + x19), 1.0)
+    x22 = x26 / x20
+    x23 = alpha_1 * x22
+    x25 = arith.pivot(x15 * x22 + x23, x27 + x22)
+    x22 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27 / x25
+        C_p * x22 / x25
     )
     x4 = _require(
         x4, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x27
+        x22
     )
     x4 = _require(
-        x23, None,
+        x20, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
@@ -1403,23 +1296,18 @@ def _program_evaluate(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x4
     )
-    x23 = _require(
-        x25, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        C_p * x24 / x25
-    )
-    x24 = x20 / x2
-    x25 = beta_2_prime * b / x28
-    x24 = 1.0 + x24 + x10 * (alpha_1 * x24 / x28)
-    x27 = arith.pivot(alpha_1 + x19, x24)
-    x9 = x9 * x25 / x27
-    x29 = alpha_1 * x9
-    x19 = beta_2_prime * x21 + x19 * x9 + x29
-    x10 = arith.pivot(x19, 1.0 + x10 * x25 + x24 * x9)
+    x20 = x19 / x2
+    x22 = beta_2_prime * b / x31
+    x20 = 1.0 + x20 + x10 * (alpha_1 * x20 / x31)
+    x26 = arith.pivot(alpha_1 + x15, x20)
+    x9 = x9 * x22 / x26
+    x27 = alpha_1 * x9
+    x15 = beta_2_prime * x21 + x15 * x9 + x27
+    x10 = arith.pivot(x15, 1.0 + x10 * x22 + x20 * x9)
     x5 = _require(
         x5, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        x29 / x10
+        (C_p + C_p * x9) / x10
     )
     x2 = _require(
         x2, None,
@@ -1427,12 +1315,12 @@ def _program_evaluate(
         x5
     )
     x2 = _require(
-        x28, None,
+        x31, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
     x2 = _require(
-        x27, None,
+        x26, None,
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
@@ -1441,14 +1329,9 @@ def _program_evaluate(
         "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
         x2
     )
-    x5 = _require(
-        x10, None,
-        "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. Make its ratio smaller.",
-        (C_p + C_p * x9) / x10
-    )
-    x2 = x5 * _running(arith, np.multiply, x2, x1, x1)
-    x2 = x4 * _running(arith, np.add, x2, x1, k)
-    x2 = -(x7 + (x26 + x15) + (x23 + x2))
+    x5 = _running(arith, np.multiply, x27 / x10, x1, x1)
+    x2 = _running(arith, np.add, x2 * x5, x1, k)
+    x2 = -(x7 + (x4 + x23 / x25 * x2))
     x4 = 1.0 + x11
     x5 = _running(arith, np.add, x18 * (x17 + x4) / x12, x1, k)
     x4 = (1.0 + x14 * x4) / x16 + x5
@@ -1462,26 +1345,26 @@ def _program_evaluate(
     x15 = beta_1 * lambda_star / (x10 * (x3 * x3))
     x17 = x7 + lambda_star / x11 + x12 + x15
     x18 = (alpha_1 / x6) ** k
-    x19 = 1.0 - x18
-    x18 = k * (x6 - alpha_1 * x18) / (alpha_1 * alpha_1 * x19)
+    x20 = 1.0 - x18
+    x18 = k * (x6 - alpha_1 * x18) / (alpha_1 * alpha_1 * x20)
     x17 = x17 + x18
-    x18 = 1.0 - x22 / x6
+    x18 = 1.0 - x24 / x6
     x21 = x6 * x18
     x22 = arith.call(_geometric_sum, alpha_1 / x21, k)
-    x21 = x19 * arith.call(_geometric_sum, a, k) + beta_2 * a ** k * x22 / x21
+    x21 = x20 * arith.call(_geometric_sum, a, k) + beta_2 * a ** k * x22 / x21
     x18 = _require(
         x18, None, "An expectation diverges: it needs -a*beta_2/(alpha_1 + beta_2) + 1 > 0.",
-        x21 / x19
+        x21 / x20
     )
     x21 = arith.call(_phi, 1, x9 * (a - 1.0))
     x11 = x15 + x18 / alpha_1 + lambda_star * x21 / x11
-    x15 = 1.0 - x20 / x6
+    x15 = 1.0 - x19 / x6
     x18 = x6 * x15
-    x20 = arith.call(_geometric_sum, alpha_1 / x18, k)
-    x5 = x19 * arith.call(_geometric_sum, b, x5) + beta_2 * b ** x5 * x20 / x18
+    x19 = arith.call(_geometric_sum, alpha_1 / x18, k)
+    x5 = x20 * arith.call(_geometric_sum, b, x5) + beta_2 * b ** x5 * x19 / x18
     x5 = _require(
         x15, None, "An expectation diverges: it needs -b*beta_2/(alpha_1 + beta_2) + 1 > 0.",
-        x5 / x19
+        x5 / x20
     )
     x3 = (alpha_2 + beta_1_prime) * x5 / (beta_1_prime * x3)
     x5 = lambda_star * (alpha_1 + beta_2_prime)

@@ -73,6 +73,19 @@ def test_an_expectation_that_diverges_is_never_a_number():
     assert float(far["cycle_length"]) == close(83.0208333333)
 
 
+def test_divergence_within_an_inner_loop():
+    model = graph("0>1: 1; 1>2: 3; 2>1: 1; 1>3: 1", up=[0, 1, 2])
+    model.cost(2, sr.discounted(1, "b", model.counter("j", [(2, 1)])))
+    model.replace([(1, 3)])
+    module = sr.compile(model)
+    assert module.cycle_cost(b=1.2) == close(0.75 / (1 - 0.75 * 1.2))
+    for ratio in (1.5, 50):
+        with pytest.raises(ValueError, match="infinite"):
+            module.cycle_cost(b=ratio)
+        with pytest.raises(sr.Error, match="infinite"):
+            sr.solve(model, {"b": ratio})["cycle_cost"]
+
+
 @pytest.mark.parametrize("name", list(POLICIES)[:2])
 @pytest.mark.parametrize("measure", ["reward_rate", "assumed_reward_rate"])
 def test_a_ratio_of_one_gives_the_limit(name, measure):
@@ -171,6 +184,7 @@ def counted(rate="1", cost="1", steps=((2, 0),), events=((0, 1),)):
         (counted(rate="5 - j", steps=[(1, 0)]).given({"N": 9}), "is -1"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No path leads")
 def test_a_policy_that_cannot_be_derived_is_refused(model, reason):
     with pytest.raises(sr.Error, match=reason):
         sr.solve(model)["cost_rate"]

@@ -18,8 +18,7 @@ _FIRST, _GAP = sympy.Dummy("m"), sympy.Dummy("g")
 class Freund:
     """Two times X and Y that run at the rates α and β, and at α′ and β′ once the other is over.
 
-    Without the primed rates they are independent exponential times. (J. E. Freund, "A bivariate
-    extension of the exponential distribution", JASA 56, 1961.)
+    Without the primed rates they are independent exponential times.
 
     >>> Freund("alpha", "beta", beta_prime="b").expect(lambda x, y: y)
     (alpha + b)/(b*(alpha + beta))

@@ -236,12 +236,11 @@ class TracedCycle(Cycle):
         solved = self.solve(stage, program.spells(stage.chain), rewards, program, growth=growth)
         if not growth:
             return solved.total("whole"), program.one
-        carry = solved.chance(FAILURE)
+        total, carry = solved.total("whole"), solved.chance(FAILURE)
+        # The series converges if and only if every pivot is positive.
         for pivot in (*solved.pivots, solved.leaving()):
-            carry = program.require(pivot, None, f"{_DIVERGES}.", then=carry)
-        return program.require(
-            solved.leaving(), None, f"{_DIVERGES}.", solved.total("whole")
-        ), carry
+            total = program.require(pivot, None, f"{_DIVERGES}.", then=total)
+        return total, carry
 
 
 def _product(factor: Expr, index: sympy.Symbol, last: Expr) -> Expr:

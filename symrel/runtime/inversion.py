@@ -1,4 +1,4 @@
-"""Numeric inversion of a Laplace transform by a windowed Fourier series (Abate and Whitt)."""
+"""Numeric inversion of a Laplace transform by a windowed Fourier series."""
 
 import warnings
 from collections.abc import Callable
