@@ -71,10 +71,11 @@ def run_generate(options: Options) -> Made:
     target: Any = options.target or ("c" if _suffix(options) == "c" else "numpy")
 
     def module(model: Model) -> str:
-        if to_folder(options) and not options.model and not outputs.has_module(solve(model)):
+        solution = solve(model)
+        if to_folder(options) and not options.model and not outputs.has_module(solution):
             warnings.warn(f"{model.name!r} has no module. Give its count.", stacklevel=1)
             return ""
-        return generate(model, target)
+        return generate(solution, target)
 
     made = _files(options, "c" if target == "c" else "py", module)
     return {name: source for name, source in made.items() if source}
@@ -171,15 +172,16 @@ def _each(
 def _applicable(model: Model, values: dict[str, Any]) -> dict[str, Any]:
     """The values that a model has a name for, counting the names that other values bring in."""
     taken: dict[str, Any] = {}
-    while True:
+    while len(taken) < len(values):
         try:
             bound = bind(model, taken)
         except ModelError:
             return values  # the command reports the fault, with its place
         known = {*bound.parameters, *bound.general_laws, *model._values}
         if not (more := {k: v for k, v in values.items() if k in known and k not in taken}):
-            return taken
+            break
         taken |= more
+    return taken
 
 
 def _files(options: Options, suffix: str, make: Callable[[Model], str | bytes]) -> Made:

@@ -61,6 +61,7 @@ def smallest_repair(
     evaluator, scope, value = failing[-1]
     vocabulary = _Vocabulary(evaluator.setting, tree, target)
 
+    @cache
     def search(richness: int) -> Search:
         return Search(tree, evaluator, vocabulary.options(richness), scope.component)
 
@@ -73,7 +74,8 @@ def smallest_repair(
                 yield wide.pairs(value)
 
     def fits_everywhere(edits: tuple[Edit, ...]) -> bool:
-        return all(fits(edited(tree, edits), trial) for trial in trials)
+        formula = edited(tree, edits)
+        return all(fits(formula, trial) for trial in trials)
 
     for candidates in rounds():
         ranked = sorted(candidates, key=lambda edits: sum(_cost(tree, e, evaluator) for e in edits))

@@ -106,7 +106,7 @@ class Setting:
             return None
         if fixed := [v for symbol, v in solution._bound.values.items() if symbol.name == name]:
             return fixed[0]
-        if name in solution._ipython_key_completions_():
+        if name in solution:
             return solution[name]
         if (term := _WORKING_NAME.fullmatch(name)) and not solution._model._policy:
             letters = ("mu", "psi") if term[1] in ("mu", "psi") else (term[1],)

@@ -92,8 +92,7 @@ class Solution(Displayed):
             if self._known(name) in self._formulas:
                 result = self._combined(name)
             elif name == measures.VARIANCE:
-                forms = ClosedForms(self._model, self._max_terms // 10)
-                result = safe_to_round(self._refusing(name, forms.variance))
+                result = safe_to_round(self._refusing(name, self._forms_in_time.variance))
             else:
                 result = self._derive(name, lambda source: source.measure(name))
             self._results[name] = result
@@ -131,7 +130,7 @@ class Solution(Displayed):
 
     def transform(self, name: str, s: Expression | complex) -> Expr:
         """The Laplace transform of a measure, or in discrete time its generating function."""
-        variable, forms = self._variable(s), ClosedForms(self._model, self._max_terms)
+        variable, forms = self._variable(s), self._transforms
         constant = 1 / (variable if self._model.time == "continuous" else 1 - variable)
 
         def of(part: str) -> Expr:
@@ -160,6 +159,16 @@ class Solution(Displayed):
         small = not self._graph_parameters and self._max_terms == MAX_TERMS
         kind = ClosedCycle if self._model._policy else ClosedForms
         return kind(self._model, _NUMERIC_TERMS if small else self._max_terms)
+
+    @cached_property
+    def _transforms(self) -> ClosedForms:
+        """With the full limit: unlike a measure, a transform has no number to fall back on."""
+        return ClosedForms(self._model, self._max_terms)
+
+    @cached_property
+    def _forms_in_time(self) -> ClosedForms:
+        """With a tenth of the limit, since these results are far longer than their transforms."""
+        return ClosedForms(self._model, self._max_terms // 10)
 
     @cached_property
     def _traced(self) -> Any:
@@ -259,7 +268,7 @@ class Solution(Displayed):
                 value: Value = self._traced.over_time(part, accumulate=accumulate)
                 if numeric.inputs_of(value) == [CLOCK_TIME]:
                     return numeric.number(value, {CLOCK_TIME: time})
-            forms = ClosedForms(self._model, self._max_terms // 10)
+            forms = self._forms_in_time
             if any(forms.spells_for(part).chain.clocks):
                 if part == "reliability" and not accumulate and (alive := forms.one_spell(time)):
                     return alive

@@ -27,9 +27,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ModelError(f"it is over {MAX_BYTES:,} bytes. Build so large a model in Python.")
     text = unicodedata.normalize("NFC", _decoded(raw)).lstrip("\ufeff")
     text = re.sub(r"\r\n?", "\n", text)
-    text = _tidied(
-        re.sub(r"\A\s*```\w*\n([\s\S]*)```\s*\Z", r"\n\1", text)
-    )  # pasted with its fence
+    text = re.sub(r"\A\s*```\w*\n([\s\S]*)```\s*\Z", r"\n\1", text)  # pasted with its fence
+    text = _tidied(text)
     try:
         return tomllib.loads(text, parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:

@@ -17,7 +17,8 @@ MOST_ROWS = 60
 
 
 def declaration(model: Model, setter: Typesetter, *, picture: bool) -> Iterator[Block]:
-    labels = {edge: _label(found, setter) for edge, found in arrows(model).items()}
+    found = arrows(model)
+    labels = {edge: _label(between, setter) for edge, between in found.items()}
     dashed = non_regenerative(model) if model._activities else set()
     yield Paragraph(
         [
@@ -33,14 +34,13 @@ def declaration(model: Model, setter: Typesetter, *, picture: bool) -> Iterator[
     if picture and len(model.states) <= tikz.MOST_STATES and len(labels) <= tikz.MOST_ARROWS:
         crowded = len(labels) > 2.4 * len(model.states) and max(map(width, labels.values())) > 6
         short = {e: "" if crowded or width(text) > 16 else text for e, text in labels.items()}
-        yield Picture(tikz.tikz(model, short))
+        yield Picture(tikz.tikz(model, short, dashed))
         legend = "Up states are round, and down states square and shaded."
         legend += " A dashed state is not a regeneration point." * bool(dashed)
         yield Paragraph(legend + " The table has the labels that do not fit." * (short != labels))
     weight = "Probability per step" if model.time == "discrete" else "Rate, or activity that ends"
     order = {state: place for place, state in enumerate(model.states)}
     edges = sorted(labels, key=lambda edge: (order[edge[0]], order[edge[1]]))[:MOST_ROWS]
-    found = arrows(model)
     rows = [[_state(a), _state(b), Math(_label(found[a, b], setter, 50))] for a, b in edges]
     yield Table(["From", "To", weight], rows)
     if len(labels) > MOST_ROWS:

@@ -6,21 +6,20 @@ The layout is a seeded search in whole numbers on a small grid, so it is the sam
 import itertools
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cache
 
 from symrel.model.graph import Model
 from symrel.model.names import escape_latex, is_phrase, state_latex
-from symrel.model.policy import Edge
-from symrel.present.graph import non_regenerative
+from symrel.model.policy import Edge, State
 
 MOST_STATES = 16
 MOST_ARROWS = 40
 Spot = tuple[int, int]
 
 
-def tikz(model: Model, labels: Mapping[Edge, str]) -> str:
-    number, dashed = {state: i for i, state in enumerate(model.states)}, non_regenerative(model)
+def tikz(model: Model, labels: Mapping[Edge, str], dashed: Container[State]) -> str:
+    number = {state: i for i, state in enumerate(model.states)}
     edges = [(number[source], number[target]) for source, target in labels]
     links = tuple(sorted({(min(edge), max(edge)) for edge in edges if edge[0] != edge[1]}))
     spots = _layout(len(number), links, number[model.start])
