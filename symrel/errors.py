@@ -38,6 +38,18 @@ class OutOfReach(ModelError):
     """A sound model, or a part of one, that only the simulator can evaluate."""
 
 
+class FormulaError(ModelError):
+    """A formula that cannot be read, or whose value is not finite or exceeds a limit of size."""
+
+
+class ParseError(FormulaError):
+    """Plain text or LaTeX that is not a formula, or that is ambiguous."""
+
+
+class UnresolvedSymbol(FormulaError):
+    """A name that has no meaning where it stands, such as an unknown function."""
+
+
 class DivisionByZero(Error):
     """A formula has a divisor that is identically zero."""
 

@@ -15,7 +15,7 @@ from sympy import Expr, S
 
 from symrel.algebra.canonical import linear
 from symrel.algebra.zero_testing import undisguised
-from symrel.errors import ModelError, suggest
+from symrel.errors import FormulaError, ModelError, UnresolvedSymbol, suggest
 from symrel.text import functions
 from symrel.text.functions import OF_A_LAW
 from symrel.text.latex.equations import in_either_grammar
@@ -82,14 +82,14 @@ def to_expression(value: object) -> Expr:
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         if not math.isfinite(value):
-            raise ModelError(f"{value} is not a finite number. Give a finite one.")
+            raise FormulaError(f"{value} is not a finite number. Give a finite one.")
         return _from_text(str(value))
     hint = "Give text, a number or a sympy formula."
     if hasattr(value, "survival"):
         hint = "A distribution belongs in model.activity(...)."
     elif hasattr(value, "__len__"):
         hint = "Give one value; for many, use sr.sweep or sr.compile."
-    raise ModelError(f"{value!r:.80} is not an expression. {hint}")
+    raise FormulaError(f"{value!r:.80} is not an expression. {hint}")
 
 
 @lru_cache(maxsize=4096)
@@ -130,7 +130,7 @@ def parse_rate(text: str) -> Node:
         text, parse, lambda name: "value" if _LETTER.fullmatch(name) else None, grouping=True
     )
     if more:
-        raise ModelError(f"{text!r:.80} is an equation. Give one side of it.")
+        raise FormulaError(f"{text!r:.80} is an equation. Give one side of it.")
     return tree
 
 
@@ -143,7 +143,7 @@ def from_tree(node: Node, call: Callable[[Node], Expr] | None = None) -> Expr:
     if node.kind == "sympy":
         return node.value
     if node.kind == "tuple":
-        raise ModelError("a comma is ambiguous here. Write a decimal with a point, as in 0.5.")
+        raise FormulaError("a comma is ambiguous here. Write a decimal with a point, as in 0.5.")
     if node.kind == "call":
         return _called(node, call)
     parts = [from_tree(child, call) for child in node.children]
@@ -193,7 +193,7 @@ def sign_of(expr: Expr) -> int | None:
     if expr.is_number:
         value = _finite(expr).evalf(30)
         if not value.is_real:
-            raise ModelError(f"{expr} is not a real number. Check the values in it.")
+            raise FormulaError(f"{expr} is not a real number. Check the values in it.")
         return int(sympy.sign(value))
     signs = [sign_of(part) for part in expr.args if isinstance(part, Expr)]
     if expr.is_Add:
@@ -214,30 +214,30 @@ def over_range(
     term, *ranges = node.children
     limits = ranges[0].children if len(ranges) == 1 and ranges[0].kind == "tuple" else ()
     if len(limits) != 3 or limits[0].kind != "name":
-        raise ModelError(f"write it as {node.value}(term, (k, first, last)).")
+        raise FormulaError(f"write it as {node.value}(term, (k, first, last)).")
     ends = sympy.Tuple(*(from_tree(limit, call) for limit in limits))
     return guarded(operator, [from_tree(term, call), ends])
 
 
 def _call(name: str, parts: list[Any]) -> Any:
     if name.lower() not in FUNCTIONS:
-        raise ModelError(
+        raise UnresolvedSymbol(
             f"{name!r} is not a function. For a product, write {name}*(...). "
             + suggest(name, FUNCTIONS)
         )
     name = name.lower()
     function, least, most = FUNCTIONS[name]
     if not least <= len(parts) <= most:
-        raise ModelError(
+        raise FormulaError(
             f"{name} cannot take {len(parts)} arguments; it takes {least}. "
             "Write a decimal with a point, as in 0.5."
         )
     if name in OF_A_LAW:
         if not parts[0].is_Symbol:
-            raise ModelError(f"the first argument of {name} names a distribution, such as G.")
+            raise FormulaError(f"the first argument of {name} names a distribution, such as G.")
         parts[0] = functions.LawName(parts[0].name)
     if name in OF_A_LAW and len(parts) == 3 and not (parts[2].is_Integer and 0 <= parts[2] <= 100):
-        raise ModelError("the order of a derivative is a whole number from 0 to 100.")
+        raise FormulaError("the order of a derivative is a whole number from 0 to 100.")
     return guarded(function, parts)
 
 
@@ -258,7 +258,7 @@ def guarded(function: Callable[..., Any], parts: list[Any]) -> Any:
     else:
         too_large = function in (sympy.Add, sympy.Mul) and sum(map(_bits, parts)) > MAX_BITS
     if too_large:
-        raise ModelError(
+        raise FormulaError(
             f"a number or a power is too large: the limits are {MAX_BITS:,} bits and an exponent "
             f"of {MAX_EXPONENT:,}. Change the unit, or use a smaller value."
         )
@@ -267,7 +267,7 @@ def guarded(function: Callable[..., Any], parts: list[Any]) -> Any:
     try:
         return function(*parts)
     except (ValueError, TypeError) as error:  # such as the minimum of numbers that are not real
-        raise ModelError(f"{error} Check the arguments.") from None
+        raise FormulaError(f"{error} Check the arguments.") from None
 
 
 def _linear(function: Callable[..., Expr], parts: list[Any]) -> Expr | None:
@@ -310,5 +310,7 @@ def _finite(expr: Any) -> Expr:
     if not expr.is_Atom or (expr.is_number and not expr.is_Rational):
         outside = [sympy.nan, sympy.zoo, sympy.I]
         if expr.has(*outside) or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):
-            raise ModelError("the value is not a finite real number. Look for a division by zero.")
+            raise FormulaError(
+                "the value is not a finite real number. Look for a division by zero."
+            )
     return expr

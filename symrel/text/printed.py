@@ -7,7 +7,7 @@ from sympy import Basic, Expr, S
 
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import Integral, exprel, geometric_sum
-from symrel.errors import ModelError, suggest
+from symrel.errors import FormulaError, UnresolvedSymbol, suggest
 from symrel.text.expressions import FUNCTIONS, from_tree, guarded, over_range
 from symrel.text.syntax import Node
 
@@ -54,27 +54,29 @@ def _call(node: Node) -> Expr:
     if name == "rootsum":
         return _over_roots(children)
     if node.value in (*_RELATIONS, "And", "Or"):
-        raise ModelError("a condition is no value. Put it in Piecewise((value, condition), ...).")
+        raise FormulaError("a condition is no value. Put it in Piecewise((value, condition), ...).")
     if name not in _PLAIN:
-        raise ModelError(
+        raise UnresolvedSymbol(
             f"{node.value!r} is not a function. For a product, write {node.value}*(...). "
             + suggest(name, [*FUNCTIONS, *_PLAIN, "Sum", "Product", "Integral", "Piecewise"])
         )
     (function, count), parts = _PLAIN[name], [from_printed(child) for child in children]
     if len(parts) != count:
-        raise ModelError(f"{node.value} cannot take {len(parts)} arguments; it takes {count}.")
+        raise FormulaError(f"{node.value} cannot take {len(parts)} arguments; it takes {count}.")
     order = parts[_ORDERS[name]] if name in _ORDERS else S.Zero
     if order.is_number and abs(order) > MAX_ORDER:
-        raise ModelError(f"the order of {node.value} may be at most {MAX_ORDER}. Use a parameter.")
+        raise FormulaError(
+            f"the order of {node.value} may be at most {MAX_ORDER}. Use a parameter."
+        )
     try:
         return guarded(function, parts)
     except ZeroDivisionError:
-        raise ModelError(f"{node.value} divides by zero. Check its arguments.") from None
+        raise FormulaError(f"{node.value} divides by zero. Check its arguments.") from None
 
 
 def _piece(node: Node) -> tuple[Expr, Basic]:
     if node.kind != "tuple" or len(node.children) != 2:
-        raise ModelError("write it as Piecewise((value, condition), (other, True)).")
+        raise FormulaError("write it as Piecewise((value, condition), (other, True)).")
     return from_printed(node.children[0]), _condition(node.children[1])
 
 
@@ -85,15 +87,15 @@ def _condition(node: Node) -> Basic:
         return guarded(getattr(sympy, node.value), [_condition(part) for part in node.children])
     if node.kind == "call" and node.value in _RELATIONS and len(node.children) == 2:
         return guarded(getattr(sympy, node.value), [from_printed(part) for part in node.children])
-    raise ModelError("a condition is a comparison such as T <= b, or True.")
+    raise FormulaError("a condition is a comparison such as T <= b, or True.")
 
 
 def _over_roots(parts: tuple[Node, ...]) -> Expr:
     inner = parts[1].children if len(parts) in (2, 3) and parts[1].value == "Lambda" else ()
     if len(inner) != 2 or inner[0].kind != "name":
-        raise ModelError("write it as RootSum(polynomial, Lambda(r, term)).")
+        raise FormulaError("write it as RootSum(polynomial, Lambda(r, term)).")
     root, polynomial = sympy.Symbol(inner[0].value), from_printed(parts[0])
     degree = sum(abs(power.exp) for power in polynomial.atoms(sympy.Pow) if power.exp.is_Integer)
     if not (polynomial.has(root) and polynomial.is_polynomial(root)) or degree > 10 * MAX_ORDER:
-        raise ModelError(f"RootSum starts with a polynomial in {root}, of a modest degree.")
+        raise FormulaError(f"RootSum starts with a polynomial in {root}, of a modest degree.")
     return RootSum(polynomial, sympy.Lambda(root, from_printed(inner[1])), root)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.names import GREEK, canonical_name
 
 MAX_LENGTH = 100_000
@@ -46,7 +46,7 @@ class Node:
 
 
 def parse(text: str) -> Node:
-    """The tree of an expression, or a `ModelError` that says where the text goes wrong."""
+    """The tree of an expression, or a `ParseError` that says where the text goes wrong."""
     return _Parser(text, within_limit(text), conditions=False).whole()
 
 
@@ -73,7 +73,7 @@ def parse_printed(text: str, is_law: Callable[[str], bool]) -> Node:
 
 def within_limit(text: str) -> str:
     if len(text) > MAX_LENGTH:
-        raise ModelError(f"an expression may have at most {MAX_LENGTH:,} characters. Split it.")
+        raise ParseError(f"an expression may have at most {MAX_LENGTH:,} characters. Split it.")
     return text
 
 
@@ -91,7 +91,7 @@ class _Parser:
 
     def fail(self, cause: str) -> NoReturn:
         shown = self.text if len(self.text) < 80 else self.text[:77] + "..."
-        raise ModelError(f"{shown!r} is not an expression: {cause}")
+        raise ParseError(f"{shown!r} is not an expression: {cause}")
 
     def take(self, *signs: str) -> str:
         kind, text = self.tokens[self.place]

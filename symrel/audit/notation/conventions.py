@@ -15,7 +15,13 @@ from symrel.algebra.taylor import Expansions
 from symrel.audit.equality.proof import proved
 from symrel.audit.notation.trees import ONE, to_tree
 from symrel.audit.notation.variables import distinct_parts, size_of
-from symrel.errors import DivisionByZero, ModelError, NoSeries, TooLarge
+from symrel.errors import (
+    DivisionByZero,
+    FormulaError,
+    NoSeries,
+    TooLarge,
+    UnresolvedSymbol,
+)
 from symrel.text.expressions import FUNCTIONS, Expression, sign_of, substitute
 from symrel.text.latex.equations import in_either_grammar
 from symrel.text.latex.letters import Kind
@@ -91,7 +97,7 @@ class Reader:
     def _refuse_laws(self, operands: tuple[Node, ...], bound: tuple[str, ...]) -> None:
         for name in (part.value for part in operands if part.kind == "name"):
             if name in self.laws and name not in bound:
-                raise ModelError(
+                raise UnresolvedSymbol(
                     f"{name} is a distribution, not a number. Write {name}*(s) for its "
                     f"transform, {name}(t) for its distribution function or mean({name})."
                 )
@@ -153,18 +159,20 @@ def carried_out(node: Node, value: Callable[[Node], Expr], order: int = 0) -> No
     """The tree with the value of each derivative, and of each formula at a point, in its place."""
     operation = (node.value, len(node.children)) if node.kind == "call" else None
     if (order := order + (operation == ("Derivative", 2))) > _HIGHEST_DERIVATIVE:
-        raise ModelError(f"a derivative may be of order {_HIGHEST_DERIVATIVE} at most")
+        raise FormulaError(f"a derivative may be of order {_HIGHEST_DERIVATIVE} at most")
     parts = tuple(carried_out(child, value, order) for child in node.children)
     if operation not in (("Derivative", 2), ("Subs", 3)):
         return replace(node, children=parts) if parts else node
     formula, variable, *point = map(value, parts)
     if not variable.is_Symbol or not formula.has(variable):
-        raise ModelError(f"the expression does not depend on its variable {parts[1].value}")
+        raise FormulaError(f"the expression does not depend on its variable {parts[1].value}")
     if size_of(formula) > _MOST_PARTS:
-        raise ModelError(f"an expression to differentiate may have at most {_MOST_PARTS:,} parts")
+        raise FormulaError(f"an expression to differentiate may have at most {_MOST_PARTS:,} parts")
     result = _limit(formula, variable, point[0]) if point else formula.diff(variable)
     if result.has(sympy.nan, sympy.zoo, sympy.Derivative):
-        raise ModelError(f"it needs a limit or a derivative in {variable} that could not be found")
+        raise FormulaError(
+            f"it needs a limit or a derivative in {variable} that could not be found"
+        )
     return Node("sympy", value=result, span=node.span)
 
 

@@ -25,7 +25,7 @@ from symrel.audit.notation.variables import (
     written_out,
 )
 from symrel.derivation.terms import state_labels
-from symrel.errors import Error, ModelError
+from symrel.errors import Error, FormulaError, UnresolvedSymbol
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.law import Law
 from symrel.model.builder import Values
@@ -201,7 +201,9 @@ class Setting:
         if name in self.notation and name not in place.trail:
             given = self.notation[name]
             if isinstance(given, list) and place.component >= len(given):
-                raise ModelError(f"the notation gives {name} for too few components. Add the rest.")
+                raise UnresolvedSymbol(
+                    f"the notation gives {name} for too few components. Add the rest."
+                )
             meaning = given[place.component] if isinstance(given, list) else given
             if isinstance(meaning, str):
                 return self._translated(
@@ -233,7 +235,7 @@ class Setting:
         )
         numbers = range(int(first), int(last) + 1) if first.is_Integer and last.is_Integer else None
         if numbers is None or (last - first) * place.copies >= MAX_TERMS or not _has_terms(total):
-            raise ModelError(
+            raise FormulaError(
                 f"{index} is a subscript, so it needs a Sum or a Product with whole numbers as "
                 f"limits and at most {MAX_TERMS:,} terms. Write the limits as numbers."
             )
@@ -283,7 +285,7 @@ class Setting:
     def at_time(self, name: str) -> Expr:
         """What stands for the value of a measure at time t."""
         if self.is_known("t"):
-            raise ModelError(
+            raise UnresolvedSymbol(
                 f"{name} depends on time, but t has another meaning here. Write {name}(x), with a "
                 "free letter for the time."
             )
@@ -353,7 +355,7 @@ def _copies(total: Node, place: _Place) -> int:
         return place.copies
     copies = place.copies * max(1, int(last.value - first.value) + 1)
     if place.copies > 1 and copies > MAX_TERMS:
-        raise ModelError(f"sums within sums may have at most {MAX_TERMS:,} terms. Shorten them.")
+        raise FormulaError(f"sums within sums may have at most {MAX_TERMS:,} terms. Shorten them.")
     return copies
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.formulas import BUILT_IN, OPERATORS, parse_formula
 from symrel.text.latex.letters import Kind, Names, base_name
 from symrel.text.latex.macros import Expander
@@ -84,7 +84,7 @@ def in_either_grammar(
     readers = [lambda: parse_latex(text, names, grouping=grouping), lambda: [plain(text)]]
     if re.search(r"[A-Za-z]{2}|(?<![{^*])\*|[_^]\w\w", re.sub(r"_\{\w+\}", "", text)):
         readers.reverse()  # a word or a * is rather plain
-    with suppress(ModelError):
+    with suppress(ParseError):
         return readers[0]()
     return readers[1]()
 
@@ -258,15 +258,15 @@ def parse_latex(text: str, names: Names, *, grouping: bool = False) -> list[Node
     try:
         expanded = Expander().expand(tokenize(within_limit(text)))
         if not (found := equations_in(expanded, grouping=grouping)):
-            raise ModelError("it is empty")
+            raise ParseError("it is empty")
         first, *clauses = found
         if first.qualified or {*first.relations} - {*EXACT}:
-            raise ModelError("it is an approximation, an inequality or a special case")
+            raise ParseError("it is an approximation, an inequality or a special case")
         defined: dict[str, Sequence[Token]] = {}
         for clause in (clause for clause in clauses if clause.is_equality):
             left = parse_formula(clause.sides[0], names)
             if clause.relations != ["="] or left.kind != "name" or names(left.value):
-                raise ModelError("it holds more than one equation")
+                raise ParseError("it holds more than one equation")
             defined[left.value] = clause.sides[1]
 
         def known(name: str) -> Kind:
@@ -278,9 +278,9 @@ def parse_latex(text: str, names: Names, *, grouping: bool = False) -> list[Node
             del sides[0]
         meanings = {name: parse_formula(tokens, known) for name, tokens in defined.items()}
         return [substituted(side, meanings) for side in sides]
-    except ModelError as error:
+    except ParseError as error:
         shown = " ".join(text.split())
-        raise ModelError(f"{shown:.80} cannot be read as LaTeX: {error}. Rewrite it.") from None
+        raise ParseError(f"{shown:.80} cannot be read as LaTeX: {error}. Rewrite it.") from None
 
 
 def substituted(tree: Node, meanings: dict[str, Node], most: int = 20_000) -> Node:
@@ -290,7 +290,7 @@ def substituted(tree: Node, meanings: dict[str, Node], most: int = 20_000) -> No
     def put(node: Node, trail: tuple[str, ...]) -> Node:
         nonlocal count
         if (count := count + 1) > most or len(trail) > 10:
-            raise ModelError("its definitions are too many, or go round in a circle")
+            raise ParseError("its definitions are too many, or go round in a circle")
         if node.kind == "name" and node.value in meanings:
             return put(meanings[node.value], (*trail, node.value))
         return Node(node.kind, tuple(put(c, trail) for c in node.children), node.value, node.span)

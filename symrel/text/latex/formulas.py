@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate, takewhile
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.letters import Kind, Letter, Names, letter_at
 from symrel.text.latex.operators import ENDS, VARIABLES, Operators, call, free_names
 from symrel.text.latex.tokens import BRACKETS, Token
@@ -34,11 +34,11 @@ def parse_formula(tokens: Sequence[Token], names: Names) -> Node:
     ['mul', 'call']
     """
     if len(tokens) > MAX_TOKENS:
-        raise ModelError(f"a formula may have at most {MAX_TOKENS:,} symbols")
+        raise ParseError(f"a formula may have at most {MAX_TOKENS:,} symbols")
     parser = _Parser(tokens, names, (), 0, [])
     tree = parser.whole()
     if stray := set(parser.evaluated) & set(free_names(tree)):
-        raise ModelError(f"it is not clear how far {min(stray)} is bound")
+        raise ParseError(f"it is not clear how far {min(stray)} is bound")
     return tree
 
 
@@ -64,7 +64,7 @@ class _Parser(Operators):
         while self.peek() not in ENDS and not self.at_differential():
             start, sign = self.place, self.take(*OPERATORS[2:])
             if divided and not sign:
-                raise ModelError("a product after / is ambiguous")
+                raise ParseError("a product after / is ambiguous")
             factor, divided = self.factor(), sign == "/"
             both_calls = factors[-1].kind == factor.kind == "call"
             if not sign:
@@ -78,17 +78,17 @@ class _Parser(Operators):
     def check_juxtaposition(self, factors: Sequence[Node], factor: Node, first: str) -> None:
         """Refuses a number with no sign before it, where it need not be a factor."""
         if first.isdigit() and factor.kind != "pow":
-            raise ModelError("a number follows a factor with no sign between them")
+            raise ParseError("a number follows a factor with no sign between them")
         last = not self.peek() and self.depth == 0 and not all(map(_is_numeric, factors))
         if last and factor.kind == "number":
-            raise ModelError("the number in brackets may be a factor or the equation's number")
+            raise ParseError("the number in brackets may be a factor or the equation's number")
         if first == r"\frac" and _is_numeric(factor) and factors[-1].kind == "number":
-            raise ModelError("a number before a fraction may be a mixed number")
+            raise ParseError("a number before a fraction may be a mixed number")
 
     def factor(self) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
-            raise ModelError(f"it is nested more than {MAX_NESTING} deep")
+            raise ParseError(f"it is nested more than {MAX_NESTING} deep")
         first = self.place
         node = self.primary()
         node = node if node.span else self.placed(node, first)
@@ -158,9 +158,9 @@ class _Parser(Operators):
         while self.peek().isdigit() or (self.peek() == "." and self.peek(1).isdigit()):
             digits += self.take(self.peek())
         if not re.fullmatch(r"[0-9]*\.?[0-9]+", digits) or len(digits) > MAX_DIGITS:
-            raise ModelError(f"{digits:.20} is not a number of at most {MAX_DIGITS:,} digits")
+            raise ParseError(f"{digits:.20} is not a number of at most {MAX_DIGITS:,} digits")
         if self.peek() in ("e", "E") and self.peek(1) in ("+", "-") and self.peek(2).isdigit():
-            raise ModelError(f"{digits}{self.peek()} may start a power of ten")
+            raise ParseError(f"{digits}{self.peek()} may start a power of ten")
         return Node("number", value=Fraction(digits))
 
     def arguments(self) -> tuple[Node, ...]:
@@ -177,7 +177,7 @@ class _Parser(Operators):
             return call(name, *self.arguments())
         operand = self.factor()
         if self.peek() not in ENDS:
-            raise ModelError(f"it is not clear how far {name} reaches")
+            raise ParseError(f"it is not clear how far {name} reaches")
         return call(name, operand)
 
     def named(self, letter: Letter, first: int) -> Node:
@@ -209,10 +209,10 @@ class _Parser(Operators):
         """The function call, unless the bracket after the name is a factor."""
         if kind != "value" and (self.peek() == "(" or kind == "law"):
             if letter.power:
-                raise ModelError(f"the superscript of {letter.base(self.names)} is not understood")
+                raise ParseError(f"the superscript of {letter.base(self.names)} is not understood")
             return call(name, *self.arguments())
         if self.peek() == "(" and (self.lone_name() or self.peek(2) == ")"):
-            raise ModelError(f"{name}(...) may be a product or a function")
+            raise ParseError(f"{name}(...) may be a product or a function")
         return None
 
     def with_power(self, name: str, letter: Letter, first: int) -> Node:
@@ -235,7 +235,7 @@ class _Parser(Operators):
             return "function"
         starred = name.endswith("_star")
         if {*inside} & {*("t" if starred else "stnN")} or ("*" in inside) != starred:
-            raise ModelError(f"{name}(...) may be a product or a function")
+            raise ParseError(f"{name}(...) may be a product or a function")
         return "value"
 
     def lone_name(self) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Literal
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.tokens import Token, argument_at, joined
 from symrel.text.names import GREEK
 
@@ -104,9 +104,9 @@ def letter_at(
 def script_at(tokens: Sequence[Token], place: int) -> tuple[Sequence[Token], int]:
     script, after = argument_at(tokens, place)
     if after == place + 1 and joined(tokens[place : after + 1]).isdigit() and after < len(tokens):
-        raise ModelError(f"the script {joined(tokens[place : after + 1])} lacks its braces")
+        raise ParseError(f"the script {joined(tokens[place : after + 1])} lacks its braces")
     if not script:
-        raise ModelError("a script is empty")
+        raise ParseError("a script is empty")
     return script, after
 
 
@@ -137,7 +137,7 @@ def _word_at(tokens: Sequence[Token], place: int, names: Names) -> tuple[str, in
     if end == place:
         return None
     if (product := all(names(char) == "value" for char in word)) and names(word):
-        raise ModelError(f"{word} could be one name or a product")
+        raise ParseError(f"{word} could be one name or a product")
     capitals = len(word) > 2 and word.isupper() and not product
     return (word, len(word)) if names(word) or capitals or word in ("exp", "ln", "log") else None
 
@@ -146,7 +146,7 @@ def _lower(letter: Letter, script: Sequence[Token]) -> None:
     parts = ("oo" if t.text == r"\infty" else stem_of(t.text) or t.text.lstrip('"') for t in script)
     text = "".join(parts)
     if letter.subscripts or not re.fullmatch(r"\w+(,\w+)*(\.[0-9]+(,[0-9]+)*)?", text):
-        raise ModelError(f"the subscript {joined(script)} of {letter.stem} is not understood")
+        raise ParseError(f"the subscript {joined(script)} of {letter.stem} is not understood")
     own, _, via = text.partition(".")
     letter.subscripts = own.split(",")
     letter.raised += via.split(",") if via else []
@@ -156,7 +156,7 @@ def _raise(letter: Letter, script: Sequence[Token], names: Names) -> None:
     """A superscript is marks, such as *' or (2), or else a power."""
     text = joined(t for t in script if t.text not in ("{", "}", "^"))
     if letter.power:
-        raise ModelError(f"{letter.stem} has two superscripts")
+        raise ParseError(f"{letter.stem} has two superscripts")
     if text == "c" and names(letter.base(names)) == "law":  # the complement
         letter.marks.append("bar")
     elif _RAISED.sub("", text):
@@ -169,7 +169,7 @@ def _raise_power_or_label(letter: Letter, script: Sequence[Token], text: str, na
     label = Letter(letter.stem, letter.subscripts, [text], letter.marks)
     via = text.isdigit() and letter.stem in "pqQm" and letter.subscripts
     if via and names(label.name(names)) and names(letter.name(names)):
-        raise ModelError(f"the superscript of {letter.stem} may be a power or a state")
+        raise ParseError(f"the superscript of {letter.stem} may be a power or a state")
     word = text.isalpha() and (letter.subscripts or not names(text))
     if (via or word) and names(label.name(names)):
         letter.raised.append(text)

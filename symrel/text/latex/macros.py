@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.tokens import Cursor, Token, joined
 
 MAX_EXPANDED = 300_000  # tokens that come out of macros, in all
@@ -234,7 +234,7 @@ class Expander:
             else:
                 made.append(Token(text, name.start, end))
             if self._made + len(made) >= MAX_EXPANDED:
-                raise ModelError(
+                raise ParseError(
                     f"the macro {name.text} does not come to an end: macros may give at most "
                     f"{MAX_EXPANDED:,} symbols in all. Look for one that calls itself."
                 )
@@ -271,7 +271,7 @@ class Expander:
                 return found
             depth += (token.text == "{") - (token.text == "}")
             found.append(token)
-        raise ModelError(f"a {closing} is missing after {joined(found[:40])!r}. Close the bracket.")
+        raise ParseError(f"a {closing} is missing after {joined(found[:40])!r}. Close the bracket.")
 
     def _file_name(self) -> str:
         if self._take("{"):

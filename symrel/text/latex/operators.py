@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NoReturn
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.letters import Names, script_at, stem_of
 from symrel.text.latex.tokens import BRACKETS, Cursor, Token, argument_at, joined
 from symrel.text.syntax import Node
@@ -61,8 +61,8 @@ class Operators(Cursor, ABC):
 
     def unexpected(self) -> NoReturn:
         if not (text := self.peek()):
-            raise ModelError("it ends too soon, or a bracket is not closed")
-        raise ModelError(f"{text.lstrip(chr(34))} is not understood here")
+            raise ParseError("it ends too soon, or a bracket is not closed")
+        raise ParseError(f"{text.lstrip(chr(34))} is not understood here")
 
     def placed(self, node: Node, first: int) -> Node:
         own = self.tokens[first : self.place]
@@ -95,12 +95,12 @@ class Operators(Cursor, ABC):
         while (sign := self.take("_", "^")) and sign not in scripts:
             scripts[sign] = self.argument()
         if len(scripts) < 2 or sign:
-            raise ModelError(f"{what} lacks a limit")
+            raise ParseError(f"{what} lacks a limit")
         return scripts["_"], self.part(scripts["^"])
 
     def assignment(self, tokens: Sequence[Token], sign: str = "=") -> tuple[Node, Node]:
         if len(tokens) < 3 or tokens[1].text != sign or not (name := stem_of(tokens[0].text)):
-            raise ModelError(f"{joined(tokens)} does not give a variable its value")
+            raise ParseError(f"{joined(tokens)} does not give a variable its value")
         return Node("name", value=name), self.part(tokens[2:])
 
     def series(self, name: str) -> Node:
@@ -110,7 +110,7 @@ class Operators(Cursor, ABC):
         term, self.bound = self.product(), outer
         open_ended = name == "Product" and term.kind == "mul" and term.children[-1].kind != "inv"
         if open_ended and not any(index.value in word for word in free_names(term.children[-1])):
-            raise ModelError("it is not clear how far the product reaches")
+            raise ParseError("it is not clear how far the product reaches")
         return call(name, term, Node("tuple", (index, first, last)))
 
     def limit(self) -> Node:
@@ -132,7 +132,7 @@ class Operators(Cursor, ABC):
         factors = [] if self.at_differential() else [self.sum()]
         leading = not factors
         if not self.at_differential():
-            raise ModelError("an integral lacks its differential")
+            raise ParseError("an integral lacks its differential")
         self.integrals, self.place = self.integrals - 1, self.place + 1
         variable = Node("name", value=stem_of(self.peek()))
         if variable.value and self.peek(1) not in ("(", "_", "^", "'"):
@@ -144,7 +144,7 @@ class Operators(Cursor, ABC):
                 density if self.names(law.value) == "law" else call("Derivative", law, variable)
             )
         else:
-            raise ModelError("the differential of an integral is not understood")
+            raise ParseError("the differential of an integral is not understood")
         first = self.part(below)
         own = variable.value not in (*free_names(first), *free_names(last))
         # The differential may stand first, or before an inner integral.
@@ -166,11 +166,11 @@ class Operators(Cursor, ABC):
         order = re.fullmatch(r"(?:\^\{?([2-9])\}?)?", joined(bottom[2:]))
         variable = Node("name", value=stem_of(bottom[1].text))
         if not (order and variable.value and joined(top[1:]).startswith(order[0])):
-            raise ModelError("a derivative is not understood")
+            raise ParseError("a derivative is not understood")
         operand, self.place = top[1 + len(order[0]) :], after
         node = self.part(operand) if operand else self.factor()
         if not operand and self.peek() not in ENDS:
-            raise ModelError("it is not clear how far the derivative reaches")
+            raise ParseError("it is not clear how far the derivative reaches")
         # In d/ds f(s)|_{s=0} the value is put in last.
         at = node.children[1:] if node.value == "Subs" and node.children[1] == variable else ()
         node = node.children[0] if at else node

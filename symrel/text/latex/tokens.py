@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 
 _VERBATIM = r"verbatim\*?|Verbatim|comment|lstlisting|minted|filecontents\*?"
 _TOKEN = re.compile(
@@ -62,7 +62,7 @@ def argument_at(tokens: Sequence[Token], place: int) -> tuple[Sequence[Token], i
             return (tokens[place + 1 : end] if end > place else tokens[place : end + 1]), end + 1
         if depth < 0:
             break
-    raise ModelError("a brace is not closed, or an argument is missing")
+    raise ParseError("a brace is not closed, or an argument is missing")
 
 
 class Cursor:
@@ -96,7 +96,7 @@ class Cursor:
             return ()
         tokens = self.rest_of_group("]")
         if not self.match(r"\]"):
-            raise ModelError("a square bracket is not closed")
+            raise ParseError("a square bracket is not closed")
         return tokens
 
     def rest_of_group(self, closing: str = r"\\") -> Sequence[Token]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex import commands
 from symrel.text.latex.commands import SYNONYMS
 from symrel.text.latex.tokens import BRACKETS, Cursor, Token, joined
@@ -147,7 +147,7 @@ class _Typesetter:
             cursor.match(r" ?\[[tcb]\]")
             options = cursor.optional() if name in ("empheq", "dmath", "dgroup") else ()
             if re.search(r"left *=[^,]*=", joined(options)):
-                raise ModelError("it is given by cases")
+                raise ParseError("it is given by cases")
             if re.search(r"at$|^array|IEEE|empheq", name):  # its columns
                 cursor.skip("[{")
             elif "numcases" in name:
@@ -252,7 +252,7 @@ class _Typesetter:
 
 def _check_depth(depth: int) -> None:
     if depth > MAX_NESTING:
-        raise ModelError(f"it is nested more than {MAX_NESTING} deep")
+        raise ParseError(f"it is nested more than {MAX_NESTING} deep")
 
 
 def _in_a_phrase(token: Token) -> str:
