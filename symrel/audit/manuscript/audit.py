@@ -8,14 +8,14 @@ from pathlib import Path
 
 from symrel.audit.finding import Report, listing
 from symrel.audit.manuscript.combination import combined, coverage, settled_by
-from symrel.audit.manuscript.definitions import call_name
 from symrel.audit.manuscript.ledger import Ledger
+from symrel.audit.manuscript.names import call_name
 from symrel.audit.manuscript.passages import Contents, Statement, contents_of
 from symrel.audit.manuscript.quantities import Quantities
 from symrel.audit.manuscript.report import ManuscriptReport
 from symrel.audit.manuscript.sources import Sources
-from symrel.audit.manuscript.steps.chain import Chain
 from symrel.audit.manuscript.steps.markov import MAX_STATES, ModelChain
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.review import StepReview
 from symrel.audit.manuscript.tables.review import check_tables
 from symrel.audit.manuscript.with_model.cost_sign import cost_signs
@@ -77,11 +77,11 @@ def audit_manuscript(
         contents = contents_of(sources.tokens)
     entries = {**({} if given is None else given.model.notation), **(notation or {})}
     try:
-        chain = Chain(contents.statements, sources.text)
-        if given is not None and any(one.differential for one in chain.chains):
-            chain.model = _forward_equations(given.model, chain)
-        chain.declare(_declared(sources, chain.outline.spelling.kind, entries))
-        steps = StepReview(chain, Ledger(sources))
+        paper = Manuscript(contents.statements, sources.text)
+        if given is not None and any(one.differential for one in paper.chains):
+            paper.model = _forward_equations(given.model, paper)
+        paper.declare(_declared(sources, paper.outline.symbols.kind, entries))
+        steps = StepReview(paper, Ledger(sources))
         review = None if given is None else _against_model(given, steps, contents, entries)
     except RecursionError:
         raise ModelError(f"{path}: its definitions are nested too deep. Flatten them.") from None
@@ -103,20 +103,20 @@ def _against_model(
     written = _names_written(glossary, contents.statements)
     numbers = {k: v for k, v in model.values.items() if k in written and _is_number(v)}
     # Nor does a distribution that it has for a general one hold beyond a particular case.
-    laws = {k: v for k, v in model.values.items() if k in steps.chain.outline.spelling.laws}
-    defined = {name for name in glossary.conventional_names if steps.chain.redefines(name)}
+    laws = {k: v for k, v in model.values.items() if k in steps.paper.outline.symbols.laws}
+    defined = {name for name in glossary.conventional_names if steps.paper.redefines(name)}
 
     def best(freed: Values, settled: Mapping[int, bool]) -> Review:
         solution = solve(model.given(dict.fromkeys(freed))) if freed else given
 
         def review(signs: Meanings, own: Set[str] = frozenset()) -> Review:
             glossary = Glossary(solution, {**signs, **declared}, freed or None, own | defined)
-            glossary.plain = steps.chain.outline.spelling.plain
+            glossary.plain = steps.paper.outline.symbols.normalised
             done = Review(glossary, sources, contents, settled)
             return review(signs, done.authors_own) if done.authors_own and not own else done
 
         readings = [(review(signs), said) for signs, said in cost_signs(solution, contents)]
-        return max(readings, key=lambda reading: _merit(*reading))[0]
+        return max(readings, key=lambda reading: _support(*reading))[0]
 
     general = best({**numbers, **laws}, settled_by(steps))
     found = general.ledger.found
@@ -130,9 +130,9 @@ def _against_model(
     return general
 
 
-def _forward_equations(model: Model, chain: Chain) -> ModelChain | None:
+def _forward_equations(model: Model, paper: Manuscript) -> ModelChain | None:
     """Those of a Markov model, in the parameters that the manuscript writes."""
-    written = {node.value for side in chain.outline.readable for node in side.symbols}
+    written = {node.value for side in paper.outline.readable for node in side.symbols}
     solution = solve(model.given(dict.fromkeys(written & model.values.keys())))
     labels = state_labels(solution.system)
     if len(labels) > MAX_STATES or solution.system.time == "discrete":
@@ -151,7 +151,7 @@ def _forward_equations(model: Model, chain: Chain) -> ModelChain | None:
     return ModelChain(rates, {labels[state] for state in solution.system.down})
 
 
-def _merit(review: Review, said: bool) -> tuple[int, bool, int]:
+def _support(review: Review, said: bool) -> tuple[int, bool, int]:
     """The author's reading confirms more. What the prose says counts as one equation."""
     findings = review.ledger.found.values()
     right = [finding for finding in findings if finding.verdict == "confirmed"]

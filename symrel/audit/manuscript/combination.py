@@ -18,7 +18,7 @@ _DECIDED = ("confirmed", "refuted")
 def settled_by(steps: StepReview) -> dict[int, bool]:
     """The statements that the relations decide whatever the model is, and whether each is right."""
     settled, general = {}, steps.settled()
-    for sides in steps.chain.outline.sides:
+    for sides in steps.paper.outline.sides:
         number = sides[0].statement.number
         found = {
             s: one for s in sides if (one := steps.ledger.found.get((number, s.place))) and s.tree
@@ -60,7 +60,7 @@ def combined(steps: StepReview, model: Review | None, contents: Contents) -> lis
 
 def _add_model(found: dict[Key, Finding], steps: StepReview, of_model: dict[Key, Finding]) -> None:
     """The model's verdict comes first. Without one, the finding that says more is kept."""
-    outline, own = steps.chain.outline, steps.ledger.found
+    outline, own = steps.paper.outline, steps.ledger.found
     for key, finding in of_model.items():
         earlier, sides = own.get(key), outline.sides[key[0]]
         if finding.verdict in _DECIDED or (earlier is None and finding.verdict == "definition"):

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.definitions import readable
+from symrel.audit.manuscript.names import readable
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources

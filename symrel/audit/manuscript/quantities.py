@@ -9,9 +9,9 @@ from flint import arb, ctx, fmpq
 
 from symrel.audit.equality.ball_arithmetic import Balls
 from symrel.audit.manuscript.ledger import span_of
+from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.steps.calculus import BITS
-from symrel.audit.manuscript.steps.names import shown
 from symrel.audit.manuscript.steps.review import StepReview
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.manuscript.with_model.review import Review
@@ -47,7 +47,7 @@ class Quantities:
     """Each method takes an `offset` in the source, and goes by the definitions that hold there."""
 
     def __init__(self, steps: StepReview, model: Review | None) -> None:
-        self.steps, self.model, self.outline = steps, model, steps.chain.outline
+        self.steps, self.model, self.outline = steps, model, steps.paper.outline
 
     def parsed(self, tokens: Sequence[Token]) -> Node:
         """The tree of a formula, with the symbols named as in the manuscript's equations."""
@@ -63,14 +63,14 @@ class Quantities:
         self, tree: Node, offset: int, values: Numbers, *, corrected: bool = True
     ) -> Computed:
         """With `corrected`, refuted formulas are taken as corrected, and else as printed."""
-        place, chain = self._before(offset), self.steps.chain
+        place, paper = self._before(offset), self.steps.paper
         case = self.outline.settings(place, whole_paper=True, inclusive=True)
         case = {key: one for key, one in case.items() if not one.is_number and one.sides[-1].tree}
         reading = Reading(printed=True, literal=not corrected, settings=case)
-        at = Valuation(chain, place.number + 1, reading, 0, self.steps.changes if corrected else {})
+        at = Valuation(paper, place.number + 1, reading, 0, self.steps.changes if corrected else {})
         with ctx.workprec(BITS):
             at.given = {k: arb(fmpq(v.numerator, v.denominator)) for k, v in values.items()}
-            value = at.finite(lambda inner: chain.quantity(inner, tree))
+            value = at.finite(lambda inner: paper.quantity(inner, tree))
         if lacking := sorted(at.trace.parameters - values.keys() | at.trace.functions):
             raise Lacking(lacking)
         if at.trace.arbitrary or at.trace.guessed:

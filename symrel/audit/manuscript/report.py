@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from symrel.audit.finding import Finding, Report, counted
 from symrel.audit.manuscript.ledger import Obstacle
-from symrel.audit.manuscript.steps.names import shown
+from symrel.audit.manuscript.names import shown
 
 _EXAMPLES = 3  # of each cause for which formulas are not checked
 _LINES = 20

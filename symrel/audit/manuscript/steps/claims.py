@@ -10,11 +10,11 @@ from functools import partial
 
 from flint import arb
 
-from symrel.audit.manuscript.steps.chain import LIVES, Chain
+from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, shown
+from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.markov import Linear, MarkovChain, imbalance
-from symrel.audit.manuscript.steps.names import is_symbol, letter_of, of_state, shown
-from symrel.audit.manuscript.steps.outline import Formula, Side
+from symrel.audit.manuscript.steps.meanings import LIVES, Manuscript
 from symrel.audit.manuscript.steps.relations import Relations, Transition, state_named
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
 from symrel.audit.notation.trees import walk
@@ -55,46 +55,48 @@ class Claim:
     printed: Value | None = None
     other: Side | None = None  # the reference, if that is a side of the same equation
     demand: str = ""
-    settings: Mapping[str, Formula] | None = None
+    settings: Mapping[str, Definition] | None = None
     siblings: list["Claim"] = field(default_factory=list)
 
 
-def claims_of(chain: Chain) -> Iterator[Claim]:
+def claims_of(paper: Manuscript) -> Iterator[Claim]:
     """In the order in which they are to be judged: an error is sought first in what is used."""
-    for kernel in chain.kernels:
+    for kernel in paper.kernels:
         yield from _probabilities(kernel)
         yield from _sojourn_times(kernel)
-        yield from _cofactors(chain, kernel)
-    for markov in chain.chains:
-        yield from _kolmogorov(chain, markov)
-        yield from _conservation(chain, markov)
-    for sides in chain.outline.sides:
-        if sides[0].statement.number not in chain.premises:
-            yield from _steps(chain, sides)
+        yield from _cofactors(paper, kernel)
+    for markov in paper.chains:
+        yield from _kolmogorov(paper, markov)
+        yield from _conservation(paper, markov)
+    for sides in paper.outline.sides:
+        if sides[0].statement.number not in paper.premises:
+            yield from _steps(paper, sides)
 
 
 def _value_of(side: Side) -> Value:
     return lambda at: at.side(side)
 
 
-def _steps(chain: Chain, sides: Sequence[Side]) -> Iterator[Claim]:
-    outline, first = chain.outline, sides[0]
-    named = [side for side, *_ in chain.fractions.values()]
+def _steps(paper: Manuscript, sides: Sequence[Side]) -> Iterator[Claim]:
+    outline, first = paper.outline, sides[0]
+    named = [side for side, *_ in paper.fractions.values()]
     values = [
         side for side in sides if side.tree and side not in named and side not in outline.heads
     ]
     if any(outline.is_outside_range(node, first.statement) for s in sides for node in s.symbols):
         return
-    if first.tree and first in outline.heads and (link := _link_to_earlier(chain, first, values)):
-        yield from (Claim(side, link, partial(_earlier, chain, first.tree)) for side in values)
-    yield from _equalities(chain, sides, values)
+    if first.tree and first in outline.heads and (link := _link_to_earlier(paper, first, values)):
+        yield from (Claim(side, link, partial(_earlier, paper, first.tree)) for side in values)
+    yield from _equalities(paper, sides, values)
 
 
-def _equalities(chain: Chain, sides: Sequence[Side], values: Sequence[Side]) -> Iterator[Claim]:
+def _equalities(
+    paper: Manuscript, sides: Sequence[Side], values: Sequence[Side]
+) -> Iterator[Claim]:
     """Among the `values`, which are the sides that the equation does not define."""
-    outline, first, last = chain.outline, sides[0], sides[-1]
+    outline, first, last = paper.outline, sides[0], sides[-1]
     names = [str(node.value) for node in first.symbols]
-    solved = any(chain.is_solved(name, first.statement.number) for name in names)
+    solved = any(paper.is_solved(name, first.statement.number) for name in names)
     if first not in outline.heads and last in values and not last.symbols:
         link = Link.STEP if solved else Link.CONDITION
         yield from (Claim(side, link, _value_of(last), other=last) for side in values[:-1])
@@ -107,37 +109,38 @@ def _equalities(chain: Chain, sides: Sequence[Side], values: Sequence[Side]) -> 
         )
 
 
-def _link_to_earlier(chain: Chain, head: Side, values: Sequence[Side]) -> Link | None:
+def _link_to_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Link | None:
     """How a definition is tied to a meaning that its left side may have already."""
-    outline, number = chain.outline, head.statement.number
+    outline, number = paper.outline, head.statement.number
     formula, name = outline.heads[head], head.symbols[0].value
     if formula is None or (formula.setting and not formula.is_number):
         return None
     repeats = any(
-        one.statement.number < number and not one.setting for one in outline.formulas[formula.key]
+        one.statement.number < number and not one.setting
+        for one in outline.definitions[formula.key]
     )
-    has_meaning = repeats or name in LIVES or chain.is_solved(name, number)
+    has_meaning = repeats or name in LIVES or paper.is_solved(name, number)
     if formula.setting and not head.symbols[0].children and not has_meaning:
         return None
-    if chain.markov(number) and formula.key.endswith("_of_0"):
+    if paper.markov(number) and formula.key.endswith("_of_0"):
         return None  # an initial condition
-    kernel = chain.kernel(number)
+    kernel = paper.kernel(number)
     if kernel.is_of_kernel(name):
         return Link.REPEAT if repeats else _link_to_kernel(kernel, formula, values)
-    if not repeats or chain.is_solved(name, number):
+    if not repeats or paper.is_solved(name, number):
         return Link.STEP
     return None if formula.local else Link.REPEAT
 
 
-def _link_to_kernel(kernel: Kernel, formula: Formula, values: Sequence[Side]) -> Link | None:
+def _link_to_kernel(kernel: Kernel, formula: Definition, values: Sequence[Side]) -> Link | None:
     """The first formula for a p_ij or a μ_i claims something only if it is in other p_ij."""
     in_kernel = any(kernel.transition(n.value) for side in values for n in side.symbols)
     return Link.CONDITION if in_kernel and not kernel.in_means(formula) else None
 
 
-def _earlier(chain: Chain, head: Node, at: Valuation) -> arb:
+def _earlier(paper: Manuscript, head: Node, at: Valuation) -> arb:
     arguments = [at.value(child) for child in head.children]
-    if (value := chain.meaning(at, at.instance(head.value), arguments, True)) is None:
+    if (value := paper.meaning(at, at.instance(head.value), arguments, True)) is None:
         raise Undefined
     return value
 
@@ -146,15 +149,15 @@ class Undefined(Error):
     """The left side of an equation has no meaning yet, so the equation claims nothing of it."""
 
 
-def _formulas(kernel: Kernel, name: str) -> list[Formula]:
-    groups = (kernel.outline.formulas.get(key, ()) for key in (name, f"{name}_of_"))
+def _formulas(kernel: Kernel, name: str) -> list[Definition]:
+    groups = (kernel.outline.definitions.get(key, ()) for key in (name, f"{name}_of_"))
     own = (one for group in groups for one in group if one.statement.number in kernel.span)
     return [one for one in own if one.sides and not kernel.in_means(one)]
 
 
 def _probabilities(kernel: Kernel) -> Iterator[Claim]:
     """p_ij = Q_ij(∞), and each row sums to one: in general, and again in a particular case."""
-    printed: dict[Transition, list[Formula]] = {}
+    printed: dict[Transition, list[Definition]] = {}
     for transition, names in list(kernel.names.items()):
         groups = [
             _formulas(kernel, name) for name in sorted(names, key=lambda n: "pQq".index(n[0]))
@@ -176,7 +179,7 @@ def _probabilities(kernel: Kernel) -> Iterator[Claim]:
 
 
 def _first_steps(
-    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Formula]]
+    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Definition]]
 ) -> Iterator[Claim]:
     """p_ik = Σ_j p_ij^(k), where state k is not regenerative."""
     row = kernel.bases[state]
@@ -196,7 +199,7 @@ def _first_steps(
 
 
 def _row_sums(
-    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Formula]]
+    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Definition]]
 ) -> Iterator[Claim]:
     """Σ_j p_ij = 1, by the first formula for each p_ij and again by the last."""
     row, complete = kernel.bases[state], state in kernel.complete
@@ -238,27 +241,27 @@ def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
         for name in (n for n in names if "_prime" not in n and state not in kernel.indirect):
             # In discrete time, some authors count the step of the transition and some do not.
             formulas = _formulas(kernel, name) if name in factors or not kernel.discrete else []
-            for presence in kernel.presences[state][:1] if formulas else ():
-                transform = f"{shown(presence)}*({int(kernel.discrete)})"
+            for survival in kernel.survivals[state][:1] if formulas else ():
+                transform = f"{shown(survival)}*({int(kernel.discrete)})"
                 yield Claim(
                     formulas[0].sides[-1],
                     Link.PREMISE,
-                    partial(kernel.total_of, presence),
+                    partial(kernel.total_of, survival),
                     demand=f"{shown(name)} stands for {transform} in limits, so must equal it",
                     settings={
-                        one.key: one for one in (formulas[0], *_formulas(kernel, presence)[:1])
+                        one.key: one for one in (formulas[0], *_formulas(kernel, survival)[:1])
                     },
                 )
 
 
-def _cofactors(chain: Chain, kernel: Kernel) -> Iterator[Claim]:
+def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
     """The coefficient of a state's time, in a numerator or a denominator, is its cofactor."""
     families: dict[str, list[Claim]] = defaultdict(list)
     sums, named = [], set[Side]()
     for side in kernel.sides:
         place = side.statement.number
         system = next((one for one in reversed(kernel.systems) if one.place < place), None)
-        if not (system and side.tree) or place in chain.premises:
+        if not (system and side.tree) or place in paper.premises:
             continue
         times = {s: n for n in side.symbols if (s := kernel.state_of_time(n.value)) is not None}
         for name, state in _coefficients(kernel, side.tree):
@@ -306,11 +309,11 @@ def _weighted(
     )
 
 
-def _conservation(chain: Chain, markov: MarkovChain) -> Iterator[Claim]:
+def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
     """What leaves one state enters another, so the equations of all the states sum to zero."""
     for equations in (markov.differential, markov.balance):
         with suppress(Error):
-            at = Valuation(chain, equations[0][0].statement.number if equations else 0, Reading())
+            at = Valuation(paper, equations[0][0].statement.number if equations else 0, Reading())
             rows = markov.weighted(at, equations)
             unbalanced = imbalance(rows)
             if not markov.closed and unbalanced and all(x < 0 for x in unbalanced.values()):
@@ -327,17 +330,17 @@ def _conservation(chain: Chain, markov: MarkovChain) -> Iterator[Claim]:
             return
 
 
-def _kolmogorov(chain: Chain, markov: MarkovChain) -> Iterator[Claim]:
+def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
     """Each differential equation is the model's, perhaps with the failed states absorbing."""
     family: list[Claim] = []
-    for equation in markov.differential if chain.model else ():
+    for equation in markov.differential if paper.model else ():
         with suppress(Error):
-            at = Valuation(chain, equation[0].statement.number, Reading())
+            at = Valuation(paper, equation[0].statement.number, Reading())
             rows = list(markov.linear(at, [equation]))
-            if len(rows) == len(rows[0].derivatives) == 1 and chain.model:
+            if len(rows) == len(rows[0].derivatives) == 1 and paper.model:
                 ((state, scale),) = rows[0].derivatives.items()
                 printed = partial(_total, markov, [(rows[0], -1 if scale > 0 else 1)])
-                flows = (partial(chain.model.flow, state, absorbing) for absorbing in (False, True))
+                flows = (partial(paper.model.flow, state, absorbing) for absorbing in (False, True))
                 reference = min(flows, key=lambda flow: abs(float(flow(at) - printed(at))))
                 demand = f"it must be the model's equation for state {state}"
                 family.append(

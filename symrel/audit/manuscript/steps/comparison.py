@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from flint import arb
 
+from symrel.audit.manuscript.names import indices_in, shown
+from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.steps.calculus import NoValue
-from symrel.audit.manuscript.steps.chain import Chain
 from symrel.audit.manuscript.steps.claims import Claim, Link, Undefined
-from symrel.audit.manuscript.steps.names import indices_in, shown
-from symrel.audit.manuscript.steps.outline import Formula, Side
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Trace, Valuation, Value
 from symrel.audit.notation.trees import ONE
 from symrel.audit.verdicts import to_printed_digit
@@ -64,10 +64,10 @@ class Outcome:
     def sides(self) -> list[Side]:
         return [*(self.own.sides | self.other.sides)] if self.trials else []
 
-    def is_anchored(self, chain: Chain) -> bool:
+    def is_anchored(self, paper: Manuscript) -> bool:
         """Whether the reference comes from the premises alone, and from no step."""
         earlier = {side.statement.number for side in self.other.sides}
-        return bool(earlier) and earlier <= chain.premises and not self.reading.printed
+        return bool(earlier) and earlier <= paper.premises and not self.reading.printed
 
     @property
     def lacks_a_function(self) -> bool:
@@ -75,7 +75,7 @@ class Outcome:
         return bool(self.trials) and self.own.functions != self.other.functions
 
     @property
-    def settings(self) -> list[Formula]:
+    def settings(self) -> list[Definition]:
         """Those of a particular case that had a part in it."""
         case = (one for one in self.reading.settings.values() if one.setting)
         return list(
@@ -90,25 +90,25 @@ def number_in(side: Side) -> str:
 
 
 def trial(
-    chain: Chain,
+    paper: Manuscript,
     claim: Claim,
     reading: Reading,
     changes: Changes,
     seed: int,
     scales: Mapping[str, float] | None = None,
 ) -> Trial:
-    at = Valuation(chain, claim.side.statement.number, reading, seed, changes)
+    at = Valuation(paper, claim.side.statement.number, reading, seed, changes)
     at.scales = scales or {}
-    at.variables = _general_indices(chain, claim, at) if not claim.demand else {}
+    at.variables = _general_indices(paper, claim, at) if not claim.demand else {}
     own = claim.printed or (lambda inner: inner.side(claim.side))
     other = at.traced("reference", lambda inner: inner.finite(claim.reference))
     printed = at.traced("printed", lambda inner: inner.finite(own))
     return Trial(seed, printed[0], other[0], printed[1], other[1])
 
 
-def _general_indices(chain: Chain, claim: Claim, at: Valuation) -> dict[str, arb]:
+def _general_indices(paper: Manuscript, claim: Claim, at: Valuation) -> dict[str, arb]:
     """Values for the i and the k of a general equation: in its range, if it has one."""
-    outline, number = chain.outline, claim.side.statement.number
+    outline, number = paper.outline, claim.side.statement.number
     head = outline.sides[number][0]
     names = [node.value for node in head.symbols] if head in outline.heads else []
     letters = {x for name in names for x in indices_in(name)} - {*outline.counts}
@@ -120,13 +120,13 @@ def _general_indices(chain: Chain, claim: Claim, at: Valuation) -> dict[str, arb
 
 
 def compare(
-    chain: Chain, claim: Claim, reading: Reading, changes: Changes, *, thorough: bool = False
+    paper: Manuscript, claim: Claim, reading: Reading, changes: Changes, *, thorough: bool = False
 ) -> Outcome:
     """At several points. Unless `thorough`, one at which the two differ is enough."""
     trials, error = [], Error()
     for seed in range(_SEEDS):
         try:
-            trials.append(trial(chain, claim, reading, changes, seed))
+            trials.append(trial(paper, claim, reading, changes, seed))
         except NoValue as caught:
             error = caught
         except Error as caught:
@@ -137,15 +137,15 @@ def compare(
         trials *= len(trials) > 1  # a single point shows too little
     if not trials:
         return Outcome(reading, None, error=error)
-    return _outcome(chain, claim, reading, trials)
+    return _outcome(paper, claim, reading, trials)
 
 
-def _outcome(chain: Chain, claim: Claim, reading: Reading, trials: list[Trial]) -> Outcome:
+def _outcome(paper: Manuscript, claim: Claim, reading: Reading, trials: list[Trial]) -> Outcome:
     """What the values at these points show."""
     first, gaps = trials[0], [one.gap for one in trials]
     if claim.link in (Link.STEP, Link.REPEAT) and claim.side in first.other.sides:
         return Outcome(reading, None, error=Circular())
-    related = chain.kernel(claim.side.statement.number).systems
+    related = paper.kernel(claim.side.statement.number).systems
     if not related and (first.own.arbitrary or first.other.arbitrary):
         return Outcome(reading, None, error=Undefined())  # no relations show the rows to be whole
     if max(gaps) < _AGREES:
@@ -165,9 +165,9 @@ class Circular(Error):
     """The formula is one of the premises of what it would be compared with."""
 
 
-def readings(chain: Chain, claim: Claim) -> Iterator[Reading]:
+def readings(paper: Manuscript, claim: Claim) -> Iterator[Reading]:
     """Those that the manuscript's own equations allow, the most general first."""
-    statement, kernel = claim.side.statement, chain.kernel(claim.side.statement.number)
+    statement, kernel = claim.side.statement, paper.kernel(claim.side.statement.number)
     if claim.settings is not None:
         yield Reading(printed=True, settings=claim.settings)
         return
@@ -176,46 +176,46 @@ def readings(chain: Chain, claim: Claim) -> Iterator[Reading]:
         yield Reading(printed)
         if kernel.indirect:
             yield Reading(printed, coarse=True, rests_on=coarse)
-    markov = chain.markov(statement.number)
-    if markov and statement.until_failure and (down := markov.down_states(chain.outline)):
+    markov = paper.markov(statement.number)
+    if markov and statement.until_failure and (down := markov.down_states(paper.outline)):
         yield Reading(absorbing=down, rests_on="that the down states are absorbing")
-    *cases, settings = _cases(chain, claim.side)
+    *cases, settings = _cases(paper, claim.side)
     for case in {tuple(case): case for case in (*cases, settings) if case}.values():
         yield Reading(True, settings=case)
-    if claim.link != Link.COFACTOR and chain.outline.redefines:
+    if claim.link != Link.COFACTOR and paper.outline.redefines:
         yield Reading(True, latest=True, settings=settings)
 
 
-def _cases(chain: Chain, side: Side) -> list[dict[str, Formula]]:
+def _cases(paper: Manuscript, side: Side) -> list[dict[str, Definition]]:
     """The symbolic settings, those with the numbers too, and for a number the rounded results."""
     own = {node.value for node in side.symbols}
-    settings = chain.outline.settings(side.statement, whole_paper=not own)
+    settings = paper.outline.settings(side.statement, whole_paper=not own)
     settings = {k: one for k, one in settings.items() if not (one.is_number and k in own)}
     symbolic = {key: one for key, one in settings.items() if not one.is_number}
-    given = {key: one for key, one in settings.items() if not chain.is_result(one)}
+    given = {key: one for key, one in settings.items() if not paper.is_result(one)}
     return [symbolic, given, given if own else settings]
 
 
-def guesses(chain: Chain, claim: Claim, failed: Outcome) -> Iterator[Reading]:
+def guesses(paper: Manuscript, claim: Claim, failed: Outcome) -> Iterator[Reading]:
     """Readings that the prose may state. One of them can confirm, but never refute."""
     reading, statement = failed.reading, claim.side.statement
     names = failed.own.parameters | failed.other.parameters
-    laws = sorted(name for name in names if name in chain.outline.spelling.laws)
+    laws = sorted(name for name in names if name in paper.outline.symbols.laws)
     rates = sorted(failed.own.parameters - failed.other.parameters)
-    if laws or chain.kernel(statement.number).systems:
+    if laws or paper.kernel(statement.number).systems:
         yield replace(
             reading, laplace=True, rests_on="that a distribution's star is its Laplace transform"
         )
     assumptions: list[_Assumption] = []
     if failed.own.parameters:
-        assumptions += _complements(names - chain.outline.complementary)
+        assumptions += _complements(names - paper.outline.complementary)
     if not reading.printed:
-        assumptions += _regeneration_periods(chain, claim, rates)
+        assumptions += _regeneration_periods(paper, claim, rates)
     if statement.doubt:
         assumptions += _exponentials([x for x in laws if x not in failed.own.parameters], rates)
     for words, definitions in assumptions:
         more = {
-            key: Formula(key, statement, variables, [Side(statement, 0, tree)])
+            key: Definition(key, statement, variables, [Side(statement, 0, tree)])
             for key, variables, tree in definitions
         }
         yield replace(reading, settings={**reading.settings, **more}, rests_on=words)
@@ -230,9 +230,11 @@ def _complements(names: set[str]) -> Iterator[_Assumption]:
             yield f"{shown(first)} + {shown(second)} = 1", [(second, (), rest)]
 
 
-def _regeneration_periods(chain: Chain, claim: Claim, names: list[str]) -> Iterator[_Assumption]:
+def _regeneration_periods(
+    paper: Manuscript, claim: Claim, names: list[str]
+) -> Iterator[_Assumption]:
     """That these names are the mean lengths of the regeneration periods that have none."""
-    kernel = chain.kernel(claim.side.statement.number)
+    kernel = paper.kernel(claim.side.statement.number)
     periods = sorted(kernel.indirect - kernel.named_periods)
     unknown = [name for name in names if name != kernel.letter]
     for states in permutations(periods[:4], len(unknown)) if 0 < len(unknown) < 4 else ():
@@ -241,7 +243,8 @@ def _regeneration_periods(chain: Chain, claim: Claim, names: list[str]) -> Itera
             f"{shown(name)} as the regeneration period from state {i}" for name, i in pairs
         )
         means = {
-            i: [Node("name", value=f"m_{kernel.spelt(t)}") for t in kernel.bases[i]] for i in states
+            i: [Node("name", value=f"m_{kernel.subscript(t)}") for t in kernel.bases[i]]
+            for i in states
         }
         yield words, [(name, (), Node("add", tuple(means[i]))) for name, i in pairs]
 
@@ -261,31 +264,31 @@ def _survival(rate: str) -> Node:
     return Node("call", (Node("neg", (product,)),), "exp")
 
 
-def outcomes(chain: Chain, claim: Claim, changes: Changes) -> list[Outcome]:
+def outcomes(paper: Manuscript, claim: Claim, changes: Changes) -> list[Outcome]:
     """One in which the claim holds, or else that of each reading."""
     found = []
-    for reading in readings(chain, claim):
-        found.append(outcome := compare(chain, claim, reading, changes))
+    for reading in readings(paper, claim):
+        found.append(outcome := compare(paper, claim, reading, changes))
         if outcome.equal:
             return [outcome]
         if outcome.lacks_a_function and not outcome.reading.printed and outcome.other.arbitrary:
             return found  # no printed probability will make up for it
     failed = [one for one in found if one.equal is False and not one.lacks_a_function]
     for outcome in failed[:1] + failed[1:][-1:]:
-        for reading in guesses(chain, claim, outcome):
-            if (guessed := compare(chain, claim, reading, changes)).equal:
+        for reading in guesses(paper, claim, outcome):
+            if (guessed := compare(paper, claim, reading, changes)).equal:
                 return [guessed]
     return found
 
 
 def dependence(
-    chain: Chain, claim: Claim, outcome: Outcome, changes: Changes
+    paper: Manuscript, claim: Claim, outcome: Outcome, changes: Changes
 ) -> tuple[set[str], set[str]]:
     """The parameters on which the printed formula and the reference really depend."""
     first, found = outcome.trials[0], (set[str](), set[str]())
     for name in first.own.parameters | first.other.parameters:
         try:
-            moved = trial(chain, claim, outcome.reading, changes, first.seed, {name: _PERTURBATION})
+            moved = trial(paper, claim, outcome.reading, changes, first.seed, {name: _PERTURBATION})
         except Error:
             moved = first
         for names, trace, place in zip(found, (first.own, first.other), (1, 2), strict=True):
@@ -296,17 +299,17 @@ def dependence(
 
 
 def term_by_term(
-    chain: Chain, claim: Claim, outcome: Outcome, changes: Changes
+    paper: Manuscript, claim: Claim, outcome: Outcome, changes: Changes
 ) -> tuple[list[str], list[str]]:
     """The states whose terms are right, and those whose terms are wrong.
 
     Both sides must be linear in the times. A state on a way through others is left out, as its
     time may be split among several terms.
     """
-    kernel, first = chain.kernel(claim.side.statement.number), outcome.trials[0]
+    kernel, first = paper.kernel(claim.side.statement.number), outcome.trials[0]
     terms = {}
     for state in kernel.states:
-        moved = trial(chain, claim, outcome.reading, changes, first.seed, {f"time {state}": 2})
+        moved = trial(paper, claim, outcome.reading, changes, first.seed, {f"time {state}": 2})
         terms[state] = moved.printed - first.printed, moved.reference - first.reference
     if abs(sum(term for _, term in terms.values()) / first.reference - 1) > _AGREES:
         return [], []

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 from flint import arb
 
-from symrel.audit.manuscript.definitions import shape
-from symrel.audit.manuscript.steps.chain import Chain
+from symrel.audit.manuscript.names import letter_of, shape, unmarked
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.claims import Claim
 from symrel.audit.manuscript.steps.comparison import Changes, Outcome, compare, trial
-from symrel.audit.manuscript.steps.names import letter_of, unmarked
-from symrel.audit.manuscript.steps.outline import Side
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Trace, Valuation, Value
 from symrel.audit.notation.trees import Edit, at, edited, walk
 from symrel.audit.repair.edit_values import Evaluator, Scope, Search
@@ -62,15 +61,15 @@ class _Floats(Evaluator):
 class _Words(Vocabulary):
     """A formula's own symbols, their like in the manuscript, and the parameters of its claim."""
 
-    def __init__(self, chain: Chain, side: Side, tree: Node, outcome: Outcome) -> None:
-        head = chain.outline.sides[side.statement.number][0]
-        known = [*side.symbols, *_similar_symbols(chain, side, outcome)]
-        laws = chain.outline.spelling.laws
+    def __init__(self, paper: Manuscript, side: Side, tree: Node, outcome: Outcome) -> None:
+        head = paper.outline.sides[side.statement.number][0]
+        known = [*side.symbols, *_similar_symbols(paper, side, outcome)]
+        laws = paper.outline.symbols.laws
         parameters = (
             Node("name", value=name)
             for name in sorted((outcome.other.parameters | outcome.own.parameters) - laws)
         )
-        taken = head.symbols[:1] if head in chain.outline.heads else []
+        taken = head.symbols[:1] if head in paper.outline.heads else []
         words = [node for node in dict.fromkeys([*known, *parameters]) if node not in taken]
         self.names = [node for node in words if node.value not in ("t", "oo")][:100]
         self.calls = []
@@ -79,14 +78,14 @@ class _Words(Vocabulary):
         self.sums = [node for node in sums if len(list(walk(node))) < 12]
 
 
-def _similar_symbols(chain: Chain, side: Side, outcome: Outcome) -> list[Node]:
+def _similar_symbols(paper: Manuscript, side: Side, outcome: Outcome) -> list[Node]:
     """Those of the manuscript and of the kernel for which one of this side may be a misprint."""
-    kernel, own = chain.kernel(side.statement.number), side.symbols
+    kernel, own = paper.kernel(side.statement.number), side.symbols
     shapes = {(shape(unmarked(node.value, "prime")), node.children) for node in own}
     letters = {letter_of(node.value) for node in own if node.kind == "name"}
     similar = [
         node
-        for other in chain.outline.readable
+        for other in paper.outline.readable
         for node in other.symbols
         if (shape(unmarked(node.value, "prime")), node.children) in shapes
         or (
@@ -96,7 +95,7 @@ def _similar_symbols(chain: Chain, side: Side, outcome: Outcome) -> list[Node]:
         )
         or (
             node.kind == "call"
-            and kernel.outline.spelling.kind(unmarked(node.value)) == "law"
+            and kernel.outline.symbols.kind(unmarked(node.value)) == "law"
             and other in outcome.sides
         )
     ]
@@ -104,7 +103,7 @@ def _similar_symbols(chain: Chain, side: Side, outcome: Outcome) -> list[Node]:
         if kernel.transition(node.value):
             end = "_star" * ("_star" in node.value)
             names = (
-                f"{node.value[0]}_{kernel.spelt(t)}{end}"
+                f"{node.value[0]}_{kernel.subscript(t)}{end}"
                 for row in kernel.rows.values()
                 for t in row
             )
@@ -134,26 +133,26 @@ class _Suspect(NamedTuple):
 
 
 def corrections(
-    chain: Chain, claim: Claim, outcome: Outcome, changes: Changes, suspects: Sequence[Side]
+    paper: Manuscript, claim: Claim, outcome: Outcome, changes: Changes, suspects: Sequence[Side]
 ) -> Iterator[list[Correction]]:
     """Those of one edit, then those from a wider choice, then those of two edits."""
     searches = []
     for side in suspects:
         places = [*outcome.own.sides.get(side, ()), *outcome.other.sides.get(side, ())]
         if side.tree and places and sum(1 for _ in walk(side.tree)) < _MOST_NODES:
-            work = 20 + places[0].root.work * (not chain.chains)  # a chain is solved once
+            work = 20 + places[0].root.work * (not paper.chains)  # a chain is solved once
             once = len({str(place.variables) for place in places}) == 1
-            target = _required(chain, claim, outcome, changes, side, side.tree) if once else None
-            low, high = _bounds(chain, side)
+            target = _required(paper, claim, outcome, changes, side, side.tree) if once else None
+            low, high = _bounds(paper, side)
             if target is None or (target and low <= target <= high):
-                words = _Words(chain, side, side.tree, outcome)
+                words = _Words(paper, side, side.tree, outcome)
                 searches.append(_Suspect(side, side.tree, _Floats(places[0]), words, target, work))
     for richness, count in _ROUNDS:
         found: list[Correction] = []
         for suspect in searches:
             side, tree, floats, _, target, _ = suspect
             fits = suspect.edits(richness, count)
-            sensible = (edits for edits in fits if _makes_sense(chain, side, tree, edits))
+            sensible = (edits for edits in fits if _makes_sense(paper, side, tree, edits))
             priced = [
                 Correction(side, tree, e, sum(cost(tree, one, floats) for one in e))
                 for e in sensible
@@ -161,18 +160,20 @@ def corrections(
             priced.sort(key=lambda correction: correction.cost)
             tried = priced if target is None else priced[:_MOST_TRIED]
             found += islice(
-                (one for one in tried if _holds(chain, claim, outcome, changes, one)), 3
+                (one for one in tried if _holds(paper, claim, outcome, changes, one)), 3
             )
         yield found
 
 
-def _holds(chain: Chain, claim: Claim, outcome: Outcome, changes: Changes, one: Correction) -> bool:
+def _holds(
+    paper: Manuscript, claim: Claim, outcome: Outcome, changes: Changes, one: Correction
+) -> bool:
     after = {**changes, one.side: one.value}
-    return bool(compare(chain, claim, outcome.reading, after).equal)
+    return bool(compare(paper, claim, outcome.reading, after).equal)
 
 
 def _required(
-    chain: Chain, claim: Claim, outcome: Outcome, changes: Changes, side: Side, tree: Node
+    paper: Manuscript, claim: Claim, outcome: Outcome, changes: Changes, side: Side, tree: Node
 ) -> float | None:
     """The value that a side would need. Rational interpolation finds it at once in a ratio."""
     first, values = outcome.trials[0], []
@@ -182,7 +183,7 @@ def _required(
             values.append(inner.value(tree) + shift)
             return values[-1]
 
-        found = trial(chain, claim, outcome.reading, {**changes, side: shifted}, first.seed)
+        found = trial(paper, claim, outcome.reading, {**changes, side: shifted}, first.seed)
         return (found.printed - found.reference).mid()
 
     with suppress(Error):
@@ -197,16 +198,16 @@ def _required(
     return None
 
 
-def _bounds(chain: Chain, side: Side) -> tuple[float, float]:
+def _bounds(paper: Manuscript, side: Side) -> tuple[float, float]:
     """Those of a transition probability or a sojourn time, if the side gives one."""
-    head = chain.outline.sides[side.statement.number][0]
-    name = head.symbols[0].value if chain.outline.heads.get(head) else ""
-    if not name or not chain.kernel(side.statement.number).is_of_kernel(name):
+    head = paper.outline.sides[side.statement.number][0]
+    name = head.symbols[0].value if paper.outline.heads.get(head) else ""
+    if not name or not paper.kernel(side.statement.number).is_of_kernel(name):
         return -math.inf, math.inf
     return 0, _MAX_PROBABILITY if name[0] in "pQ" and "_prime" not in name else math.inf
 
 
-def _makes_sense(chain: Chain, side: Side, tree: Node, edits: Sequence[Edit]) -> bool:
+def _makes_sense(paper: Manuscript, side: Side, tree: Node, edits: Sequence[Edit]) -> bool:
     """Whether a misprint could be undone by these edits, which else would fit by accident."""
     leaves = sum(node.kind in ("name", "number") for _, node in walk(tree))
     for edit in edits:
@@ -215,19 +216,19 @@ def _makes_sense(chain: Chain, side: Side, tree: Node, edits: Sequence[Edit]) ->
         like = like and (old.kind == "number" or letter_of(old.value) == letter_of(edit.new.value))
         if len(edits) > 1 and not (leaves > 4 and (like or edit.kind == "negate")):
             return False
-        plain = side.symbols or _bounds(chain, side)[1] < 2
+        plain = side.symbols or _bounds(paper, side)[1] < 2
         if leaves == 1 and not (edit.kind in ("negate", "invert") or (like and plain)):
             return False
-        if edit.kind == "replace" and not _may_replace(chain, side, old, edit.new, like):
+        if edit.kind == "replace" and not _may_replace(paper, side, old, edit.new, like):
             return False
     return True
 
 
-def _may_replace(chain: Chain, side: Side, old: Node, new: Node, same_letter: bool) -> bool:
+def _may_replace(paper: Manuscript, side: Side, old: Node, new: Node, same_letter: bool) -> bool:
     """A term of the kernel is taken only for one with its letter, and a call only for a call."""
     if old.kind == "number":
         return True
-    kernel, names = chain.kernel(side.statement.number), (str(old.value), str(new.value))
+    kernel, names = paper.kernel(side.statement.number), (str(old.value), str(new.value))
     if not same_letter and (any(map(kernel.is_of_kernel, names)) or old.kind == "call" != new.kind):
         return False
     # A prime may be meant, as the system may be up in the states on the way.

@@ -13,7 +13,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from symrel.audit.manuscript.ledger import SECONDS, Doubtful, Obstacle, sentence
-from symrel.audit.manuscript.steps.chain import Chain
+from symrel.audit.manuscript.names import shown, symbols
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.claims import Claim, Link
 from symrel.audit.manuscript.steps.comparison import (
     Changes,
@@ -24,8 +25,7 @@ from symrel.audit.manuscript.steps.comparison import (
     term_by_term,
 )
 from symrel.audit.manuscript.steps.corrections import Correction, corrections
-from symrel.audit.manuscript.steps.names import shown, symbols
-from symrel.audit.manuscript.steps.outline import Side
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.notation.trees import Edit, at, walk
 from symrel.audit.time_limit import TimedOut, within
@@ -50,7 +50,7 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(
-    chain: Chain,
+    paper: Manuscript,
     claim: Claim,
     found: Sequence[Outcome],
     changes: Changes,
@@ -72,7 +72,7 @@ def diagnose(
         distinct, key=lambda one: (not (one.settings or one.reading.absorbing), failed.index(one))
     ):
         try:
-            return _Inquiry(chain, claim, outcome, changes, others).diagnosis()
+            return _Inquiry(paper, claim, outcome, changes, others).diagnosis()
         except Doubtful as doubt:
             doubts.append(doubt)
     doubts.append(Doubtful(Obstacle.DIFFERS, "it holds in none of the readings that were tried"))
@@ -81,7 +81,7 @@ def diagnose(
 
 @dataclass
 class _Inquiry:
-    chain: Chain
+    paper: Manuscript
     claim: Claim
     outcome: Outcome
     changes: Changes
@@ -95,7 +95,7 @@ class _Inquiry:
             raise Doubtful(
                 Obstacle.UNDEFINED, f"nothing defines the function {shown(unknown[0])}", unknown
             )
-        if error := compare(self.chain, claim, outcome.reading, self.changes, thorough=True).error:
+        if error := compare(self.paper, claim, outcome.reading, self.changes, thorough=True).error:
             raise Doubtful(Obstacle.DIFFERS, str(error))
         if not claim.side.symbols and number_in(claim.side) and claim.link != Link.PREMISE:
             return self._of_a_number()
@@ -103,7 +103,7 @@ class _Inquiry:
 
     def _of_a_formula(self) -> Diagnosis:
         claim, outcome = self.claim, self.outcome
-        own, other = dependence(self.chain, claim, outcome, self.changes)
+        own, other = dependence(self.paper, claim, outcome, self.changes)
         extraneous = self._extraneous(own - other)
         right, wrong = self._terms() if not extraneous else ([], [])
         borne_out = bool(right and wrong) or any(self.others[s][0].equal for s in claim.siblings)
@@ -143,13 +143,13 @@ class _Inquiry:
             raise Doubtful(Obstacle.DIFFERS, f"{words}; it may rest on something that is not read")
 
     def _drops_a_time(self, found: Diagnosis) -> bool:
-        kernel, tree = self.chain.kernel(found.side.statement.number), found.side.tree
+        kernel, tree = self.paper.kernel(found.side.statement.number), found.side.tree
         dropped = (at(tree, edit.path) for edit in found.edits if tree and edit.kind == "drop")
         return any(kernel.state_of_time(n.value) for term in dropped for n in symbols(term))
 
     def _passed(self) -> set[str]:
         """The times of states that are passed between regenerations, in the printed formula."""
-        kernel = self.chain.kernel(self.claim.side.statement.number)
+        kernel = self.paper.kernel(self.claim.side.statement.number)
         return {name for name in self.outcome.own.parameters if kernel.state_of_time(name)}
 
     def _opening(self) -> str:
@@ -158,17 +158,17 @@ class _Inquiry:
     def _check_case(self) -> None:
         """An equation may be meant for another case, unless that is the case that was compared."""
         claim, outcome, statement = self.claim, self.outcome, self.claim.side.statement
-        ranged = statement.number in self.chain.outline.ranges
-        markov = self.chain.markov(statement.number)
+        ranged = statement.number in self.paper.outline.ranges
+        markov = self.paper.markov(statement.number)
         solved = markov and any(markov.state(node.value) for node in claim.side.symbols)
         own_case = ranged or (claim.other and not solved) or bool(claim.demand)
         # Premises that come with the same doubt are those of the case itself.
-        premises = (s.statement for s in outcome.sides if s.statement.number in self.chain.premises)
+        premises = (s.statement for s in outcome.sides if s.statement.number in self.paper.premises)
         own_case = own_case or any(one.doubt == statement.doubt for one in premises)
         if statement.doubt and not (statement.in_a_case and (own_case or outcome.settings)):
             raise Doubtful(Obstacle.CASE, f"{statement.doubt}; in general it fails")
         for there in (side.statement for side in outcome.sides):
-            if there.doubt and not there.in_a_case and there.number not in self.chain.premises:
+            if there.doubt and not there.in_a_case and there.number not in self.paper.premises:
                 raise Doubtful(
                     Obstacle.CASE, f"it fails, but of a line that it uses, {there.doubt}"
                 )
@@ -201,7 +201,7 @@ class _Inquiry:
         claim, traces = self.claim, (self.outcome.own, self.outcome.other)
         if any(trace.functions or trace.arbitrary or trace.guessed for trace in traces):
             return False
-        if len(parameters & {*self.chain.outline.counts}) > 1 or self.outcome.reading.latest:
+        if len(parameters & {*self.paper.outline.counts}) > 1 or self.outcome.reading.latest:
             return False  # it may hold only if one count is below another
         if claim.printed:  # it is not known which of several formulas is wrong
             return False
@@ -214,13 +214,13 @@ class _Inquiry:
         """Whether it is about a Markov chain in time, in which any states may be absorbing."""
         statement = self.claim.side.statement
         timed = any(node.value in ("s", "t") for node in self.claim.side.symbols)
-        return bool(self.chain.markov(statement.number)) and statement.until_failure and timed
+        return bool(self.paper.markov(statement.number)) and statement.until_failure and timed
 
     def _of_a_number(self) -> Diagnosis:
         """Every value must be set just once, or else it is not clear which is meant."""
-        outline, here = self.chain.outline, self.claim.side.statement.passage
+        outline, here = self.paper.outline, self.claim.side.statement.passage
         for setting in self.outcome.settings:
-            group = [one for one in outline.formulas[setting.key] if one.setting]
+            group = [one for one in outline.definitions[setting.key] if one.setting]
             near = [one for one in group if one.statement.passage.section == here.section]
             if (near or group) != [setting]:
                 raise Doubtful(
@@ -229,7 +229,7 @@ class _Inquiry:
         unit = 10.0 ** int(Decimal(number_in(self.claim.side)).as_tuple().exponent)
         first = self.outcome.trials[0]
         rounded = abs(first.printed - first.reference) < _ROUNDING * unit or (
-            first.gap < _CARRIED and any(map(self.chain.is_result, self.outcome.settings))
+            first.gap < _CARRIED and any(map(self.paper.is_result, self.outcome.settings))
         )
         if rounded or self.outcome.other.guessed:
             raise Doubtful(Obstacle.CASE, "it is a little off, as if worked with rounded numbers")
@@ -240,7 +240,7 @@ class _Inquiry:
     def _terms(self) -> tuple[list[str], list[str]]:
         if self.outcome.reading.printed or self.claim.siblings:
             return [], []
-        return term_by_term(self.chain, self.claim, self.outcome, self.changes)
+        return term_by_term(self.paper, self.claim, self.outcome, self.changes)
 
     def _is_confirmed(self, side: Side) -> bool:
         """Whether a formula that needs it follows from the premises."""
@@ -248,14 +248,14 @@ class _Inquiry:
         return any(
             one.equal
             and side in one.own.sides.keys() - one.other.sides
-            and one.is_anchored(self.chain)
+            and one.is_anchored(self.paper)
             for one in holding
         )
 
     def _suspects(self) -> list[Side]:
         """The sides that have a part in the claim, and are neither corrected nor confirmed."""
         sides = [self.claim.side] if self.claim.link == Link.COFACTOR else self.outcome.sides
-        readable = (side for side in sides if side in self.chain.outline.readable)
+        readable = (side for side in sides if side in self.paper.outline.readable)
         return [s for s in readable if s not in self.changes and not self._is_confirmed(s)]
 
     def _by_an_edit(self, extraneous: set[str], absent: set[str]) -> Diagnosis | None:
@@ -285,7 +285,7 @@ class _Inquiry:
         self, suspects: Sequence[Side], extraneous: set[str], absent: set[str]
     ) -> list[tuple[tuple[int, bool, float], Correction]]:
         found: list[Correction] = []
-        rounds = corrections(self.chain, self.claim, self.outcome, self.changes, suspects)
+        rounds = corrections(self.paper, self.claim, self.outcome, self.changes, suspects)
         for number, more in enumerate(rounds):
             found += (one for one in more if self._explains(one, extraneous, absent))
             # A term that is missing from one of several equations can be made up for in another.
@@ -294,12 +294,12 @@ class _Inquiry:
         return [(self._rank(one), one) for one in found]
 
     def _is_own(self, side: Side) -> bool:
-        outline, premises = self.chain.outline, () if self.claim.printed else self.chain.premises
+        outline, premises = self.paper.outline, () if self.claim.printed else self.paper.premises
         formula = outline.heads.get(outline.sides[side.statement.number][0])
         local = (
             self.claim.printed
             or (formula and formula.local)
-            or self.outcome.is_anchored(self.chain)
+            or self.outcome.is_anchored(self.paper)
         )
         return side is self.claim.side or bool(
             local and side in self.outcome.own.sides and side.statement.number not in premises
@@ -307,11 +307,11 @@ class _Inquiry:
 
     def _witnesses(self, side: Side) -> list[tuple[Claim, Outcome]]:
         """The other claims that a side has a part in. In a Markov chain, that is any."""
-        markov = self.claim.printed and self.chain.markov(side.statement.number)
+        markov = self.claim.printed and self.paper.markov(side.statement.number)
         found = []
         for claim, outcomes in self.others.items():
             own = [one for one in outcomes if side in one.sides and one.equal is not None]
-            later = markov and self.chain.markov(claim.side.statement.number) is markov
+            later = markov and self.paper.markov(claim.side.statement.number) is markov
             if claim is not self.claim and (own or later):
                 found.append((claim, (own or outcomes)[0]))
         return found
@@ -319,10 +319,10 @@ class _Inquiry:
     def _keeps_recurrent(self, one: Correction) -> bool:
         """Whether a Markov chain that is solved for its steady state still has one."""
         place = one.side.statement.number
-        if (markov := self.chain.markov(place)) and markov.closed:
+        if (markov := self.paper.markov(place)) and markov.closed:
             after = {**self.changes, one.side: one.value}
             try:
-                markov.steady_state(Valuation(self.chain, place, Reading(), 0, after), strict=True)
+                markov.steady_state(Valuation(self.paper, place, Reading(), 0, after), strict=True)
             except Error:
                 return False
         return True
@@ -352,7 +352,7 @@ class _Inquiry:
             return False
         names = (
             {node.value for node in side.symbols}
-            for side in self.chain.outline.readable
+            for side in self.paper.outline.readable
             if side is not one.side
         )
         return {edit.kind for edit in one.edits} == {"replace"} and (
@@ -363,7 +363,7 @@ class _Inquiry:
         """How many more claims fail after it, whether it is in an earlier line, and its cost."""
         failing, after = 0, {**self.changes, one.side: one.value}
         for claim, outcome in self._witnesses(one.side)[:_MOST_WITNESSES]:
-            holds = compare(self.chain, claim, outcome.reading, after).equal
+            holds = compare(self.paper, claim, outcome.reading, after).equal
             failing += bool(outcome.equal) - bool(holds)
         elsewhere = one.side.statement is not self.claim.side.statement
         cost = one.cost - _OTHER_LINE * elsewhere - _PER_LINE * one.side.statement.number

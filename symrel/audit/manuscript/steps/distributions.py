@@ -2,9 +2,9 @@
 
 from flint import arb
 
+from symrel.audit.manuscript.names import unmarked
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY
-from symrel.audit.manuscript.steps.names import unmarked
 from symrel.audit.manuscript.steps.valuation import Valuation
 from symrel.errors import Error
 

@@ -17,9 +17,9 @@ from flint import arb
 from sympy import Expr
 
 from symrel.algebra.gth import Field, Row, eliminate
+from symrel.audit.manuscript.names import is_symbol, letter_of, unmarked
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue
-from symrel.audit.manuscript.steps.names import is_symbol, letter_of, unmarked
 from symrel.audit.manuscript.steps.relations import Relation, Relations, Transition
 from symrel.audit.manuscript.steps.transitions import Transitions
 from symrel.audit.manuscript.steps.valuation import Valuation
@@ -112,7 +112,7 @@ class Kernel(Transitions):
             (n for n in names if n[0] in letters), key=lambda n: letters.index(n[0])
         ):
             if name[0] == "p" or "_star" in name:
-                return at.defined(name, [self.origin] * (f"{name}_of_" in self.outline.formulas))
+                return at.defined(name, [self.origin] * (f"{name}_of_" in self.outline.definitions))
             if name[0] == "Q" and "_prime" not in name:
                 return at.defined(name, [INFINITY])
             return self.total_of(name, at)
@@ -139,7 +139,7 @@ class Kernel(Transitions):
             with suppress(Error):
                 if ("_prime" in name) == period and (value := self.explicit(at, name)) is not None:
                     return value
-        for name in self.presences[state] if at.reading.printed and not period else ():
+        for name in self.survivals[state] if at.reading.printed and not period else ():
             with suppress(Error):
                 return self.total_of(name, at)
         return None
@@ -148,7 +148,7 @@ class Kernel(Transitions):
         """The value of a time in the parameters, where another definition has it in the m_ij."""
         group = [
             replace(one, sides=sides)
-            for one in self.outline.formulas.get(name, ())
+            for one in self.outline.definitions.get(name, ())
             if (sides := [side for side in one.sides if side is not self.in_means(one)])
             and not one.setting
         ]

@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple
 
 from flint import arb, arb_mat
 
+from symrel.audit.manuscript.names import indices_in, is_symbol, letter_of, symbols, unmarked
+from symrel.audit.manuscript.outline import Outline, Side
 from symrel.audit.manuscript.steps.calculus import NoValue, is_infinite, whole
-from symrel.audit.manuscript.steps.names import indices_in, is_symbol, letter_of, symbols, unmarked
-from symrel.audit.manuscript.steps.outline import Outline, Side
-from symrel.audit.manuscript.steps.spelling import D_DT, coded
 from symrel.audit.manuscript.steps.valuation import Valuation
+from symrel.audit.manuscript.symbol_table import D_DT, coded
 from symrel.audit.notation.trees import ONE, walk
 from symrel.errors import Error
 from symrel.text.syntax import Node

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.audit.manuscript.steps.names import is_symbol, letter_of, of_state, symbols, unmarked
-from symrel.audit.manuscript.steps.outline import Outline, Side
+from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, symbols, unmarked
+from symrel.audit.manuscript.outline import Outline, Side
 from symrel.audit.notation.trees import ONE
 from symrel.text.syntax import Node
 

@@ -10,8 +10,9 @@ from flint import arb, ctx
 
 from symrel.audit.finding import Counterexample, Finding, listing
 from symrel.audit.manuscript.ledger import SECONDS, Doubt, Doubtful, Ledger, Obstacle
+from symrel.audit.manuscript.names import applied, shown
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.calculus import BITS, whole
-from symrel.audit.manuscript.steps.chain import Chain
 from symrel.audit.manuscript.steps.claims import Claim, Link, Undefined, claims_of
 from symrel.audit.manuscript.steps.comparison import (
     Circular,
@@ -21,9 +22,8 @@ from symrel.audit.manuscript.steps.comparison import (
 )
 from symrel.audit.manuscript.steps.corrections import Correction
 from symrel.audit.manuscript.steps.diagnosis import Diagnosis, diagnose
-from symrel.audit.manuscript.steps.names import applied, shown
-from symrel.audit.manuscript.steps.outline import Side
-from symrel.audit.manuscript.steps.premises import flaws
+from symrel.audit.manuscript.steps.form import flaws
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
 from symrel.audit.notation.trees import Edit, edited, in_words, marked, to_sympy
 from symrel.audit.time_limit import TimedOut, within
@@ -34,8 +34,8 @@ from symrel.text.syntax import Node
 class StepReview:
     """`changes` has the right value of each refuted side, so that an error is reported once."""
 
-    def __init__(self, chain: Chain, ledger: Ledger) -> None:
-        self.chain, self.ledger = chain, ledger
+    def __init__(self, paper: Manuscript, ledger: Ledger) -> None:
+        self.paper, self.ledger = paper, ledger
         self.changes: dict[Side, Value] = {}
         self._general: dict[Side, list[Side]] = {}  # compared at an arbitrary kernel, and with what
         self.grounds: dict[Side, list[Side]] = {}  # what each verdict rests on
@@ -43,28 +43,28 @@ class StepReview:
         self._outcomes: dict[Claim, list[Outcome]] = {}
         self._latest: dict[Claim, tuple[list[Outcome], set[Side]]] = {}
         self._doubts: dict[Side, Doubt] = {}
-        self._used = {side for side, *_ in chain.fractions.values()}
-        for side in chain.outline.readable:
+        self._used = {side for side, *_ in paper.fractions.values()}
+        for side in paper.outline.readable:
             ledger.learn(side.tree and applied(side.tree))
         with ctx.workprec(BITS):
-            for flaw in flaws(chain, self._used):
+            for flaw in flaws(paper, self._used):
                 finding = Finding("", "", "refuted", flaw.reason, "typo", against=flaw.against)
                 same = (one for one in self._refuted.values() if one.reason == flaw.reason)
                 finding.cause = next(same, None) if "indices" in flaw.against else None
                 self._refute(flaw.side, finding, flaw.edits, _unknown)
-            for claim in claims_of(chain):
+            for claim in claims_of(paper):
                 self._outcomes[claim] = self._compared(claim)
             for claim in self._outcomes:
                 self._explain(claim)
             for claim in sorted(self._outcomes, key=lambda claim: claim.link == Link.COFACTOR):
                 self._confirm(claim)
-        for sides in chain.outline.sides:
+        for sides in paper.outline.sides:
             for side in sides:
                 self._account_for(side)
 
     def _compared(self, claim: Claim) -> list[Outcome]:
         try:
-            return within(SECONDS, partial(outcomes, self.chain, claim, self.changes))
+            return within(SECONDS, partial(outcomes, self.paper, claim, self.changes))
         except Error as error:
             return [Outcome(Reading(), None, error=error)]
 
@@ -73,7 +73,7 @@ class StepReview:
         found, corrected = self._latest.get(claim, (self._outcomes[claim], set()))
         used = self.changes.keys() & {side for outcome in found for side in outcome.sides}
         if found[0].equal is None and not isinstance(found[0].error, TimedOut | Undefined):
-            used |= {side for side in self.changes if side.statement.number in self.chain.premises}
+            used |= {side for side in self.changes if side.statement.number in self.paper.premises}
         if used - corrected:
             self._latest[claim] = found, corrected = self._compared(claim), {*self.changes}
         return found
@@ -88,7 +88,7 @@ class StepReview:
         if self._carries_an_error(claim, failed):
             return
         try:
-            task = partial(diagnose, self.chain, claim, found, self.changes, self._outcomes)
+            task = partial(diagnose, self.paper, claim, found, self.changes, self._outcomes)
             self._blame(claim, within(2 * SECONDS, task))
         except Doubtful as doubtful:
             if claim.link != Link.COFACTOR:
@@ -119,7 +119,7 @@ class StepReview:
         for outcome in (
             found if self._refuted and not claim.printed and claim.link != Link.PREMISE else ()
         ):
-            literal = compare(self.chain, claim, replace(outcome.reading, literal=True), {})
+            literal = compare(self.paper, claim, replace(outcome.reading, literal=True), {})
             causes = [side for side in literal.sides if side in self._refuted]
             if literal.equal and causes:
                 self._follows(claim, causes[0], "It carries that error on.", outcome)
@@ -140,7 +140,7 @@ class StepReview:
             "", "", "refuted", diagnosis.reason, "typo" if diagnosis.edits else "modelling"
         )
         finding.against, finding.rests_on = self._against(claim, outcome, side), self._case(outcome)
-        if not (claim.printed and self.chain.chains):  # a sum of equations has no value to quote
+        if not (claim.printed and self.paper.chains):  # a sum of equations has no value to quote
             self._add_example(finding, claim, outcome)
         if rivals := self.ledger.places(rival.statement for rival in diagnosis.rivals):
             finding.reason += f" An edit in {rivals} would do as well."
@@ -168,7 +168,7 @@ class StepReview:
             finding.marked = marked(tree, edits), edited(tree, edits, mark=True)
             finding.edits = tuple(shown(in_words(tree, edit)) for edit in edits)
             finding.repair = finding.derived = to_sympy(edited(tree, edits))
-            parse = self.chain.outline.parsed
+            parse = self.paper.outline.parsed
             finding.latex = self.ledger.corrected(
                 side.tokens, tree, edits, lambda text: applied(parse(text))
             )
@@ -178,10 +178,10 @@ class StepReview:
 
     def _add_example(self, finding: Finding, claim: Claim, outcome: Outcome) -> None:
         first = outcome.trials[0]
-        at = Valuation(self.chain, 0, outcome.reading, first.seed)
+        at = Valuation(self.paper, 0, outcome.reading, first.seed)
         names = sorted(first.own.parameters | first.other.parameters)
         numbers = {
-            shown(n): float(at.parameter(n)) for n in names if n not in at.outline.spelling.laws
+            shown(n): float(at.parameter(n)) for n in names if n not in at.outline.symbols.laws
         }
         values = [float(first.printed), float(first.reference)]
         finding.counterexample = Counterexample(numbers, *map(sympy.Float, values))
@@ -240,14 +240,14 @@ class StepReview:
     def _has_own_definitions(self, side: Side) -> bool:
         """As N/D has. A formula in earlier results is right, even if one of those is not."""
         keys = (node.value + "_of_" * bool(node.children) for node in side.symbols)
-        found = (self.chain.outline.meant(key, side.statement.number, False) for key in keys)
+        found = (self.paper.outline.meant(key, side.statement.number, False) for key in keys)
         return any(one and one[0].local for one in found)
 
     def _is_borne_out(self, side: Side, outcome: Outcome) -> bool:
         """A definition that a formula needs, and not a function at one number or a premise."""
-        outline, number = self.chain.outline, side.statement.number
+        outline, number = self.paper.outline, side.statement.number
         formula, places = outline.heads.get(outline.sides[number][0]), outcome.own.sides[side]
-        needed = formula and (formula.local or outcome.is_anchored(self.chain))
+        needed = formula and (formula.local or outcome.is_anchored(self.paper))
         if not (formula and needed) or self.ledger.has(side.statement, side.place):
             return False
         fixed = any(
@@ -255,14 +255,14 @@ class StepReview:
             for x in formula.variables
             for at in places
         )
-        return not fixed and not self.chain.kernel(number).is_of_kernel(formula.key)
+        return not fixed and not self.paper.kernel(number).is_of_kernel(formula.key)
 
     def _account_for(self, side: Side) -> None:
         """A side with no verdict is a premise, or else is listed with the reason."""
-        outline, statement = self.chain.outline, side.statement
+        outline, statement = self.paper.outline, side.statement
         if self.ledger.has(statement, side.place) or side in outline.heads:
             return
-        premise = statement.number in self.chain.premises
+        premise = statement.number in self.paper.premises
         formula = outline.heads.get(outline.sides[statement.number][0])
         doubt = self._doubts.get(side)
         if not side.tree:
@@ -288,9 +288,9 @@ class StepReview:
     def settled(self) -> set[Side]:
         """The sides whose verdict holds for any kernel, as it comes from the relations alone."""
         found: set[Side] = set()
-        for _ in range(3 * any(kernel.systems for kernel in self.chain.kernels)):
+        for _ in range(3 * any(kernel.systems for kernel in self.paper.kernels)):
             for side, earlier in self._general.items():
-                if any(s in found or s.statement.number in self.chain.premises for s in earlier):
+                if any(s in found or s.statement.number in self.paper.premises for s in earlier):
                     found.add(side)
         return found
 

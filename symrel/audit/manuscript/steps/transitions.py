@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from flint import arb
 
-from symrel.audit.manuscript.steps.names import is_symbol, letter_of, of_state, unmarked
-from symrel.audit.manuscript.steps.outline import Formula, Outline, Side
+from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, unmarked
+from symrel.audit.manuscript.outline import Definition, Outline, Side
 from symrel.audit.manuscript.steps.relations import (
     Relation,
     Relations,
@@ -57,7 +57,7 @@ class Transitions:
             (row, term) for row in relations for term in row.terms if not self._fits(row, term)
         ]
         formulas = [
-            f for group in outline.formulas.values() for f in group if f.statement.number in span
+            f for group in outline.definitions.values() for f in group if f.statement.number in span
         ]
         self.names = self._defined_names(formulas)
         self.defined = set(self.names)
@@ -71,7 +71,7 @@ class Transitions:
     def _relations(self) -> list[Relation]:
         return [row for system in self.systems for row in system.rows.values()]
 
-    def _defined_names(self, formulas: Sequence[Formula]) -> dict[Transition, list[str]]:
+    def _defined_names(self, formulas: Sequence[Definition]) -> dict[Transition, list[str]]:
         """For each transition, those of its p_ij, q_ij and Q_ij that have a definition."""
         names: dict[Transition, list[str]] = defaultdict(list)
         for name in dict.fromkeys(f.key.removesuffix("_of_") for f in formulas if not f.setting):
@@ -123,11 +123,11 @@ class Transitions:
         ):
             meant, old, new = written, term.function, row.family.replace("#", written.target)
         else:
-            old, new = term.kernel, f"{term.kernel.value[0]}_{self.spelt(meant)}"
+            old, new = term.kernel, f"{term.kernel.value[0]}_{self.subscript(meant)}"
         self.misprints.append(Misprint(row, old, new + "_star" * ("_star" in old.value)))
         row.transitions[meant] = term
 
-    def spelt(self, transition: Transition) -> str:
+    def subscript(self, transition: Transition) -> str:
         i, j, via = transition
         return f"{i}{'_' * (len(i + j) > 2)}{j}" + f"_{via.replace(',', '_')}" * bool(via)
 
@@ -189,7 +189,7 @@ class Transitions:
                 continue
             witnesses = sum(t in other.transitions for other in others) + (t in summed)
             if witnesses + (t in self.defined) * (1 + (self.defined >= row.transitions.keys())) > 1:
-                self.misprints.append(Misprint(row, None, f"q_{self.spelt(t)}"))
+                self.misprints.append(Misprint(row, None, f"q_{self.subscript(t)}"))
                 function = Node("name", value=system.family.replace("#", t.target))
                 row.transitions[t] = Term(row.terms[0].kernel, function)
 
@@ -209,7 +209,7 @@ class Transitions:
         """The transitions of the basis that make up this one."""
         return [t] if t in self.bases[t.source] else self._parts_in(t, self.bases[t.source])
 
-    def _list_times(self, formulas: Sequence[Formula], relations: Sequence[Relation]) -> None:
+    def _list_times(self, formulas: Sequence[Definition], relations: Sequence[Relation]) -> None:
         free = [(row, node) for row in relations for node in row.free if is_symbol(node)]
         self._free = {named[0] for _, node in free if (named := of_state(node.value))}
         # A letter in the formulas of the p_ij is a rate, whatever it is called.
@@ -220,7 +220,7 @@ class Transitions:
             if letter_of(name) in _TIMES and (state := self.state_of_time(name)) is not None:
                 self.times[state].append(name)
         self._correct_free_terms(free)
-        self.presences = self._presences(free)
+        self.survivals = self._survivals(free)
         self.named_periods = self._named_periods(formulas)
 
     def _correct_free_terms(self, free: Sequence[tuple[Relation, Node]]) -> None:
@@ -232,23 +232,23 @@ class Transitions:
                 self.misprints.append(Misprint(row, node, own + "_star" * ("_star" in node.value)))
                 row.free[row.free.index(node)] = Node(node.kind, node.children, own)
 
-    def _presences(self, free: Sequence[tuple[Relation, Node]]) -> dict[str, list[str]]:
+    def _survivals(self, free: Sequence[tuple[Relation, Node]]) -> dict[str, list[str]]:
         """The printed Z_i(t) of each state: the survival function of its sojourn time."""
         found: dict[str, list[str]] = defaultdict(list)
         for row, node in free:
             name = node.value
             own = self.state_of_time(name) == row.state and letter_of(name) != "W"
-            if own and f"{name}_of_" in self.outline.formulas and name not in found[row.state]:
+            if own and f"{name}_of_" in self.outline.definitions and name not in found[row.state]:
                 found[row.state].append(name)
         return found
 
-    def _named_periods(self, formulas: Sequence[Formula]) -> set[str]:
+    def _named_periods(self, formulas: Sequence[Definition]) -> set[str]:
         """The states whose regeneration period has a symbol, as μ'_i or as a sum of m_ij."""
         means = (n for f in formulas if (side := self.in_means(f)) for n in side.symbols)
         summed = {t.source for n in means if (t := self.transition(n.value)) and t.via}
         return summed | {s for s, names in self.times.items() if "_prime" in "".join(names)}
 
-    def _in_means(self, formula: Formula) -> Side | None:
+    def _in_means(self, formula: Definition) -> Side | None:
         """Its side in the m_ij, as a sojourn time or a regeneration period may have."""
         for side in formula.sides:
             names = [node.value for node in side.symbols]

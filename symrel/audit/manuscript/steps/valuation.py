@@ -13,10 +13,10 @@ from typing import Any, Protocol, TypeVar, cast
 
 from flint import arb, fmpq
 
+from symrel.audit.manuscript.names import at_indices, indices_in, shown
+from symrel.audit.manuscript.outline import Definition, Outline, Side
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue, whole
-from symrel.audit.manuscript.steps.names import at_indices, indices_in, shown
-from symrel.audit.manuscript.steps.outline import Formula, Outline, Side
 from symrel.audit.notation.trees import index_of
 from symrel.errors import Error
 from symrel.text.latex.formulas import BUILT_IN
@@ -64,7 +64,7 @@ class Reading:
     literal: bool = False
     laplace: bool = False
     absorbing: frozenset[str] = frozenset()
-    settings: Mapping[str, Formula] = field(default_factory=dict)
+    settings: Mapping[str, Definition] = field(default_factory=dict)
     rests_on: str = ""
 
 
@@ -221,7 +221,7 @@ class Valuation:
                 return (self.bound(variables) if variables else self).formula(found[0], name)
         return None
 
-    def formula(self, formula: Formula, name: str) -> arb:
+    def formula(self, formula: Definition, name: str) -> arb:
         """Its last side, or an earlier one if that needs less that is unknown."""
         found, failure = [], Error("")
         general = [side for side in formula.sides if side.symbols and not formula.setting]
@@ -268,7 +268,7 @@ class Valuation:
         """The name with the value of each index that a sum or a general formula has bound."""
         if "_" not in name:
             return name
-        counts = [n for n in self.outline.counts if name not in self.outline.formulas]
+        counts = [n for n in self.outline.counts if name not in self.outline.definitions]
         letters = indices_in(name, (*self.variables, *counts))
         values = {letter: whole(self.symbol(letter)) for letter in letters}
         return (

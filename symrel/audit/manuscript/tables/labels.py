@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 
 from symrel.audit.manuscript.quantities import Quantities
-from symrel.audit.manuscript.steps.chain import LIVES
+from symrel.audit.manuscript.steps.meanings import LIVES
 from symrel.audit.manuscript.tables.layout import GROUP
 from symrel.errors import Error
 from symrel.solution import Solution
@@ -97,12 +97,12 @@ class Vocabulary:
         self.name, self.label = cache(self._name), cache(self._label)
         self.defined = {
             key: general
-            for key, group in outline.formulas.items()
+            for key, group in outline.definitions.items()
             if (general := [one for one in group if not (one.setting or one.is_number)])
         }
         symbols = (node for side in outline.readable for node in side.symbols)
         self.parameters = {node.value for node in symbols if node.kind == "name"} | {"t"}
-        notation = {name: tree.value for name, tree in quantities.steps.chain.notation.items()}
+        notation = {name: tree.value for name, tree in quantities.steps.paper.notation.items()}
         if model := quantities.model:
             self.parameters |= parameters_of(model.glossary.solution)
             notation |= model.glossary.notation
@@ -131,14 +131,14 @@ class Vocabulary:
         return str(self.aliases.get(name, name))
 
     def is_quantity(self, name: str) -> bool:
-        chain, model = self.quantities.steps.chain, self.quantities.model
+        paper, model = self.quantities.steps.paper, self.quantities.model
         stem = name.partition("_of_")[0]
         if name in (*LIVES, *self.defined):
             return True
         of_model = model and (
             name in model.glossary.conventional_names or model.glossary.is_result(name)
         )
-        solved = f"{stem}_of_" in self.defined or chain.is_solved(stem, len(chain.outline.sides))
+        solved = f"{stem}_of_" in self.defined or paper.is_solved(stem, len(paper.outline.sides))
         return bool(of_model or solved) and not self._is_plain(name)
 
     def _is_plain(self, name: str) -> bool:
@@ -149,7 +149,7 @@ class Vocabulary:
             return True
         sides = (side for one in self.defined.get(f"{name}_of_", ()) for side in one.sides)
         return any(Node("name", value=name) in side.symbols for side in sides) or any(
-            one.is_number for one in self.quantities.outline.formulas.get(name, ())
+            one.is_number for one in self.quantities.outline.definitions.get(name, ())
         )
 
     def settings(self, text: str) -> Iterator[tuple[str, Fraction]]:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from symrel.audit.claims.numbers import agrees
 from symrel.audit.finding import Cell, Finding
 from symrel.audit.manuscript.ledger import Obstacle
-from symrel.audit.manuscript.steps.names import shown
+from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.tables.entries import Entry, Table
 from symrel.audit.manuscript.tables.labels import NUMBER, Vocabulary, number
 from symrel.audit.manuscript.tables.layout import plain

@@ -11,7 +11,7 @@ from itertools import product
 
 from symrel.audit.claims.numbers import agrees, particular
 from symrel.audit.manuscript.quantities import Computed, Lacking
-from symrel.audit.manuscript.steps.chain import LIVES
+from symrel.audit.manuscript.steps.meanings import LIVES
 from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
 from symrel.audit.manuscript.tables.labels import MEASURES, Vocabulary, parameters_of
 from symrel.errors import Error
@@ -103,8 +103,8 @@ def by_earlier_lines(
         values.pop(name, None)
         return words.quantities.by_earlier_lines(tree, offset, values, corrected=corrected)
 
-    chain = words.quantities.steps.chain
-    alone = len(named) == len(chain.kernels) == 1 and len(chain.chains) < 2
+    paper = words.quantities.steps.paper
+    alone = len(named) == len(paper.kernels) == 1 and len(paper.chains) < 2
     for symbol in (symbol for symbol in named if symbol not in MEASURES):
         own = words.defined.get(re.sub(r"(?<=_of_).*", "", words.name(symbol)), [])
         sections = {one.statement.passage.section for one in own}

@@ -17,9 +17,9 @@ from symrel.audit.claims.numbers import agrees
 from symrel.audit.finding import Cell, Finding, counted
 from symrel.audit.manuscript.combination import Located
 from symrel.audit.manuscript.ledger import SECONDS, Obstacle, sentence
+from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.quantities import Computed, Lacking, Quantities
 from symrel.audit.manuscript.report import Coverage
-from symrel.audit.manuscript.steps.names import shown
 from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
 from symrel.audit.manuscript.tables.labels import Vocabulary
 from symrel.audit.manuscript.tables.layout import Layout, plain

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.definitions import Definition
+from symrel.audit.manuscript.outline import Definition
 from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.with_model import diagnosis
 from symrel.audit.manuscript.with_model.cases import Case, doubt_from

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from symrel.audit.manuscript.definitions import shape
+from symrel.audit.manuscript.names import shape
 from symrel.audit.notation.trees import ONE, walk
 from symrel.errors import Error
 from symrel.text.syntax import Node

@@ -18,7 +18,7 @@ from symrel.audit.claims.root_causes import MOST_TRIED, replaced
 from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.definitions import readable, shape
+from symrel.audit.manuscript.names import readable, shape
 from symrel.audit.manuscript.with_model.floats import Varied, giving, values_for
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link, read_anew, undefined

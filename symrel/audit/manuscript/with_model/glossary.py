@@ -12,18 +12,10 @@ from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.special import rewritten
-from symrel.audit.manuscript.definitions import (
-    CIRCULAR,
-    Definition,
-    call_name,
-    nearest,
-    readable,
-    shape,
-    weakest_use,
-)
 from symrel.audit.manuscript.ledger import SECONDS
+from symrel.audit.manuscript.names import CIRCULAR, EVENT, call_name, readable, shape
+from symrel.audit.manuscript.outline import Definition, nearest
 from symrel.audit.manuscript.passages import Statement
-from symrel.audit.manuscript.steps.names import EVENT
 from symrel.audit.manuscript.with_model.lexicon import Lexicon, derivative_at
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import walk
@@ -184,7 +176,7 @@ class Glossary(Lexicon):
         one, name = self.definitions[key], readable(key)
         if key in self._pending:
             circle = self._pending[self._pending.index(key) :]
-            self._cut.add(weakest_use([self.definitions[k] for k in circle]))
+            self._cut.add(_weakest_use([self.definitions[k] for k in circle]))
         if key in self._pending or len(self._pending) > _MOST_NESTED:
             raise Error(f"the definition of {name} goes round in a circle, or too deep")
         if key not in self._bodies:
@@ -338,3 +330,17 @@ class Glossary(Lexicon):
         if not order:
             return Node("apply", call.children, one.key, call.span)
         return derivative_at(one.key, one.variables[0], order, call)
+
+
+def _weakest_use(circle: Sequence[Definition]) -> tuple[int, str]:
+    """Each of these uses the next, and the last the first. Which statement's use of what is wrong?
+
+    It is rather one of a name that is defined later, and not in a "where".
+    """
+    user, used = max(
+        zip(circle, [*circle[1:], circle[0]], strict=True),
+        key=lambda pair: (
+            (pair[0].statement.number < pair[1].statement.number) != pair[1].statement.explains
+        ),
+    )
+    return user.statement.number, used.key

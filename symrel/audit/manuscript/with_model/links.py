@@ -11,8 +11,9 @@ from itertools import takewhile
 from sympy import Symbol
 
 from symrel.audit.equality.proof import proved
-from symrel.audit.manuscript.definitions import CIRCULAR, Definition, readable
 from symrel.audit.manuscript.ledger import SECONDS, Doubtful, Obstacle
+from symrel.audit.manuscript.names import CIRCULAR, readable
+from symrel.audit.manuscript.outline import Definition
 from symrel.audit.manuscript.passages import Contents, Statement
 from symrel.audit.manuscript.with_model.glossary import Glossary, Side
 from symrel.audit.notation.variables import names_in

@@ -9,9 +9,9 @@ from sympy import Expr
 
 from symrel.audit import evidence
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.definitions import Definition
 from symrel.audit.manuscript.extraction import Passage
 from symrel.audit.manuscript.ledger import SECONDS, Doubt, Doubtful, Ledger, Obstacle, sentence
+from symrel.audit.manuscript.outline import Definition
 from symrel.audit.manuscript.passages import Contents, Statement
 from symrel.audit.manuscript.sources import Sources
 from symrel.audit.manuscript.with_model import diagnosis

@@ -10,12 +10,7 @@ from typing import Any
 
 from flint import arb
 
-from symrel.audit.manuscript.passages import Statement
-from symrel.audit.manuscript.steps import calculus
-from symrel.audit.manuscript.steps.distributions import Distribution
-from symrel.audit.manuscript.steps.kernel import Kernel
-from symrel.audit.manuscript.steps.markov import MarkovChain, ModelChain, chains_in
-from symrel.audit.manuscript.steps.names import (
+from symrel.audit.manuscript.names import (
     at_indices,
     indices_in,
     letter_of,
@@ -23,7 +18,12 @@ from symrel.audit.manuscript.steps.names import (
     symbols,
     unmarked,
 )
-from symrel.audit.manuscript.steps.outline import Formula, Outline, Side
+from symrel.audit.manuscript.outline import Definition, Outline, Side
+from symrel.audit.manuscript.passages import Statement
+from symrel.audit.manuscript.steps import calculus
+from symrel.audit.manuscript.steps.distributions import Distribution
+from symrel.audit.manuscript.steps.kernel import Kernel
+from symrel.audit.manuscript.steps.markov import MarkovChain, ModelChain, chains_in
 from symrel.audit.manuscript.steps.relations import Relations, relations_in, state_named
 from symrel.audit.manuscript.steps.valuation import MEAN, Trace, Valuation, Value
 from symrel.audit.notation.setting import Meanings
@@ -35,7 +35,7 @@ _IN_TIME = "it has a function of time of which only the transform is known"
 LIVES = ("MTSF", "MTTF", "MTTFF")
 
 
-class Chain:
+class Manuscript:
     """`premises` are the statements that define functions together: relations, and differential
     equations. `fractions` has the N(s) and D(s) of their solutions."""
 
@@ -89,7 +89,7 @@ class Chain:
             if before and _kernel_names(old) != _kernel_names(system) and len(system.rows) > 1:
                 again = [
                     one.statement.number
-                    for key, group in self.outline.formulas.items()
+                    for key, group in self.outline.definitions.items()
                     if re.match(r"[pqQ]_\d", key)
                     for one in group
                     if before.place < one.statement.number < system.place
@@ -129,7 +129,7 @@ class Chain:
             if named and named[0] == system.family:
                 state = state_named(named[1], kernel.states)
                 # The numerator N_2 is no long-run value of a count N_2(t).
-                local = any(one.local for one in self.outline.formulas.get(name, ()))
+                local = any(one.local for one in self.outline.definitions.get(name, ()))
                 other = local and state != system.start and name == unmarked(name)
                 return None if other else (system, state)
             bare = f"{unmarked(name)}_#" == system.family and "_star" in name  # R* for R*_0
@@ -143,7 +143,7 @@ class Chain:
         of_kernel = kernel.systems and kernel.transition(name)
         return bool(self.function(name, place) or of_kernel or (markov and markov.state(name)))
 
-    def is_result(self, setting: Formula) -> bool:
+    def is_result(self, setting: Definition) -> bool:
         """Whether it gives a number, perhaps rounded, to a name that has a value without it."""
         defined = self.outline.meant(setting.key, place := setting.statement.number, True)
         return setting.is_number and bool(defined or self.is_solved(setting.key, place))
@@ -180,7 +180,7 @@ class Chain:
     ) -> arb | None:
         """By a definition, but for the terms of an arbitrary kernel."""
         kernel = self.kernel(at.place)
-        for one in self.outline.formulas.get(name, ()) if not earlier else ():
+        for one in self.outline.definitions.get(name, ()) if not earlier else ():
             if (means := kernel.in_means(one)) and one.statement.number in kernel.span:
                 found = kernel.explicit(at, name) if at.reading.printed else None
                 return at.side(means) if found is None else found
@@ -218,7 +218,7 @@ class Chain:
         kernel, known = self.kernel(at.place), self._is_function
         if name.startswith("E_of_") and self.outline.meant(name[5:], at.user, earlier):
             return self.expectation(at, Node("name", value=name[5:]), own=True)
-        if name[0].islower() and name[1:2] == "_" and name[2:] in self.outline.spelling.family:
+        if name[0].islower() and name[1:2] == "_" and name[2:] in self.outline.symbols.family:
             return arb(1)  # the probability of the family's one member
         if not arguments:
             return self._constant(at, name) if earlier else None
@@ -227,9 +227,9 @@ class Chain:
             _, system, start, part = self.fractions[name]
             at.trace.guessed = True
             return kernel.fraction(at, system, start, x)[part]
-        if plain != name and self.outline.spelling.kind(name) != "value":
+        if plain != name and self.outline.symbols.kind(name) != "value":
             return calculus.derivative(lambda y: at.symbol(plain, [y]), x)
-        if self.outline.spelling.kind(unmarked(name)) == "law" and not arguments[1:]:
+        if self.outline.symbols.kind(unmarked(name)) == "law" and not arguments[1:]:
             return (
                 None if earlier and "_star" not in name else Distribution(at, name).value(name, x)
             )

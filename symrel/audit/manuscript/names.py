@@ -13,6 +13,7 @@ from symrel.text.syntax import Node
 _KEPT = 4_096
 EVENT = "event"  # in the name of a probability or a mean that is not worked out
 INDICES = "ijkn"
+CIRCULAR = "__0"  # ends a name where its definition would lead back to its use, so it is unknown
 _SUBSCRIPT = re.compile(r"(sup)?(\d*)([A-Za-z]{1,2}?)(?:(plus|minus)(\d+|[a-z]))?(\d*)")
 
 
@@ -110,3 +111,20 @@ def shown(name: str) -> str:
     ):
         name = re.sub(pattern, new, name)
     return name
+
+
+def shape(name: str) -> str:
+    """What the names have in common that differ in their digits alone."""
+    return re.sub(r"\d+", "#", re.sub(r"__\d+", "", name))
+
+
+def call_name(call: Node) -> str:
+    """What f(x) or f(0) is called, or nothing for any other call."""
+    plain = len(call.children) == 1 and call.children[0].kind in ("name", "number")
+    return f"{call.value}_of_{call.children[0].value}" if plain else ""
+
+
+def readable(text: str) -> str:
+    """The text with each key as the name that the author knows."""
+    text = re.sub(r"_of_(__\d+)?(?![A-Za-z0-9])|__\d+", "", text)
+    return re.sub(r"_of_(\w+)", r"(\1)", text)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from zlib import crc32
 
-from symrel.audit.manuscript.steps.names import EVENT
+from symrel.audit.manuscript.names import EVENT
 from symrel.errors import Error
 from symrel.text.latex.formulas import BUILT_IN
 from symrel.text.latex.letters import Kind, base_name, letter_at, stem_of
@@ -62,7 +62,7 @@ def _rewritten(tokens: Tokens, pattern: str, new: Callable[[re.Match[str]], list
     return found
 
 
-class Spelling:
+class SymbolTable:
     """What the equations of one manuscript show about its symbols.
 
     `family` has the letters that number a family of states, as c does in S_2c. A sum over such a
@@ -78,7 +78,7 @@ class Spelling:
         self.family = _family_letters(sides, lefts)
         letters = {x for side in sides for x in re.findall(r"([pPqQ])_\{0,?1\}", coded(side))}
         self._capital = "p" not in letters and len(letters) > 1  # P_ij stands for p_ij
-        plain = [self.plain(side) for side in sides]
+        plain = [self.normalised(side) for side in sides]
         follows = _following(plain)
         self.laws = _laws_in(plain, follows)
         self._kinds = _kinds_in(follows, self.laws)
@@ -86,7 +86,7 @@ class Spelling:
     def kind(self, name: str) -> Kind:
         return self._kinds.get(name)
 
-    def plain(self, tokens: Tokens) -> Tokens:
+    def normalised(self, tokens: Tokens) -> Tokens:
         """A side of an equation, as the grammar has it."""
         for word in sorted(self._words & {*re.findall(r"[A-Z][A-Za-z]+", coded(tokens))}):
             tokens = _rewritten(tokens, rf"(?P<it>{word})(?![a-z])", lambda m: ['"' + m["it"]])

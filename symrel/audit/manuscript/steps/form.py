@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from symrel.audit.manuscript.steps.chain import Chain
+from symrel.audit.manuscript.names import indices_in, letter_of, shown, symbols
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.kernel import Kernel
-from symrel.audit.manuscript.steps.names import indices_in, letter_of, shown, symbols
-from symrel.audit.manuscript.steps.outline import Side
-from symrel.audit.manuscript.steps.spelling import coded
+from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
+from symrel.audit.manuscript.symbol_table import coded
 from symrel.audit.notation.trees import Edit, index_of, walk
 from symrel.errors import Error
 from symrel.text.names import GREEK
@@ -26,15 +26,15 @@ class Flaw(NamedTuple):
     edits: tuple[Edit, ...] = ()
 
 
-def flaws(chain: Chain, checked: set[Side]) -> Iterator[Flaw]:
+def flaws(paper: Manuscript, checked: set[Side]) -> Iterator[Flaw]:
     """`checked` gains the sides that pass a test."""
-    for kernel in chain.kernels:
+    for kernel in paper.kernels:
         yield from _subscripts(kernel)
         yield from _signs(kernel)
-        yield from _dimensions(chain, kernel, checked)
-    for head, *sides in chain.outline.sides:
-        for side in sides if head in chain.outline.heads else ():
-            yield from _loose_indices(chain, head, side)
+        yield from _dimensions(paper, kernel, checked)
+    for head, *sides in paper.outline.sides:
+        for side in sides if head in paper.outline.heads else ():
+            yield from _loose_indices(paper, head, side)
 
 
 def _subscripts(kernel: Kernel) -> Iterator[Flaw]:
@@ -64,12 +64,12 @@ def _signs(kernel: Kernel) -> Iterator[Flaw]:
                 yield Flaw(row.side, why, "its own form", (Edit((place,), "negate"),))
 
 
-def _loose_indices(chain: Chain, head: Side, side: Side) -> Iterator[Flaw]:
+def _loose_indices(paper: Manuscript, head: Side, side: Side) -> Iterator[Flaw]:
     """A symbol that depends on an index, where neither a sum nor the left side has that index."""
-    outline, left = chain.outline, coded(head.tokens)
+    outline, left = paper.outline, coded(head.tokens)
     if not side.tree or outline.ranges.get(side.statement.number):
         return
-    if member := _lone_member(chain, head, side):
+    if member := _lone_member(paper, head, side):
         yield member
     summed = {
         index for _, node in walk(side.tree) if node.value == "Sum" and (index := index_of(node))
@@ -77,7 +77,7 @@ def _loose_indices(chain: Chain, head: Side, side: Side) -> Iterator[Flaw]:
     for node, bound in _scopes(side.tree):
         name = str(node.value)
         formulas = [
-            f for end in ("", "_of_", "_of_0") for f in outline.formulas.get(name + end, ())
+            f for end in ("", "_of_", "_of_0") for f in outline.definitions.get(name + end, ())
         ]
         loose = indices_in(name, summed - bound - {*left, *outline.counts})
         if loose and formulas and not any(one.is_number for one in formulas):
@@ -88,9 +88,9 @@ def _loose_indices(chain: Chain, head: Side, side: Side) -> Iterator[Flaw]:
             return
 
 
-def _lone_member(chain: Chain, head: Side, side: Side) -> Flaw | None:
+def _lone_member(paper: Manuscript, head: Side, side: Side) -> Flaw | None:
     """A transition probability with the factor p_c of a family that it does not lead to."""
-    letters = chain.outline.spelling.family - {*coded(head.tokens)}
+    letters = paper.outline.symbols.family - {*coded(head.tokens)}
     if side.tree and side.tree.kind == "mul" and "Σ" not in coded(side.tokens):
         for place, node in enumerate(side.tree.children):
             if (
@@ -114,21 +114,23 @@ def _scopes(
 
 def _sojourn_formulas(kernel: Kernel) -> list[Side]:
     """The first formula for each sojourn time, unless it is in the m_ij."""
-    groups = (kernel.outline.formulas.get(n, ()) for names in kernel.times.values() for n in names)
+    groups = (
+        kernel.outline.definitions.get(n, ()) for names in kernel.times.values() for n in names
+    )
     firsts = (group[0] for group in groups if group)
     sides = {one.sides[-1] for one in firsts if one.sides and not kernel.in_means(one)}
     return sorted(sides, key=lambda side: side.statement.number)
 
 
-def _dimensions(chain: Chain, kernel: Kernel, checked: set[Side]) -> Iterator[Flaw]:
+def _dimensions(paper: Manuscript, kernel: Kernel, checked: set[Side]) -> Iterator[Flaw]:
     """If every rate is doubled, each sojourn time is halved. Most times must bear that out."""
     if kernel.discrete:
         return
     ratios, parameters = {}, {}
     for side in _sojourn_formulas(kernel):
         with suppress(Error):
-            plain = Valuation(chain, side.statement.number, Reading(printed=True))
-            fast = Valuation(chain, side.statement.number, Reading(printed=True))
+            plain = Valuation(paper, side.statement.number, Reading(printed=True))
+            fast = Valuation(paper, side.statement.number, Reading(printed=True))
             value = plain.side(side)
             names = parameters[side] = plain.trace.parameters
             rates = [name for name in names if letter_of(name) in GREEK]

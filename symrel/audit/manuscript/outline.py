@@ -9,18 +9,18 @@ from functools import cache, cached_property
 from itertools import chain, takewhile
 from string import ascii_letters
 
-from symrel.audit.manuscript.definitions import Definition, call_name, nearest
-from symrel.audit.manuscript.passages import Statement
-from symrel.audit.manuscript.steps.names import (
+from symrel.audit.manuscript.names import (
     INDICES,
     at_indices,
+    call_name,
     indices_in,
     is_symbol,
     letter_of,
     symbols,
     unmarked,
 )
-from symrel.audit.manuscript.steps.spelling import Spelling, Tokens, coded
+from symrel.audit.manuscript.passages import Statement
+from symrel.audit.manuscript.symbol_table import SymbolTable, Tokens, coded
 from symrel.audit.notation.trees import ONE, index_of, walk
 from symrel.errors import Error
 from symrel.text.latex.equations import APPROXIMATE, EXACT
@@ -54,13 +54,16 @@ class Side:
 
 
 @dataclass(eq=False)
-class Formula(Definition):
-    """A definition with the `sides` that give its value.
+class Definition:
+    """An equation whose left side is new, with the `sides` that give its value.
 
     A `setting`, such as λ = 0.1, g(t) = θ exp(-θt) or λ₁ = λ₂, holds only in a particular case. A
     `local` one is given for a formula before it, as after "where".
     """
 
+    key: str
+    statement: Statement
+    variables: tuple[str, ...] = ()  # of a function
     sides: list[Side] = field(default_factory=list)
     setting: bool = False
     local: bool = False
@@ -84,7 +87,7 @@ class Outline:
 
     def __init__(self, statements: Sequence[Statement], text: str) -> None:
         self.statements, self._text = statements, text
-        self.spelling = Spelling([one.equation.sides for one in statements])
+        self.symbols = SymbolTable([one.equation.sides for one in statements])
         self.sides = [list(self._read(one)) for one in statements]
         self.readable = [side for sides in self.sides for side in sides if side.tree]
         nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
@@ -93,13 +96,13 @@ class Outline:
         self.counts = self._counts(nodes)
         at_s = (node for node in nodes if node.children == (Node("name", value="s"),))
         self.transforms = {node.value for node in at_s if node.kind == "call"}
-        self.formulas: dict[str, list[Formula]] = defaultdict(list)
+        self.definitions: dict[str, list[Definition]] = defaultdict(list)
         # The sides that are defined. A convention such as p_ij = Q_ij(∞) has no formula.
-        self.heads: dict[Side, Formula | None] = {}
+        self.heads: dict[Side, Definition | None] = {}
         self.redefines = False
         self.complementary: set[str] = set()  # names that are said to sum to one
         self._general: dict[str, re.Pattern[str]] = {}
-        self._by_letter: dict[str, list[Formula]] = defaultdict(list)
+        self._by_letter: dict[str, list[Definition]] = defaultdict(list)
         self.meant, self.reach = cache(self._meant), cache(self._reach)
 
     def _counts(self, nodes: Sequence[Node]) -> list[str]:
@@ -111,7 +114,7 @@ class Outline:
         return sorted(names - {"oo"}, key=str.lower)
 
     def parsed(self, tokens: Tokens) -> Node:
-        return parse_formula(self.spelling.plain(tokens), self.spelling.kind)
+        return parse_formula(self.symbols.normalised(tokens), self.symbols.kind)
 
     def _read(self, statement: Statement) -> Iterator[Side]:
         equation = statement.equation
@@ -155,9 +158,9 @@ class Outline:
                 if re.match(r"[pqQm]_[ijk]_?[ijk]", formula.key):
                     self.heads |= dict.fromkeys(sides)
                     break
-                self.redefines |= formula.key in self.formulas
+                self.redefines |= formula.key in self.definitions
                 self._classify(formula, head, used[self._use(head)])
-                self.formulas[formula.key].append(formula)
+                self.definitions[formula.key].append(formula)
                 self._by_letter[_letter(formula.key)].append(formula)
                 if (letters := indices_in(formula.key)) and not formula.is_number:
                     groups = {letter: rf"(?P<{letter}>\d+)" for letter in letters}
@@ -167,7 +170,7 @@ class Outline:
                 for node in side.symbols:
                     used[self._use(node)].append(statement)
 
-    def _defined_by(self, sides: list[Side]) -> Iterator[tuple[Node, Formula]]:
+    def _defined_by(self, sides: list[Side]) -> Iterator[tuple[Node, Definition]]:
         """The left side if it is one symbol, as are the others in a = b = 1 and in a + b = c."""
         statement = sides[0].statement
         lone = [side for side in sides if is_symbol(side.tree)]
@@ -175,16 +178,16 @@ class Outline:
             lone = lone[:-1]
         elif len(sides) == 2 and lone[:1] == sides[:1]:
             lone = lone[:1]
-        new = (s for s in lone if s.tree and _key(s.tree) not in self.formulas)
+        new = (s for s in lone if s.tree and _key(s.tree) not in self.definitions)
         heads = [s for s in new if letter_of(s.symbols[0].value) not in self._unknowns]
         heads = list(dict.fromkeys([*(s for s in lone if s is sides[0]), *heads]))
         for side, head in ((side, side.tree) for side in heads if side.tree):
             variables = tuple(child.value for child in head.children if _key(head).endswith("_"))
             values = [side for side in sides if side not in heads]
-            self.heads[side] = formula = Formula(_key(head), statement, variables, values)
+            self.heads[side] = formula = Definition(_key(head), statement, variables, values)
             yield head, formula
 
-    def _complement(self, sides: list[Side]) -> Iterator[tuple[Node, Formula]]:
+    def _complement(self, sides: list[Side]) -> Iterator[tuple[Node, Definition]]:
         """p + q = 1 defines q."""
         statement, total = sides[0].statement, sides[0].tree
         if not (total and total.kind == "add" and [side.tree for side in sides[1:]] == [ONE]):
@@ -192,15 +195,15 @@ class Outline:
         *others, last = total.children
         if any(n.kind != "name" or re.search(r"\d.*\d", n.value) for n in total.children):
             return
-        if last.value not in self.formulas and letter_of(last.value) not in self._unknowns:
+        if last.value not in self.definitions and letter_of(last.value) not in self._unknowns:
             self.heads |= dict.fromkeys(sides)
             self.complementary |= {node.value for node in total.children}
             rest = Node("add", (ONE, *(Node("neg", (other,)) for other in others)))
-            yield last, Formula(last.value, statement, (), [Side(statement, 1, rest)])
+            yield last, Definition(last.value, statement, (), [Side(statement, 1, rest)])
 
-    def _classify(self, formula: Formula, head: Node, uses: Sequence[Statement]) -> None:
+    def _classify(self, formula: Definition, head: Node, uses: Sequence[Statement]) -> None:
         """Decides whether a definition is `local`, and whether it is a `setting`."""
-        statement, earlier = formula.statement, self.formulas.get(formula.key, [])
+        statement, earlier = formula.statement, self.definitions.get(formula.key, [])
         near = [use for use in uses if statement.passage.at - use.passage.at < NEARBY]
         near = [use for use in near if use.passage.section == statement.passage.section]
         formula.local = any(nearest([*earlier, formula], use) is formula for use in near)
@@ -221,10 +224,10 @@ class Outline:
         listed = not last.tree and re.fullmatch(r"-?[\d.]+¤?|[A-Z]¤?", coded(last.tokens))
         return bool(listed) or (head.value in (*INDICES, "t") and len(last.tokens) == 1)
 
-    def _equates_parameters(self, formula: Formula) -> bool:
+    def _equates_parameters(self, formula: Definition) -> bool:
         """As λ₁ = λ₂ does: each side has one symbol, which has no definition."""
         return all(len(side.symbols) == 1 for side in formula.sides) and all(
-            node.kind == "name" and not self.formulas.get(node.value)
+            node.kind == "name" and not self.definitions.get(node.value)
             for side in formula.sides
             for node in side.symbols
         )
@@ -236,17 +239,17 @@ class Outline:
     def _law(self, name: str) -> str:
         law = unmarked(name[0].upper() + name[1:])
         return (
-            law if law in self.spelling.laws and self.spelling.kind(unmarked(name)) == "law" else ""
+            law if law in self.symbols.laws and self.symbols.kind(unmarked(name)) == "law" else ""
         )
 
-    def _meant(self, key: str, use: int, earlier: bool) -> tuple[Formula, dict[str, int]] | None:
+    def _meant(self, key: str, use: int, earlier: bool) -> tuple[Definition, dict[str, int]] | None:
         """The definition of a name for a statement, and the values of its general indices."""
         matches = ((k, pattern.fullmatch(key)) for k, pattern in self._general.items())
         general = [(k, found.groupdict()) for k, found in matches if found]
         for name, indices in [(key, {}), *sorted(general, key=lambda pair: len(pair[1]))]:
             group = [
                 one
-                for one in self.formulas.get(name, ())
+                for one in self.definitions.get(name, ())
                 if not one.setting and (one.statement.number < use or not earlier)
             ]
             # A later formula for a particular case holds only in its own section.
@@ -289,7 +292,7 @@ class Outline:
             seen |= more
         return found
 
-    def _misnamed_index(self, formula: Formula, values: dict[str, int]) -> dict[str, int]:
+    def _misnamed_index(self, formula: Definition, values: dict[str, int]) -> dict[str, int]:
         """In E(X_n) = 1/k, where k is the index of the manuscript's sums, k is n."""
         names = {node.value for side in formula.sides for node in side.symbols}
         used = names.union(*map(indices_in, names))
@@ -313,10 +316,10 @@ class Outline:
 
     def settings(
         self, place: Statement, *, whole_paper: bool = False, inclusive: bool = False
-    ) -> dict[str, Formula]:
+    ) -> dict[str, Definition]:
         """Those in force at a statement: its section's, and the last for each distribution."""
         found = {}
-        for key, group in self.formulas.items():
+        for key, group in self.definitions.items():
             for one in (
                 one for one in group if one.setting and (inclusive or one.statement is not place)
             ):
@@ -328,6 +331,21 @@ class Outline:
                 elif own and there.at - here.at < NEARBY / 2 and key not in found:
                     found[key] = one
         return found
+
+
+def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | None:
+    """The one in a "where" that follows, or else the last one before, or else the next."""
+    group = [one for one in namesakes if one.statement.number != use.number]
+    before = [one for one in group if one.statement.number < use.number]
+    after = group[len(before) :]
+    for one in after[:1]:
+        here, there = use.passage, one.statement.passage
+        near = there.section == here.section and there.at - here.at < NEARBY
+        if (near and one.statement.explains) or not before:
+            return one
+        if before[-1].statement.passage.section < here.section == there.section:
+            return one
+    return before[-1] if before else None
 
 
 def _key(head: Node) -> str:
