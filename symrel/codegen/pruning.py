@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Set
 
 from symrel.program.trace import Value
+from symrel.runtime.ctmc.uniformisation import MOST_DENSE
 from symrel.runtime.distributions.durations import SMOOTH, Timing
 from symrel.runtime.mrgp.process import Process
 from symrel.runtime.mrgp.sojourns import LARGE_CHAIN
@@ -32,11 +33,15 @@ def unreachable(steps: Iterable[Value], *, general: bool) -> set[str]:
     processes = [record for record in records if isinstance(record, Process)]
     fixed = [family for family in families if isinstance(family, Value)]
     standard = not general and all(family in (*SMOOTH, *fixed) for family in families)
+    by_ages = any(p.races and p.discrete for p in processes)  # a chain of ages may be large
     absent = {
         _FOR_OTHER_LAWS: standard,
         "_periodic_solution": standard and not fixed,
-        "_matrix_power": not any(process.discrete for process in processes),
-        "_markov_solution": all(process.races for process in processes),
+        "_matrix_power": not any(p.discrete for p in processes),
+        "_discrete_time_solution": not by_ages,
+        "_regenerative_solution": all(p.discrete or not p.races for p in processes),
+        "_markov_solution": all(p.races and not p.discrete for p in processes),
+        "_sparse_solution": not by_ages and all(p.size <= MOST_DENSE for p in processes),
         "_from_first_state": not any(map(_has_large_chain, steps)),
     }
     return {name for names, holds in absent.items() if holds for name in names.split()}
@@ -69,10 +74,10 @@ def without_branches(definition: str, routines: Set[str]) -> str:
                 lines = definition.splitlines()
                 del lines[node.lineno - 1 : node.end_lineno]
                 return without_branches("\n".join(lines), routines)
-            case ast.IfExp(body=dead, orelse=kept) | ast.BoolOp(ast.Or(), [dead, kept]) if uses(
-                dead
-            ):
-                return without_branches(definition.replace(text(node), text(kept)), routines)
+            case ast.IfExp(body=one, orelse=other) | ast.BoolOp(ast.Or(), [one, other]):
+                if uses(one) != uses(other):
+                    kept = text(other if uses(one) else one)
+                    return without_branches(definition.replace(text(node), kept), routines)
     return definition
 
 

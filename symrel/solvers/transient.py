@@ -26,13 +26,6 @@ from symrel.solvers.protocol import Method, Transient
 CLOCK_TIME = Dummy("t")
 TRANSIENT_ERROR = "1e-9"
 _OUT_OF_REACH = "an activity that is not phase-type is paused or outlasts another"
-_METHODS = {  # by the routine of the runtime
-    "dense_transient": "scaling and squaring of the transition matrix, without subtraction",
-    "markov_transient": "sparse uniformisation, or for a stiff chain extrapolated Erlangisation",
-    "counted_transient": "the discrete Markov renewal equations, solved step by step",
-    "transient": "Radau collocation of the Markov renewal equations, or sums over whole periods "
-    "where only fixed times restart the clocks",
-}
 
 
 class NumericTransient:
@@ -58,7 +51,7 @@ class NumericTransient:
         chain = self.problem.chain_in_time(request.name)
         kind = "Markov regenerative process" if any(chain.clocks) else "Markov chain"
         reason = f"the {kind} has {len(chain.states):,} states, and all its values are numbers"
-        return Method(_METHODS[_routine(chain)], reason, TRANSIENT_ERROR)
+        return Method(_method(chain), reason, TRANSIENT_ERROR)
 
     def solve(self, request: Transient) -> Expr:
         return interpreter.number(self._traced(request), {CLOCK_TIME: request.time})
@@ -78,14 +71,21 @@ def at_clock_time(
     label = "until_failure" if names[0] in UNTIL_FAILURE else "over_time"
     process = tracer.record("table", label, _process(chain, tracer))
     rewards = tuple(_reward_structure(chain, tracer, name) for name in names)
-    call = tracer.call(_routine(chain), process, rewards, tracer.lift(CLOCK_TIME), accumulate)
+    call = tracer.call("transient", process, rewards, tracer.lift(CLOCK_TIME), accumulate)
     return [tracer.record("item", call, place) for place in range(len(names))]
 
 
-def _routine(chain: Chain) -> str:
+def _method(chain: Chain) -> str:
+    if any(chain.clocks) and chain.discrete:
+        return "the discrete Markov renewal equations, solved step by step"
     if any(chain.clocks):
-        return "counted_transient" if chain.discrete else "transient"
-    return "markov_transient" if len(chain.states) > MOST_DENSE else "dense_transient"
+        return (
+            "Radau collocation of the Markov renewal equations, or sums over whole periods "
+            "where only fixed times restart the clocks"
+        )
+    if len(chain.states) > MOST_DENSE:
+        return "sparse uniformisation, or for a stiff chain extrapolated Erlangisation"
+    return "scaling and squaring of the transition matrix, without subtraction"
 
 
 def _is_solvable(chain: Chain) -> bool:

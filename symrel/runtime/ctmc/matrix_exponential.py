@@ -81,9 +81,6 @@ def binary_powers(steps: Array, power: Array, span: Array) -> Iterator[tuple[Arr
 
 def matrix_power(probabilities: Array, steps: Array) -> tuple[Array, Array]:
     """P**t and the sum of the lower powers, for a discrete-time chain."""
-    # The range of an integer.
-    if np.any(steps != np.floor(steps)) or np.any(steps >= 2.0**63):
-        raise ValueError("In discrete time, t must be a whole number of steps.")
     identity = np.eye(probabilities.shape[-1])
     square = with_diagonal(probabilities)
     now, total = identity + 0 * square, 0 * square

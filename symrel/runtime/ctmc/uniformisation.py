@@ -23,6 +23,7 @@ from symrel.runtime.ctmc.matrix_exponential import (
 )
 from symrel.runtime.mrgp.process import (
     ACCURACY,
+    Arc,
     Indices,
     Process,
     Query,
@@ -37,36 +38,33 @@ MOST_EVENTS = 20_000  # of uniformisation, past which a sparse factorisation is 
 Operator = Callable[[Array], Array]
 
 
-def dense_solution(process: Process[float], query: Query) -> TransientSolution:
-    """The transient solution of a Markov chain that is small enough for dense matrices."""
+def markov_solution(process: Process[float], query: Query) -> TransientSolution:
+    """The transient solution of a Markov chain, by the method that suits its size."""
     size, times = process.size, query.times
     arcs = tuple(arc for arc in process.renewing if arc.source != arc.target)
-    if process.discrete and np.any(times != np.floor(times)):
-        raise ValueError("In discrete time, t must be a whole number of steps.")
     start = as_vector(process.start, size)
+    # In discrete time, squaring is cheaper past so many steps.
+    if size > MOST_DENSE and not (process.discrete and times[-1] > size**2 / 10):
+        return sparse_solution(arcs, start, query, process.discrete)
     now, total = by_squaring(as_matrix(arcs, size), start, times, process.discrete)
     return TransientSolution(now[:, None], total[:, None], np.zeros(len(times)))
 
 
-def markov_solution(process: Process[float], query: Query) -> TransientSolution:
-    """The transient solution of a Markov chain, by the method that suits its size and stiffness."""
-    size, times = process.size, query.times
-    # In discrete time, squaring is cheaper past so many steps.
-    if size <= MOST_DENSE or (process.discrete and (times[-1] > size**2 / 10 or any(times % 1))):
-        return dense_solution(process, query)
-
+def sparse_solution(
+    arcs: tuple[Arc[float], ...], start: Array, query: Query, discrete: bool
+) -> TransientSolution:
+    """A large chain: by uniformisation at early times, and by Erlangisation at late ones."""
     from scipy import sparse
 
-    start, error = as_vector(process.start, size), np.zeros(len(times))
-    arcs = tuple(arc for arc in process.renewing if arc.source != arc.target)
+    size, times, error = len(start), query.times, np.zeros(len(query.times))
     sources, targets, weights = np.array(arcs).reshape(-1, 3).T
     inflow = sparse.csr_array((weights, (targets.astype(int), sources.astype(int))), (size, size))
     leaving = inflow.sum(0)
-    max_rate = 1.0 if process.discrete else max(leaving.max(), TINY)
+    max_rate = 1.0 if discrete else max(leaving.max(), TINY)
     diagonal = sparse.diags_array(np.maximum(1 - leaving / max_rate, 0))
     step = (inflow / max_rate + diagonal).tocsr().dot
     now, total = np.zeros((2, len(times), size))
-    if process.discrete:
+    if discrete:
         so_far = np.zeros(size)
         for row, steps in enumerate(np.diff(times, prepend=0)):
             for _ in range(int(steps)):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symrel.runtime.core.records import Array, dense, in_chunks
 from symrel.runtime.ctmc.matrix_exponential import (
@@ -16,7 +15,6 @@ from symrel.runtime.ctmc.uniformisation import MOST_DENSE, markov_solution
 from symrel.runtime.distributions.durations import Duration, Timing, unfrozen
 from symrel.runtime.mrgp.cohorts import by_cohorts
 from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Query, TransientSolution
-from symrel.runtime.mrgp.transient import RewardStructures, at_points
 
 MOST_UPDATES = 2e10  # ages of all nodes, times steps
 
@@ -101,8 +99,6 @@ def discrete_hazards(law: Timing[Array], most: int) -> tuple[Array, Array]:
 
 def discrete_time_solution(process: Process[float], query: Query) -> TransientSolution:
     """The transient solution with one clock at a time, by the method that suits the durations."""
-    if np.any(query.times % 1):
-        raise ValueError("In discrete time, t must be a whole number of steps.")
     horizon, races = int(min(query.times[-1], 2.0**62)), process.races
     laws = (race.laws[0] for race in races)
     counts = [
@@ -170,10 +166,3 @@ def by_ages(process: Process[float], query: Query, horizon: int) -> TransientSol
 
     now, total, error = markov_solution(plain, query)
     return TransientSolution(gathered(now), gathered(total), error)
-
-
-def counted_transient(
-    process: Process[ArrayLike], structures: RewardStructures, t: ArrayLike, accumulate: bool
-) -> tuple[Array, ...]:
-    """Each reward at step t or, with `accumulate`, its total over the steps before."""
-    return at_points(discrete_time_solution, process, structures, t, accumulate)

@@ -60,6 +60,9 @@ class RewardStructure(NamedTuple, Generic[Number]):
     is_probability: bool
 
 
+Structures = tuple[RewardStructure[Number], ...]
+
+
 class Query(NamedTuple):
     """The times, in increasing order, and the rewards that need relative accuracy.
 

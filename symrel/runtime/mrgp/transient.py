@@ -1,72 +1,40 @@
 """Transient measures, instantaneous or accumulated, of a Markov or Markov regenerative process."""
 
 import warnings
-from collections.abc import Callable
-from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symrel.runtime.core.records import Array, arrays_in, dense, in_chunks, with_arrays
 from symrel.runtime.ctmc.matrix_exponential import matrix_exponential, matrix_power
-from symrel.runtime.ctmc.uniformisation import MOST_DENSE, dense_solution, markov_solution
+from symrel.runtime.ctmc.uniformisation import MOST_DENSE, markov_solution
+from symrel.runtime.mrgp.discrete_time import discrete_time_solution
 from symrel.runtime.mrgp.local_kernel import clocks_of
 from symrel.runtime.mrgp.periodic import periodic_solution
 from symrel.runtime.mrgp.process import (
     ACCURACY,
     Process,
     Query,
-    RewardStructure,
+    Structures,
     TransientSolution,
     as_vector,
 )
 from symrel.runtime.mrgp.time_stepping import stepped_solution
 
-RewardStructures = tuple[RewardStructure[ArrayLike], ...]
-Point = tuple[Process[float], tuple[RewardStructure[float], ...]]
-Method = Callable[[Process[float], Query], TransientSolution]
+Point = tuple[Process[float], Structures[float]]
 
 
 @np.errstate(all="ignore")
-def transient_solution(process: Process[float], query: Query) -> TransientSolution:
-    """All states at all the times, for one point of the parameters."""
-    if not process.races:
-        return markov_solution(process, query)
-    groups = clocks_of(process)
-    return periodic_solution(process, groups, query) or stepped_solution(process, groups, query)
-
-
 def transient(
-    process: Process[ArrayLike], structures: RewardStructures, t: ArrayLike, accumulate: bool
+    process: Process[ArrayLike], structures: Structures[ArrayLike], t: ArrayLike, accumulate: bool
 ) -> tuple[Array, ...]:
-    """Each reward's rate at time t or, with `accumulate`, its total over (0, t)."""
-    return at_points(transient_solution, process, structures, t, accumulate)
+    """Each reward's rate at time t or, with `accumulate`, its total over (0, t).
 
-
-def markov_transient(
-    process: Process[ArrayLike], structures: RewardStructures, t: ArrayLike, accumulate: bool
-) -> tuple[Array, ...]:
-    """`transient` for a Markov chain, so that its module carries no code for clocks."""
-    return at_points(markov_solution, process, structures, t, accumulate)
-
-
-def dense_transient(
-    process: Process[ArrayLike], structures: RewardStructures, t: ArrayLike, accumulate: bool
-) -> tuple[Array, ...]:
-    """`transient` for up to `MOST_DENSE` states, whose module carries no sparse method either."""
-    return at_points(dense_solution, process, structures, t, accumulate)
-
-
-@np.errstate(all="ignore")
-def at_points(
-    method: Method,
-    process: Process[ArrayLike],
-    structures: RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
-) -> tuple[Array, ...]:
-    """The rewards at all points. Times with the same parameters are solved together."""
+    Times with the same parameters are solved together.
+    """
+    if process.discrete and np.any(np.asarray(t) % 1):
+        raise ValueError("In discrete time, t must be a whole number of steps.")
     process, structures = with_arrays((process, structures), lambda leaf: leaf)
     leaves = {id(leaf): leaf for leaf in arrays_in((process, structures))}
     varying = [key for key, leaf in leaves.items() if leaf.size != 1]
@@ -75,15 +43,15 @@ def at_points(
     points, which = np.unique(table, axis=0, return_inverse=True) if columns else (table[:1], 0)
     # The work at which a matrix exponential for each time stops being cheaper.
     if not process.races and times.size * process.size**3 <= 1e5 * len(points):
-        values = np.array(all_at_once(process, structures, t, accumulate))
+        values = np.array(small_chain_rewards(process, structures, t, accumulate))
     else:
         values = np.zeros((len(structures), *times.shape))
-        fixed = {key: leaf.flat[0] for key, leaf in leaves.items()}
+        known = {key: leaf.flat[0] for key, leaf in leaves.items()}
         for number, point in enumerate(points):
-            known = fixed | dict(zip(varying, point, strict=True))
+            known.update(zip(varying, point, strict=True))
             chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
-            given = with_arrays((process, structures), partial(picked, known))
-            values[:, chosen] = curves(method, *cast(Point, given), times[chosen], accumulate)
+            given = with_arrays((process, structures), lambda leaf: known[id(leaf)])
+            values[:, chosen] = rewards_over_time(*cast(Point, given), times[chosen], accumulate)
     most = times if accumulate else 1.0  # which rounding may pass
     return tuple(
         np.minimum(value, most) if structure.is_probability else value
@@ -91,27 +59,32 @@ def at_points(
     )
 
 
-def picked(known: dict[int, Any], leaf: Array) -> Array:
-    return known[id(leaf)]
+def transient_solution(process: Process[float], query: Query) -> TransientSolution:
+    """All states at all the times, for one point of the parameters, by the method that suits."""
+    if process.races and process.discrete:
+        return discrete_time_solution(process, query)
+    solve = regenerative_solution if process.races else markov_solution
+    return solve(process, query)
 
 
-def curves(
-    method: Method,
-    process: Process[float],
-    structures: tuple[RewardStructure[float], ...],
-    t: Array,
-    accumulate: bool,
+def regenerative_solution(process: Process[float], query: Query) -> TransientSolution:
+    groups = clocks_of(process)
+    return periodic_solution(process, groups, query) or stepped_solution(process, groups, query)
+
+
+def rewards_over_time(
+    process: Process[float], structures: Structures[float], t: Array, accumulate: bool
 ) -> Array:
     """Each reward at each time, with a warning if one is less accurate than usual."""
     layers = [(structure.per_time, *structure.per_end) for structure in structures]
     rewards = np.array([[as_vector(part, process.size) for part in reward] for reward in layers])
     times, places = np.unique(t, return_inverse=True)
-    found, paying = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
+    found, nonzero = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
     length = 500 if process.size > MOST_DENSE else 8192  # times at once, which memory limits
-    for first in range(0, len(times) if paying.any() else 0, length):
-        query = Query(times[first : first + length], rewards[paying], accumulate)
-        solution = method(process, query)
-        found[paying, first : first + length] = solution.earned(query)
+    for first in range(0, len(times) if nonzero.any() else 0, length):
+        query = Query(times[first : first + length], rewards[nonzero], accumulate)
+        solution = transient_solution(process, query)
+        found[nonzero, first : first + length] = solution.earned(query)
         if not solution.error[worst := np.argmax(solution.error)] <= ACCURACY:
             warnings.warn(
                 f"At t = {query.times[worst]:g}, the value may be off by a relative error of "
@@ -122,18 +95,13 @@ def curves(
     return found[:, places]
 
 
-def all_at_once(
-    process: Process[ArrayLike],
-    structures: RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
+def small_chain_rewards(
+    process: Process[ArrayLike], structures: Structures[ArrayLike], t: ArrayLike, accumulate: bool
 ) -> tuple[Array, ...]:
     """A small Markov chain at many points, with a matrix exponential for each."""
     size = process.size
 
-    def chunk(
-        chain: Process[Array], reward: tuple[RewardStructure[Array], ...], times: Array
-    ) -> Array:
+    def chunk(chain: Process[Array], reward: Structures[Array], times: Array) -> Array:
         rates = dense([arc for arc in chain.renewing if arc.source != arc.target], size, size)
         matrix = (matrix_power if chain.discrete else matrix_exponential)(rates, times)[accumulate]
         where = (dense(chain.start, size)[:, None] @ matrix)[:, 0]

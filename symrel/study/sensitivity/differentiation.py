@@ -38,9 +38,6 @@ _ROUTINES: dict[str, Callable[..., Routine]] = {
     "concurrent_activities": runtime_derivatives.ConcurrentActivities,
     "log_survival": runtime_derivatives.Survival,
     "transient": Transient,
-    "counted_transient": Transient,
-    "markov_transient": Transient,
-    "dense_transient": Transient,
 }
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from symrel.runtime.core.records import Array
 from symrel.runtime.distributions.durations import Timing
-from symrel.runtime.mrgp.discrete_time import counted_transient
 from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Race, RewardStructure
-from symrel.runtime.mrgp.transient import markov_transient, transient
+from symrel.runtime.mrgp.transient import transient
 from symrel.study.sensitivity.runtime_derivatives import MARK, Routine, mark_weight, stacked
 from symrel.study.sensitivity.scores import NoDerivative
 
@@ -65,10 +64,8 @@ class Transient(Routine):
     def _run(
         self, process: Process[Array], rewards: RewardStructures, total: bool | None = None
     ) -> Array:
-        timed = counted_transient if process.discrete else transient
-        routine: Callable[..., tuple[Array, ...]] = timed if process.races else markov_transient
         accumulate = self.accumulate if total is None else total
-        return stacked(routine(process, tuple(rewards), self.t, accumulate))
+        return stacked(transient(process, tuple(rewards), self.t, accumulate))
 
     def _with_amounts(self, amount: Callable[[Array, bool], Array]) -> Array:
         def row(entries: NodeValues, per_time: bool = False) -> NodeValues:
