@@ -17,6 +17,8 @@ import sympy
 from flint import fmpq_mpoly_ctx, fmpz_mpoly
 from sympy import Add, Basic, Expr, Integer, Mul, Pow
 
+from symrel.algebra.graphs import reach
+
 _FACTOR_UP_TO = 40  # terms; beyond that, factoring costs more than solving and seldom finds any
 _ORDER = cmp_to_key(Basic.compare)
 
@@ -61,6 +63,11 @@ def _has_roots(atoms: Sequence[Expr]) -> bool:
 def operands(expr: Basic) -> tuple[Expr, ...]:
     """The arguments of a sum, a product, a power or a function, all of which are expressions."""
     return cast("tuple[Expr, ...]", expr.args)
+
+
+def distinct_parts(*formulas: Basic) -> list[Basic]:
+    """Each subexpression once, in an order that is the same in every run."""
+    return reach(formulas, lambda part: part.args)
 
 
 def longer_than(expr: Basic, nodes: int) -> bool:

@@ -1,7 +1,8 @@
 """Vectorised floating-point evaluation of a sympy expression, without generating code."""
 
+import importlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache, reduce
 from typing import cast
 
@@ -14,14 +15,16 @@ from symrel.algebra.special import lowergamma, rewritten
 
 Floats = NDArray[np.float64]
 
-_FOLDED: dict[type, np.ufunc] = {
-    sympy.Add: np.add,
-    sympy.Mul: np.multiply,
-    sympy.Pow: np.power,
-    sympy.Min: np.minimum,
-    sympy.Max: np.maximum,
+# The name of each continuous function in numpy, or else in scipy.special.
+NUMPY_NAMES: dict[type, str] = {
+    getattr(sympy, name): name
+    for name in "exp log sin cos tan sinh cosh tanh erf erfc gamma beta".split()  # noqa: SIM905
 }
-_ELEMENTARY: dict[type, np.ufunc] = {sympy.exp: np.exp, sympy.log: np.log, sympy.Abs: np.abs}
+NUMPY_NAMES |= {sympy.Add: "add", sympy.Mul: "multiply", sympy.Pow: "power"}
+NUMPY_NAMES |= {sympy.Abs: "fabs", sympy.Min: "minimum", sympy.Max: "maximum"}
+NUMPY_NAMES |= {sympy.atan: "arctan", sympy.asin: "arcsin"}
+NUMPY_NAMES |= {sympy.besseli: "iv", sympy.besselk: "kv"}
+_REGULARISED = {sympy.uppergamma: "gammaincc", lowergamma: "gammainc"}
 
 
 def quickly(expr: Basic, values: Mapping[Expr, ArrayLike]) -> Floats:
@@ -57,10 +60,12 @@ def _walk(expr: Basic, values: Mapping[Expr, ArrayLike]) -> ArrayLike:
         return np.asarray(values[expr], float)
     if _is_number(expr):
         return _at(cast(Expr, expr), ())
-    if expr.func in _FOLDED:
-        return reduce(_FOLDED[expr.func], (_walk(part, values) for part in expr.args))
-    if function := _ELEMENTARY.get(expr.func) or _special(expr):
-        return function(*(_walk(part, values) for part in expr.args))
+    if expr.func in NUMPY_NAMES:
+        function, parts = _ufunc(NUMPY_NAMES[expr.func]), [_walk(x, values) for x in expr.args]
+        return reduce(function, parts) if len(parts) > 1 else function(*parts)
+    if expr.func in _REGULARISED:
+        shape, x = (_walk(part, values) for part in expr.args)
+        return _ufunc(_REGULARISED[expr.func])(shape, x) * _ufunc("gamma")(shape)
     return math.nan
 
 
@@ -69,16 +74,8 @@ def _is_number(expr: Basic) -> bool:
     return bool(expr.is_number)
 
 
-def _special(expr: Basic) -> Callable[..., ArrayLike] | None:
-    if expr.func not in (sympy.gamma, sympy.erfc, sympy.erf, sympy.uppergamma, lowergamma):
-        return None
-    import scipy.special
-
-    if expr.func is sympy.uppergamma:
-        return lambda shape, x: scipy.special.gammaincc(shape, x) * scipy.special.gamma(shape)
-    if expr.func is lowergamma:
-        return lambda shape, x: scipy.special.gammainc(shape, x) * scipy.special.gamma(shape)
-    return getattr(scipy.special, expr.func.__name__)
+def _ufunc(name: str) -> np.ufunc:
+    return getattr(np, name, None) or getattr(importlib.import_module("scipy.special"), name)
 
 
 @lru_cache(maxsize=2**16)

@@ -15,6 +15,7 @@ import sympy
 from mpmath import mpf
 from sympy import Expr, S
 
+from symrel.algebra.breakpoints import switching_functions
 from symrel.algebra.canonical import operands
 from symrel.algebra.long_numbers import printable
 from symrel.errors import NumericalError
@@ -64,11 +65,8 @@ def _is_before(first: Expr, second: Expr) -> bool:
 
 def _breakpoints(integrand: Expr, time: Expr) -> set[Expr]:
     """The times at which the integrand changes its formula, or a power or logarithm its sign."""
-    gaps = [part.lhs - part.rhs for part in integrand.atoms(sympy.Rel)]
-    gaps += [p.args[0] for p in integrand.atoms(sympy.Abs, sympy.Heaviside, sympy.sign, sympy.log)]
+    gaps = [*switching_functions(integrand), *(part.args[0] for part in integrand.atoms(sympy.log))]
     gaps += [part.base for part in integrand.atoms(sympy.Pow) if not part.exp.is_Integer]
-    for part in integrand.atoms(sympy.Min, sympy.Max):
-        gaps += [a - b for a, b in itertools.combinations(operands(part), 2)]
     lines = (gap for gap in gaps if gap.has(time) and gap.is_polynomial(time))
     roots = (root for gap in lines for root in sympy.roots(gap, time))
     return {root for root in roots if root.is_real}

@@ -7,12 +7,13 @@ import sympy
 from flint import acb, ctx
 from sympy import Expr
 
+from symrel.algebra.canonical import distinct_parts
 from symrel.audit.equality.ball_arithmetic import Balls, as_number
 from symrel.audit.equality.comparison import Comparison
 from symrel.audit.equality.trials import Trial
 from symrel.audit.finding import Counterexample, Finding, listing
 from symrel.audit.notation.setting import Point, Setting
-from symrel.audit.notation.variables import contains, distinct_parts
+from symrel.audit.notation.variables import contains
 from symrel.laws.law import Law
 from symrel.text.functions import lst, pgf
 

@@ -20,12 +20,12 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from symrel.algebra.breakpoints import margin, switching_functions
 from symrel.algebra.canonical import operands
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import exprel, geometric_sum, lowergamma
 from symrel.algebra.sympy_protocols import Measured
 from symrel.audit.equality import ball_quadrature
-from symrel.audit.equality.characteristic_scales import breakpoints, margin
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.variables import BINDERS, anonymous, free_symbols
 from symrel.errors import Error
@@ -266,7 +266,7 @@ class Balls:
         if high.real < low.real:
             return -self._integral(expr, term, time, high, low)
         cuts, integrand = [low, high], with_laws(term, self.point.laws)
-        for switch in breakpoints(integrand):
+        for switch in switching_functions(integrand):
             if time in free_symbols(switch):  # one that is not linear is left to the quadrature
                 start, after = (self.at(time, acb(x))(switch) for x in (0, 1))
                 cut = start / (start - after)

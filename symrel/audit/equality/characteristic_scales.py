@@ -1,15 +1,14 @@
 """Characteristic scales of a model and a formula: times, dimensionless groups and breakpoints."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import sympy
 from sympy import Basic, Expr, S, Symbol
-from sympy.core.relational import Relational
 
-from symrel.algebra.canonical import operands
-from symrel.audit.notation.variables import BINDERS, distinct_parts, free_symbols, names_in
+from symrel.algebra.breakpoints import switching_functions
+from symrel.algebra.canonical import distinct_parts
+from symrel.audit.notation.variables import BINDERS, free_symbols, names_in
 from symrel.kernel.symbolic.expectations import moment
 from symrel.laws.conditions import Condition
 from symrel.model import checks
@@ -77,29 +76,9 @@ def dimensionless_groups(*formulas: Expr) -> list[Expr]:
 
 def parameter_breakpoints(*formulas: Expr) -> list[Expr]:
     """The breakpoints in the parameters alone. One in a sum or integral is taken at its limits."""
-    found = (switch for part in _unbound(formulas) for switch in breakpoints(part))
+    found = (switch for part in _unbound(formulas) for switch in switching_functions(part))
     free = {s for formula in formulas for s in free_symbols(formula)}
     return [k for k in dict.fromkeys(found) if free_symbols(k) and free_symbols(k) <= free]
-
-
-@lru_cache(maxsize=1_000)
-def breakpoints(formula: Basic) -> tuple[Expr, ...]:
-    """The switching functions, at whose zeros a formula changes from one piece to another."""
-    found: list[Expr] = []
-    for part in distinct_parts(formula):
-        if isinstance(part, sympy.Piecewise) and len(part.args) > 1:  # one piece is just a domain
-            relations = distinct_parts(*(piece.args[1] for piece in part.args))
-            found += [margin(r) for r in relations if isinstance(r, Relational)]
-        elif isinstance(part, sympy.Min | sympy.Max | sympy.KroneckerDelta):
-            found += [b - a for a, b in itertools.combinations(operands(part), 2)]
-        elif isinstance(part, sympy.Abs):
-            found.append(part.args[0])
-    return tuple(dict.fromkeys(-k if k.could_extract_minus_sign() else k for k in found))
-
-
-@lru_cache(maxsize=1_000)
-def margin(relation: Relational) -> Expr:
-    return relation.lhs - relation.rhs
 
 
 def _unbound(formulas: Sequence[Expr]) -> list[Expr]:

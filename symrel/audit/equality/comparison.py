@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr
 
-from symrel.audit.equality.characteristic_scales import breakpoints
+from symrel.algebra.breakpoints import switching_functions
 from symrel.audit.equality.proof import proved
 from symrel.audit.equality.sample_points import Sides, Space
 from symrel.audit.equality.significance import Part, pieces
@@ -53,7 +53,7 @@ def compare(setting: Setting, printed: Expr, derived: Expr) -> Comparison:
     if not any(trial.differs for trial in first) and proved(*pair):
         return Comparison(True)
     # A formula that distinguishes no cases may be meant for just one of those of the model.
-    for_one_case = bool(space.breakpoints) and not breakpoints(printed)
+    for_one_case = bool(space.breakpoints) and not switching_functions(printed)
     if first and first[0].differs_visibly and not for_one_case:
         return Comparison(False, witnesses=first)
     paper = list(trials_at(filter(None, [space.paper()]), space, pair))

@@ -14,17 +14,11 @@ import sympy
 from sympy import Expr, Rational, S
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symrel.algebra.canonical import operands
+from symrel.algebra.canonical import distinct_parts, operands
 from symrel.algebra.rational_functions import Ring, lowest_terms
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import exprel, geometric_sum, lowergamma, rewritten
-from symrel.audit.notation.variables import (
-    BINDERS,
-    contains,
-    distinct_parts,
-    free_symbols,
-    written_out,
-)
+from symrel.audit.notation.variables import BINDERS, contains, free_symbols, written_out
 from symrel.errors import Error
 from symrel.kernel.symbolic.expectations import Clock, moment
 from symrel.laws.general import General

@@ -16,11 +16,11 @@ from flint import acb, ctx
 from sympy import Basic, Expr, Rational, S
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.canonical import operands
+from symrel.algebra.canonical import distinct_parts, operands
 from symrel.audit.equality import characteristic_scales as scales
 from symrel.audit.equality.ball_arithmetic import Balls
 from symrel.audit.notation.setting import TIME, Point, Setting
-from symrel.audit.notation.variables import distinct_parts, free_symbols, names_in
+from symrel.audit.notation.variables import free_symbols, names_in
 from symrel.errors import Error
 from symrel.kernel.symbolic.expectations import moment
 from symrel.laws.deterministic import Deterministic

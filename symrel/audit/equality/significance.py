@@ -10,8 +10,8 @@ import sympy
 from flint import arb
 from sympy import Basic
 
+from symrel.algebra.canonical import distinct_parts
 from symrel.audit.equality.ball_arithmetic import OPERATIONS, Balls
-from symrel.audit.notation.variables import distinct_parts
 
 MARGIN = 1_000  # a part is significant where a relative change of 1/MARGIN in it would be detected
 _CHOICES = (sympy.Piecewise, sympy.Min, sympy.Max)

@@ -8,11 +8,12 @@ import sympy
 from flint import acb, ctx
 from sympy import Expr
 
+from symrel.algebra.canonical import distinct_parts
 from symrel.audit.equality.ball_arithmetic import POLE, Balls, has_value
 from symrel.audit.equality.sample_points import Space
 from symrel.audit.equality.significance import Part, significant_parts
 from symrel.audit.notation.setting import Point
-from symrel.audit.notation.variables import distinct_parts, free_symbols
+from symrel.audit.notation.variables import free_symbols
 
 DIGITS = 60  # of agreement that are sought at each point
 BITS = (256, 2_048, 20_000)  # the working precision, raised where digits cancel

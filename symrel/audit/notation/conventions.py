@@ -10,11 +10,12 @@ from functools import partial
 import sympy
 from sympy import Expr
 
+from symrel.algebra.canonical import distinct_parts
 from symrel.algebra.rational_functions import OpenRing
 from symrel.algebra.taylor import Expansions
 from symrel.audit.equality.proof import proved
 from symrel.audit.notation.trees import ONE, to_tree
-from symrel.audit.notation.variables import distinct_parts, size_of
+from symrel.audit.notation.variables import size_of
 from symrel.errors import (
     DivisionByZero,
     FormulaError,

@@ -7,7 +7,6 @@ import sympy
 from sympy import Basic, Expr, S, Symbol
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symrel.algebra.graphs import reach
 from symrel.algebra.special import rewritten
 
 BINDERS = (sympy.Sum, sympy.Product, sympy.Integral)
@@ -45,11 +44,6 @@ def anonymous(expr: Basic) -> Basic:
 
 def names_in(*formulas: Basic) -> set[str]:
     return {symbol.name for formula in formulas for symbol in free_symbols(formula)}
-
-
-def distinct_parts(*formulas: Basic) -> list[Basic]:
-    """Each part once, in an order that is the same in every run."""
-    return reach(formulas, lambda part: part.args)
 
 
 def rebound(expr: Expr, taken: Container[Basic] | None = None) -> Expr:
