@@ -27,20 +27,21 @@ NUMPY_NAMES |= {sympy.besseli: "iv", sympy.besselk: "kv"}
 _REGULARISED = {sympy.uppergamma: "gammaincc", lowergamma: "gammainc"}
 
 
-def quickly(expr: Basic, values: Mapping[Expr, ArrayLike]) -> Floats:
+def evalf_fast(expr: Basic, values: Mapping[Expr, ArrayLike]) -> Floats:
     """In floating point: NaN where a value is lacking or a function is not a common one."""
     with np.errstate(all="ignore"):
         return np.asarray(_walk(expr, values), float)
 
 
-def surely(expr: Expr, values: Mapping[Expr, ArrayLike]) -> Floats:
-    """As `quickly`, but by sympy wherever that gives no finite number.
+def evalf_robust(expr: Expr, values: Mapping[Expr, ArrayLike]) -> Floats:
+    """As `evalf_fast`, but by sympy wherever that gives no finite number.
 
     >>> k, n = sympy.symbols("k n")
-    >>> surely(sympy.Sum(1 / k, (k, 1, n)) * 2**n / (2**n + 1), {n: [1, 2000]}).round(6).tolist()
+    >>> formula = sympy.Sum(1 / k, (k, 1, n)) * 2**n / (2**n + 1)
+    >>> evalf_robust(formula, {n: [1, 2000]}).round(6).tolist()
     [0.666667, 8.178368]
     """
-    found = quickly(expr, values)
+    found = evalf_fast(expr, values)
     if not values:
         return found
     shapes = {np.shape(column) for column in values.values()}
@@ -94,7 +95,7 @@ def _added_up(total: sympy.Sum) -> Expr:
     if len(total.limits) == 1 and first.is_Integer and last.is_Integer and first <= last:
         if total.free_symbols:
             return total
-        terms = surely(total.function, {index: np.arange(int(first), int(last) + 1)})
+        terms = evalf_robust(total.function, {index: np.arange(int(first), int(last) + 1)})
         if np.isfinite(terms).all():
             return sympy.Float(math.fsum(terms))
     return total.doit()

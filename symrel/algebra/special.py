@@ -16,8 +16,8 @@ from symrel.algebra.long_numbers import printable
 from symrel.algebra.sympy_protocols import (
     MAX_DIGITS,
     Binder,
+    DoublePrecisionLaw,
     Lambdified,
-    Measured,
     Smooth,
     WithoutSeries,
     has_value,
@@ -225,7 +225,7 @@ class Integral(WithoutSeries, Lambdified, Binder, sympy.Integral):
         bits = rounded_up(prec)
         function = Integral(self.function, *inner) if inner else self.function
         integrand, time, low, high = (unrounded(e, bits) for e in (function, *outer))
-        take = next((law.integral for law in self.atoms(Measured)), integrate)
+        take = next((law.integral for law in self.atoms(DoublePrecisionLaw)), integrate)
         return take(integrand, time, low, high, bits)._evalf(prec)
 
     def _as_single(self) -> Expr | None:

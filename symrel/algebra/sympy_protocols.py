@@ -122,7 +122,7 @@ class Opaque(Expr):
     _pythoncode = _numpycode = _mpmathcode = _lambdacode = refuse
 
 
-class Measured(Expr):
+class DoublePrecisionLaw(Expr):
     """A distribution that is known in double precision only, and takes its own integrals."""
 
     __slots__ = ()

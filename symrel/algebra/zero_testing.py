@@ -37,12 +37,13 @@ def equal(left: Expr, right: Expr) -> bool:
     return left == right or vanishes(Ring([left - right]).ratio(left - right))
 
 
-def undisguised(expr: Expr) -> Expr:
+def recognise_rationals(expr: Expr) -> Expr:
     """The expression with each term or factor that is a short fraction written as one.
 
     So a rate that is zero, or a ratio that is one, is seen to be.
 
-    >>> undisguised(sympy.Symbol("x") * (sympy.log(9) / sympy.log(3) + sympy.log(4) / sympy.log(2)))
+    >>> x, log = sympy.Symbol("x"), sympy.log
+    >>> recognise_rationals(x * (log(9) / log(3) + log(4) / log(2)))
     4*x
     """
     if expr.args and expr.is_number and _is_analytic(expr):
@@ -56,11 +57,11 @@ def undisguised(expr: Expr) -> Expr:
         return short if is_short else expr
     if not (expr.is_Add or expr.is_Mul):
         return expr
-    parts = tuple(map(undisguised, operands(expr)))
+    parts = tuple(map(recognise_rationals, operands(expr)))
     return expr if parts == expr.args else expr.func(*parts)
 
 
-def is_plain(expr: Expr) -> bool:
+def is_rational_function(expr: Expr) -> bool:
     """Whether it is a rational function of symbols, which has just one form in lowest terms."""
     return all(atom.is_Symbol for atom in Ring([expr]).atoms)
 

@@ -8,7 +8,7 @@ from flint import acb, ctx
 from sympy import Expr
 
 from symrel.algebra.canonical import distinct_parts
-from symrel.audit.equality.ball_arithmetic import Balls, as_number
+from symrel.audit.equality.ball_arithmetic import BallEvaluator, as_number
 from symrel.audit.equality.comparison import Comparison
 from symrel.audit.equality.trials import Trial
 from symrel.audit.finding import Counterexample, Finding, listing
@@ -35,7 +35,7 @@ def at_reference(setting: Setting, *formulas: Expr) -> list[acb]:
     """The values of the formulas at the paper's parameters, or none if one has no real value."""
     for bits in (256, 4_096):
         with ctx.workprec(bits):
-            balls = Balls(setting, setting.paper_point or Point({}, {}))
+            balls = BallEvaluator(setting, setting.paper_point or Point({}, {}))
             found = [balls(setting.resolved(formula)) for formula in formulas]
         if all(value.rel_accuracy_bits() > 16 for value in found):
             break

@@ -22,7 +22,7 @@ from sympy.core.expr import AtomicExpr
 from sympy.core.function import ArgumentIndexError
 from sympy.printing.printer import Printer
 
-from symrel.algebra.sympy_protocols import Lambdified, Measured, Smooth, rounded_up
+from symrel.algebra.sympy_protocols import DoublePrecisionLaw, Lambdified, Smooth, rounded_up
 from symrel.errors import Error, NumericalError
 from symrel.laws.nodes import Nodes, nodes_of
 from symrel.runtime.distributions.durations import Duration, Timing
@@ -41,7 +41,7 @@ def in_doubles(fault: type[Error] = NumericalError) -> Iterator[None]:
         raise fault(str(error)) from None
 
 
-class Source(Measured, AtomicExpr):
+class Source(DoublePrecisionLaw, AtomicExpr):
     """A family of the runtime with its numerical shapes, and the name under which it prints."""
 
     __slots__ = ("family", "key", "name", "shapes")

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from sympy import Expr, Symbol
 
-from symrel.algebra.zero_testing import undisguised
+from symrel.algebra.zero_testing import recognise_rationals
 from symrel.errors import ModelError, suggest
 from symrel.laws.conditions import balanced
 from symrel.laws.deterministic import Deterministic
@@ -119,7 +119,7 @@ class _Binder:
             elif found != symbol and found == Symbol(name):
                 changes[found] = symbol  # text means the model's symbol of that name
         try:
-            return undisguised(substitute(expr, changes))
+            return recognise_rationals(substitute(expr, changes))
         except ModelError as error:
             raise ModelError(f"With its values, {expr!s:.200}: {error}") from None
 

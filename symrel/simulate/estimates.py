@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from symrel.algebra.floats import Floats, quickly, surely
+from symrel.algebra.floats import Floats, evalf_fast, evalf_robust
 from symrel.display import Displayed
 from symrel.errors import Error, suggest
 from symrel.model import measures
@@ -350,4 +350,4 @@ def _add_measures(result: Simulation, system: System, samples: Samples, unseen: 
 def _combined(system: System, formula: Expr, parts: list[sympy.Symbol], means: Samples) -> Floats:
     values: dict[Expr, Floats] = {part: _statistic(system, str(part), means) for part in parts}
     survived = all(np.isfinite(column).all() for column in values.values())
-    return (surely if survived else quickly)(formula, values)
+    return (evalf_robust if survived else evalf_fast)(formula, values)

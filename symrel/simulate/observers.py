@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import SeedSequence
 from sympy import S
 
-from symrel.algebra.floats import Floats, quickly
+from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import Error
 from symrel.model.policy import State
 from symrel.simulate.process import Flags, Process, log_survival
@@ -110,7 +110,7 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
     is_event = np.array([edge in rule.events for edge in process.edges])
     is_final = process.membership([rule.final])[:, 0] > 0
     times, events = np.zeros((count, len(sets))), np.zeros(count, int)
-    cost, taken = np.full(count, quickly(rule.cost, {})), np.full(len(process.edges), False)
+    cost, taken = np.full(count, evalf_fast(rule.cost, {})), np.full(len(process.edges), False)
     counted = counted_edges(process)
     counts = {name: np.zeros(count) for name in counted}
     discount = process.system.policy.discount
@@ -137,7 +137,7 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
         runs.advance(wait, edge, target, going)
     samples = dict(zip(sets, times.T, strict=True)) | counts | {"cost": cost}
     if present:
-        price = quickly(rule.cost, {}) * np.exp(-present.rate * samples["time"])
+        price = evalf_fast(rule.cost, {}) * np.exp(-present.rate * samples["time"])
         samples |= {"present cost": present.cost + price, "present time": present.time}
     return Batch(samples, taken)
 
@@ -170,5 +170,5 @@ def _minimal_repairs(runs: Runs, wait: Floats) -> Floats:
             raise Error(f"A cycle outlasts {life!r}, so its minimal repairs never end. Shorten it.")
         mean = np.maximum(before - after, 0)
         drawn = runs.random.poisson(np.minimum(mean, 1e15))
-        cost[there] += quickly(price, {}) * np.where((mean > 0.1) & (mean < 1e15), drawn, mean)
+        cost[there] += evalf_fast(price, {}) * np.where((mean > 0.1) & (mean < 1e15), drawn, mean)
     return cost

@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr, S, Symbol
 
-from symrel.algebra.floats import Floats, quickly, surely
+from symrel.algebra.floats import Floats, evalf_fast, evalf_robust
 from symrel.errors import Error
 from symrel.laws.law import Law
 from symrel.model.policy import State
@@ -80,7 +80,9 @@ class Process:
         count, components = len(counters), law.components()
 
         def value(expr: Expr) -> Floats:
-            return np.full(count, surely(expr, dict(zip(self.counters, counters.T, strict=True))))
+            return np.full(
+                count, evalf_robust(expr, dict(zip(self.counters, counters.T, strict=True)))
+            )
 
         if len(components) > 1:
             weights = np.stack([value(weight) for weight, _ in components], 1)
@@ -141,7 +143,7 @@ class Table:
 
     def __init__(self, expressions: Sequence[Expr], counters: tuple[Symbol, ...]) -> None:
         self.counters = counters
-        self.fixed = np.array([0.0 if e.free_symbols else quickly(e, {}) for e in expressions])
+        self.fixed = np.array([0.0 if e.free_symbols else evalf_fast(e, {}) for e in expressions])
         self.varying = {i: expr for i, expr in enumerate(expressions) if expr.free_symbols}
 
     def at(self, items: Numbers, counters: Floats) -> Floats:
@@ -150,7 +152,7 @@ class Table:
         for item in self.varying.keys() & used:
             where = np.nonzero(items == item)
             known = zip(self.counters, counters[where[0]].T, strict=True)
-            values[where] = surely(self.varying[item], dict(known))
+            values[where] = evalf_robust(self.varying[item], dict(known))
         return values
 
 
@@ -166,11 +168,11 @@ def log_survival(law: Law, times: Floats) -> Floats:
     """log P(T > t), also where the probability itself underflows."""
     t, terms = sympy.Dummy(positive=True), []
     for weight, part in law.components():
-        high = quickly(part.support()[1], {})
+        high = evalf_fast(part.support()[1], {})
         with np.errstate(divide="ignore"):
             logs = np.log(part.alive(times))
         if (lost := (logs < -700) & (times < high)).any():
             formula = sympy.expand_log(sympy.log(part.survival(t)), force=True)
-            logs[lost] = surely(formula, {t: times[lost]})
-        terms.append(logs + np.log(quickly(weight, {})))
+            logs[lost] = evalf_robust(formula, {t: times[lost]})
+        terms.append(logs + np.log(evalf_fast(weight, {})))
     return np.logaddexp.reduce(terms)

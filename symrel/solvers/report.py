@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.sympy_protocols import Measured
+from symrel.algebra.sympy_protocols import DoublePrecisionLaw
 from symrel.errors import OutOfReach, TooLarge
 from symrel.solvers.protocol import Method, Solver, Transient
 from symrel.solvers.routing import Result, applicable
@@ -61,7 +61,7 @@ def _of_float(error: str) -> str:
 
 
 def _of_closed_form(value: Expr) -> str:
-    if value.has(Measured):
+    if value.has(DoublePrecisionLaw):
         return "The closed form holds a distribution that is evaluated numerically, to about 1e-11."
     if value.has(sympy.Float):
         return "The closed form is rounded to 30 digits or more, as it cancels or is too long."

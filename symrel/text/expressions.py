@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr, S
 
 from symrel.algebra.canonical import linear
-from symrel.algebra.zero_testing import undisguised
+from symrel.algebra.zero_testing import recognise_rationals
 from symrel.errors import FormulaError, ModelError, UnresolvedSymbol, suggest
 from symrel.text import functions
 from symrel.text.functions import OF_A_LAW
@@ -77,7 +77,7 @@ def to_expression(value: object) -> Expr:
         return value
     if isinstance(value, Expr):
         decimals = {number: sympy.Rational(str(number)) for number in value.atoms(sympy.Float)}
-        return undisguised(_finite(value.xreplace(decimals)))
+        return recognise_rationals(_finite(value.xreplace(decimals)))
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
@@ -97,7 +97,7 @@ def _from_text(text: str) -> Expr:
     tree = parse_rate(text)
     if (terms := _whole_multiples(tree)) is not None:  # as most rates are, and ten times as fast
         return linear(terms)
-    return undisguised(_finite(from_tree(tree)))
+    return recognise_rationals(_finite(from_tree(tree)))
 
 
 def _whole_multiples(tree: Node) -> dict[str, int] | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy
 
 from symrel.audit.claims.numbers import Stated, agrees, value_of
-from symrel.audit.equality.sample_points import Space
+from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.finding import Finding
 from symrel.audit.notation.setting import Setting
 from symrel.audit.notation.trees import to_sympy
@@ -165,7 +165,7 @@ def _is_limit(limit: Judged, transform: Judged) -> bool:
     at = dict.fromkeys(variables, sympy.Integer(setting.solution.system.time == "discrete"))
     return all(
         _same(setting.value(end, point), setting.value(side, point.moved(at)))
-        for point in Space(setting, *map(setting.resolved, ends + sides)).usual(2)
+        for point in ParameterSpace(setting, *map(setting.resolved, ends + sides)).typical(2)
         for end, side in zip(ends, sides, strict=True)
     )
 

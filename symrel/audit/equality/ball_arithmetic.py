@@ -24,7 +24,7 @@ from symrel.algebra.breakpoints import margin, switching_functions
 from symrel.algebra.canonical import operands
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import exprel, geometric_sum, lowergamma
-from symrel.algebra.sympy_protocols import Measured
+from symrel.algebra.sympy_protocols import DoublePrecisionLaw
 from symrel.audit.equality import ball_quadrature
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.variables import BINDERS, anonymous, free_symbols
@@ -32,9 +32,9 @@ from symrel.errors import Error
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.text import functions
 
-NOTHING = acb(arb.nan())
-# x/0 for an exact zero and x ≠ 0, told from NOTHING by identity. Arithmetic with it is that of the
-# Riemann sphere, so any result is also the limit; 0/0 and POLE - POLE have none.
+UNDEFINED = acb(arb.nan())
+# x/0 for an exact zero and x ≠ 0, told from UNDEFINED by identity. Arithmetic with it is that of
+# the Riemann sphere, so any result is also the limit; 0/0 and POLE - POLE have none.
 POLE = acb(arb.nan())
 FLOAT_ERROR = 1e-11  # relative, of a result that was found in floating point
 _MOST_STEPS = 40_000  # terms of sums and values of integrands, at one point
@@ -57,19 +57,19 @@ def _add(*terms: acb) -> acb:
     total = reduce(operator.add, terms)
     if total.is_finite() or all(term is not POLE for term in terms):
         return total
-    return POLE if sum(not term.is_finite() for term in terms) == 1 else NOTHING
+    return POLE if sum(not term.is_finite() for term in terms) == 1 else UNDEFINED
 
 
 def _multiply(*factors: acb) -> acb:
     total = reduce(operator.mul, factors)
     if total.is_finite() or all(factor is not POLE for factor in factors):
         return total
-    return POLE if all(factor is POLE or abs(factor) > 0 for factor in factors) else NOTHING
+    return POLE if all(factor is POLE or abs(factor) > 0 for factor in factors) else UNDEFINED
 
 
 def _power(base: acb, exponent: acb) -> acb:
     if base is POLE:
-        return acb(0) if exponent.real < 0 else POLE if exponent.real > 0 else NOTHING
+        return acb(0) if exponent.real < 0 else POLE if exponent.real > 0 else UNDEFINED
     if base.is_zero() and exponent.real < 0:
         return POLE
     return base.sqrt() if exponent == 0.5 else base**exponent
@@ -109,12 +109,12 @@ class Sample(NamedTuple):
     """One term of a sum or an integral: where it is taken, and its weight in the whole."""
 
     limit: Basic | None  # the one at which it is taken, if any
-    balls: "Balls"
+    balls: "BallEvaluator"
     term: Expr
     weight: acb
 
 
-class Balls:
+class BallEvaluator:
     """Evaluates formulas in the parameters at one point, at the working precision of flint."""
 
     def __init__(self, setting: Setting, point: Point) -> None:
@@ -122,18 +122,18 @@ class Balls:
         self.samples: dict[Basic, list[Sample]] = {}
         self._known: dict[Basic, acb] = {}
         self._twins: dict[Basic, Basic] = {}
-        self._outer: tuple[Balls, Basic] | None = None
+        self._outer: tuple[BallEvaluator, Basic] | None = None
         self._steps = iter(range(_MOST_STEPS))
 
     def __call__(self, expr: Basic) -> acb:
         if (found := self._known.get(expr)) is None:
             if self._outer and self._outer[1] not in free_symbols(expr):
                 return self._outer[0](expr)
-            self._known[expr] = NOTHING  # for a value that is given in terms of itself
+            self._known[expr] = UNDEFINED  # for a value that is given in terms of itself
             found = self._known[expr] = self._value(expr)
         return found
 
-    def home(self, expr: Basic) -> "Balls":
+    def home(self, expr: Basic) -> "BallEvaluator":
         """The scope in which a part is evaluated: the innermost on whose variable it depends."""
         outside = self._outer and self._outer[1] not in free_symbols(expr)
         return self._outer[0].home(expr) if self._outer and outside else self
@@ -172,7 +172,7 @@ class Balls:
         if isinstance(expr, sympy.Float):
             return _ball(expr, FLOAT_ERROR)
         if isinstance(expr, sympy.Piecewise):
-            return NOTHING if (piece := self.branch(expr)) is None else self(piece)
+            return UNDEFINED if (piece := self.branch(expr)) is None else self(piece)
         if isinstance(expr, sympy.Function) and type(expr) in functions.OF_A_LAW.values():
             return self(with_laws(expr, self.point.laws))
         if isinstance(expr, exprel | geometric_sum):
@@ -186,7 +186,7 @@ class Balls:
             return self._over_roots(expr)
         if isinstance(expr, AppliedUndef):
             number = None if self._outer else self.setting.number_in_time(expr, self.point)
-            return NOTHING if number is None else _ball(number[0], 0) + arb(0, number[1])
+            return UNDEFINED if number is None else _ball(number[0], 0) + arb(0, number[1])
         if expr in (S.Infinity, S.NegativeInfinity):
             return acb(arb.pos_inf() if expr is S.Infinity else arb.neg_inf())
         return self._by_sympy(expr)
@@ -206,18 +206,18 @@ class Balls:
         """A constant, or a function that flint lacks. Half of the digits are trusted."""
         digits, names = ctx.dps, {s: self(s) for s in free_symbols(expr)}
         if not all(value.is_finite() for value in names.values()):
-            return NOTHING
+            return UNDEFINED
         given = {s: as_number(value, digits) for s, value in names.items()}
         try:
             trusted = digits // 2 if names else digits - 2
-            trusted = _MEASURED_DIGITS if expr.has(Measured) else trusted
+            trusted = _MEASURED_DIGITS if expr.has(DoublePrecisionLaw) else trusted
             return _ball(sympy.N(expr.subs(given.items()), digits), arb(10) ** -trusted)
         except (Error, ArithmeticError, ValueError):
-            return NOTHING
+            return UNDEFINED
 
-    def at(self, variable: Basic, value: acb) -> "Balls":
+    def at(self, variable: Basic, value: acb) -> "BallEvaluator":
         """The same point, with this value for one variable."""
-        inner = Balls(self.setting, self.point)
+        inner = BallEvaluator(self.setting, self.point)
         inner._outer, inner._steps = (self, variable), self._steps
         inner._known[variable] = value
         return inner
@@ -237,14 +237,14 @@ class Balls:
             return lambda x: operation(*[function(x) for function in inner])
 
         function = built(expr)
-        return lambda x: NOTHING if next(self._steps, None) is None else function(x)
+        return lambda x: UNDEFINED if next(self._steps, None) is None else function(x)
 
     def _series(self, expr: ExprWithLimits, term: Expr, index: Basic, low: acb, high: acb) -> acb:
         first, last, is_sum = low.unique_fmpz(), high.unique_fmpz(), isinstance(expr, sympy.Sum)
         infinite = is_sum and high.real == arb.pos_inf()
         # Authors differ on what a sum is whose limits are reversed.
         if first is None or not (infinite or (last is not None and last >= first - 1)):
-            return NOTHING
+            return UNDEFINED
         function = self._function(with_laws(term, self.point.laws), index)
         ends = expr.limits[-1][1:]
         if last is None:
@@ -262,7 +262,7 @@ class Balls:
 
     def _integral(self, expr: ExprWithLimits, term: Expr, time: Basic, low: acb, high: acb) -> acb:
         if not low.is_finite() or high.real.is_nan():
-            return NOTHING
+            return UNDEFINED
         if high.real < low.real:
             return -self._integral(expr, term, time, high, low)
         cuts, integrand = [low, high], with_laws(term, self.point.laws)
@@ -292,7 +292,7 @@ class Balls:
         try:
             roots = polynomial.roots(tol=arb(2) ** -(ctx.prec * 2 // 3), maxprec=4 * ctx.prec)
         except ValueError:  # they are too close for this precision
-            return NOTHING
+            return UNDEFINED
         self.samples[expr] = [Sample(None, self.at(root, x), term, acb(1)) for x in roots]
         return sum((sample.balls(term) for sample in self.samples[expr]), acb(0))
 
@@ -300,7 +300,7 @@ class Balls:
 def _folded(operation: Operation, total: acb, terms: Iterator[acb]) -> acb:
     for term in terms:
         if not (total := operation(total, term)).is_finite() and total is not POLE:
-            return NOTHING
+            return UNDEFINED
     return total
 
 
@@ -315,7 +315,7 @@ def _infinite_sum(function: ball_quadrature.Function, first: int) -> acb:
             if tail < abs(total) / 2**ball_quadrature.BITS:
                 return total + arb(0, (_TAIL_SAFETY * tail).upper())
         before = value
-    return NOTHING
+    return UNDEFINED
 
 
 def has_value(ball: acb) -> bool:
@@ -325,7 +325,7 @@ def has_value(ball: acb) -> bool:
 
 def _is_measured(expr: Basic) -> bool:
     """Whether it integrates over a law that has only the digits of a double."""
-    return isinstance(expr, sympy.Integral) and expr.has(Measured)
+    return isinstance(expr, sympy.Integral) and expr.has(DoublePrecisionLaw)
 
 
 def as_number(ball: acb, digits: int) -> Expr:
@@ -363,6 +363,6 @@ def _components(term: Expr, time: Basic) -> Sequence[Expr]:
 def _ball(number: Expr, error: float | arb) -> acb:
     parts = number.as_real_imag()
     if not all(part.is_Float or part.is_Rational for part in parts):
-        return NOTHING
+        return UNDEFINED
     exact = (sympy.Float(part, ctx.dps).num for part in parts)
     return acb(*(arb(x) * arb(1, error) for x in exact))

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from symrel.algebra.breakpoints import switching_functions
 from symrel.audit.equality.proof import proved
-from symrel.audit.equality.sample_points import Sides, Space
+from symrel.audit.equality.sample_points import ParameterSpace, Sides
 from symrel.audit.equality.significance import Part, pieces
 from symrel.audit.equality.trials import BITS, Trial, trials_at
 from symrel.audit.notation.setting import Point, Setting
@@ -47,9 +47,9 @@ def compare(setting: Setting, printed: Expr, derived: Expr) -> Comparison:
     pair = setting.resolved(printed), setting.resolved(derived)
     if pair[0] == pair[1] and proved(*pair):
         return Comparison(True)
-    space = Space(setting, *pair)
-    usual = trials_at(space.usual(5 if space.costly else 8), space, pair)
-    first = list(itertools.islice(usual, 1))
+    space = ParameterSpace(setting, *pair)
+    typical = trials_at(space.typical(5 if space.costly else 8), space, pair)
+    first = list(itertools.islice(typical, 1))
     if not any(trial.differs for trial in first) and proved(*pair):
         return Comparison(True)
     # A formula that distinguishes no cases may be meant for just one of those of the model.
@@ -57,7 +57,7 @@ def compare(setting: Setting, printed: Expr, derived: Expr) -> Comparison:
     if first and first[0].differs_visibly and not for_one_case:
         return Comparison(False, witnesses=first)
     paper = list(trials_at(filter(None, [space.paper()]), space, pair))
-    rest = itertools.chain(paper, usual, trials_at(space.survey(), space, pair))
+    rest = itertools.chain(paper, typical, trials_at(space.survey(), space, pair))
     trials = _until_decided(first, rest, for_one_case)
     if not any(trial.differs for trial in trials):
         return _agreement(trials, set() if for_one_case else pieces(pair[0]) - pieces(pair[1]))

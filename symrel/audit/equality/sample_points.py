@@ -18,7 +18,7 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.canonical import distinct_parts, operands
 from symrel.audit.equality import characteristic_scales as scales
-from symrel.audit.equality.ball_arithmetic import Balls
+from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.notation.setting import TIME, Point, Setting
 from symrel.audit.notation.variables import free_symbols, names_in
 from symrel.errors import Error
@@ -38,7 +38,7 @@ _DECADES = 45  # how far a root is sought on either side of a value
 _MOST_BREAKPOINTS = 24
 
 
-class Space:
+class ParameterSpace:
     """The feasible parameter values of a model, from which to draw points for some formulas."""
 
     def __init__(self, setting: Setting, *formulas: Expr) -> None:
@@ -63,11 +63,11 @@ class Space:
         self._groups = scales.dimensionless_groups(*formulas)
         self._times = [*scales.times(system), *clock]
         self._conditions = scales.conditions(system)
-        self._usual = cache(self._draw)
+        self._typical = cache(self._draw)
 
-    def usual(self, count: int) -> Iterator[Point]:
+    def typical(self, count: int) -> Iterator[Point]:
         """Points with round values, at which the model's mean times are of one order."""
-        return (self._point(self._usual(number), number) for number in range(count))
+        return (self._point(self._typical(number), number) for number in range(count))
 
     def paper(self) -> Point | None:
         """The paper's values, if it gives any of these and they are feasible."""
@@ -79,7 +79,7 @@ class Space:
     def survey(self) -> Iterator[Point]:
         """Points with other counts, at other scales and on both sides of every breakpoint."""
         source, numbers = random.Random(0), itertools.count(2)
-        bases = [self._usual(number) for number in (2, 0, 3)]
+        bases = [self._typical(number) for number in (2, 0, 3)]
         if (given := self.setting.paper_point) and (own := self._paper_values(given)):
             bases.insert(0, own)
         for values in self._around(bases, source):
@@ -88,10 +88,10 @@ class Space:
 
     def sides(self, point: Point) -> Sides:
         """On which side of each breakpoint a point lies, with 0 for on it."""
-        balls = Balls(self.setting, point)
+        balls = BallEvaluator(self.setting, point)
         return tuple(balls.sign(switch) or 0 for switch in self.breakpoints)
 
-    def nudged(self, point: Point, source: random.Random) -> Point:
+    def perturbed(self, point: Point, source: random.Random) -> Point:
         """The point perturbed off its round values, at which a wrong edit may fit by accident."""
         changes = {
             name: value * Rational(1 - source.random() / 50)
@@ -137,7 +137,7 @@ class Space:
         raise Error("No feasible values of the parameters were found. Fix some in sr.solve.")
 
     def _paper_values(self, given: Point) -> Values | None:
-        source, values = random.Random(0), dict(self._usual(0))
+        source, values = random.Random(0), dict(self._typical(0))
         means = {name: moment(law, S.Zero, 1) for name, law in given.laws.items()}
         own = {k: v for k, v in (means | given.values).items() if k in values}
         own = {
@@ -164,8 +164,8 @@ class Space:
             return Deterministic(scale * Rational(1_009 + place, 1_000))
         return Gamma(2 + (number + place) % 3, 1 / scale)
 
-    def _balls(self, values: Values) -> Balls:
-        return Balls(self.setting, Point(values, {}))
+    def _balls(self, values: Values) -> BallEvaluator:
+        return BallEvaluator(self.setting, Point(values, {}))
 
     def _violated(self, values: Values) -> Expr | None:
         sign = self._balls(values).sign

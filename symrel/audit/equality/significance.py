@@ -11,7 +11,7 @@ from flint import arb
 from sympy import Basic
 
 from symrel.algebra.canonical import distinct_parts
-from symrel.audit.equality.ball_arithmetic import OPERATIONS, Balls
+from symrel.audit.equality.ball_arithmetic import OPERATIONS, BallEvaluator
 
 MARGIN = 1_000  # a part is significant where a relative change of 1/MARGIN in it would be detected
 _CHOICES = (sympy.Piecewise, sympy.Min, sympy.Max)
@@ -35,17 +35,17 @@ def pieces(formula: Basic) -> set[Part]:
     }
 
 
-def significant_parts(balls: Balls, formula: Basic, resolution: arb) -> dict[Part, bool]:
+def significant_parts(balls: BallEvaluator, formula: Basic, resolution: arb) -> dict[Part, bool]:
     """Each part on which the value depends here, and whether it is significant there."""
     found: dict[Part, bool] = {}
-    largest: dict[tuple[Balls, Basic], arb] = {}
+    largest: dict[tuple[BallEvaluator, Basic], arb] = {}
 
     def note(whole: Basic, part: Basic, size: arb) -> None:
         if not size.is_zero():
             key = Part(whole, part)
             found[key] = found.get(key, False) or size > MARGIN * resolution
 
-    def visit(scope: Balls, expr: Basic, gain: arb) -> None:
+    def visit(scope: BallEvaluator, expr: Basic, gain: arb) -> None:
         """`gain` is the absolute derivative of the whole formula with respect to `expr`."""
         scope = scope.home(expr)
         if not expr.args or gain.is_zero() or gain < 4 * largest.get((scope, expr), arb(0)):
@@ -71,7 +71,7 @@ def significant_parts(balls: Balls, formula: Basic, resolution: arb) -> dict[Par
     return found
 
 
-def _partials(balls: Balls, expr: Basic) -> list[arb]:
+def _partials(balls: BallEvaluator, expr: Basic) -> list[arb]:
     """The absolute partial derivatives by finite differences; none for an opaque function."""
     if expr.is_Add:
         return [arb(1)] * len(expr.args)

@@ -9,8 +9,8 @@ from flint import acb, ctx
 from sympy import Expr
 
 from symrel.algebra.canonical import distinct_parts
-from symrel.audit.equality.ball_arithmetic import POLE, Balls, has_value
-from symrel.audit.equality.sample_points import Space
+from symrel.audit.equality.ball_arithmetic import POLE, BallEvaluator, has_value
+from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.equality.significance import Part, significant_parts
 from symrel.audit.notation.setting import Point
 from symrel.audit.notation.variables import free_symbols
@@ -26,9 +26,11 @@ _VISIBLE = 1e-9  # a relative difference that a reader can confirm in floating p
 class Trial:
     """The printed and the derived formula, which are the `pair`, at one point."""
 
-    def __init__(self, space: Space, point: Point, pair: tuple[Expr, Expr], bits: int) -> None:
+    def __init__(
+        self, space: ParameterSpace, point: Point, pair: tuple[Expr, Expr], bits: int
+    ) -> None:
         self.space, self.point, self.pair, self.bits = space, point, pair, bits
-        self.balls = Balls(space.setting, point)
+        self.balls = BallEvaluator(space.setting, point)
         with ctx.workprec(bits):
             self.derived = self.balls(pair[1])
             self.printed = self.balls(pair[0]) if has_value(self.derived) else self.derived
@@ -74,7 +76,9 @@ class Trial:
         return self.smooth(formula.xreplace(taken)) if taken else formula
 
 
-def trials_at(points: Iterable[Point], space: Space, pair: tuple[Expr, Expr]) -> Iterator[Trial]:
+def trials_at(
+    points: Iterable[Point], space: ParameterSpace, pair: tuple[Expr, Expr]
+) -> Iterator[Trial]:
     """A trial at each new point where the model has a value, with more bits where digits cancel."""
     seen = []
     for point in points:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from flint import arb, ctx, fmpq
 
-from symrel.audit.equality.ball_arithmetic import Balls
+from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.manuscript.ledger import span_of
 from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.passages import Statement
@@ -93,7 +93,7 @@ class Quantities:
         if lacking := sorted(names - point.keys()):
             raise Lacking(lacking)
         with ctx.workprec(BITS):
-            value = Balls(glossary, Point(point, {}))(formula)
+            value = BallEvaluator(glossary, Point(point, {}))(formula)
         if not (value.is_finite() and value.imag.contains(0)):
             raise Error("the model has no value there")
         return Computed(float(value.real.mid()), "the model", frozenset(names & values.keys()))

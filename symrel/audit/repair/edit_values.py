@@ -14,7 +14,7 @@ import numpy as np
 from flint import ctx
 from numpy.typing import NDArray
 
-from symrel.audit.equality.ball_arithmetic import Balls
+from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.trees import Edit, Path
 from symrel.errors import Error
@@ -58,7 +58,7 @@ class Evaluator:
     def __init__(self, setting: Setting, point: Point) -> None:
         self.setting, self.point = setting, point
         self._leaf = cache(self._leaf_value)
-        self._balls = Balls(setting, point)
+        self._balls = BallEvaluator(setting, point)
 
     def value(self, node: Node, scope: Scope = Scope()) -> float:  # noqa: B008
         if is_sum(node):

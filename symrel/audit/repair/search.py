@@ -16,7 +16,7 @@ import sympy
 from symrel.algebra.canonical import longer_than
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.audit.equality.comparison import compare
-from symrel.audit.equality.sample_points import Space
+from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.equality.trials import Trial
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.trees import Edit, Path, edited, to_tree, walk
@@ -112,18 +112,20 @@ def _evaluators(setting: Setting, tree: Node, target: Node, witness: Trial) -> l
     They lie on the witness's side of each breakpoint: the formula may be meant for that case.
     """
     each = setting.components(tree, target)
-    space = Space(setting, *(setting.in_parameters(t, c) for c in each for t in (tree, target)))
+    space = ParameterSpace(
+        setting, *(setting.in_parameters(t, c) for c in each for t in (tree, target))
+    )
     source = random.Random(0)
 
     def evaluators(points: Iterable[Point]) -> Iterator[Evaluator]:
         for point in points:
-            moved = space.nudged(point, source)
+            moved = space.perturbed(point, source)
             if np.isfinite((evaluator := Evaluator(setting, moved)).value(target)):
                 yield evaluator
 
     if setting is not witness.space.setting:
-        return list(itertools.islice(evaluators(space.usual(8)), 2))
-    alike = (point for point in space.usual(8) if witness.space.sides(point) == witness.sides)
+        return list(itertools.islice(evaluators(space.typical(8)), 2))
+    alike = (point for point in space.typical(8) if witness.space.sides(point) == witness.sides)
     found = list(itertools.islice(evaluators(alike), 2))
     shows = any(not np.isclose(e.value(tree), e.value(target), _VISIBLE, 0) for e in found)
     return found if shows and len(found) == 2 else found + list(evaluators([witness.point] * 2))

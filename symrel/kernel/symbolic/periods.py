@@ -18,7 +18,7 @@ from symrel.algebra.gth import Polynomials, Ratios, Row, eliminate
 from symrel.algebra.matrix_exponential import Square, expm
 from symrel.algebra.partial_fractions import Pole, in_steps, in_time, over_roots_reduced, poles
 from symrel.algebra.rational_functions import Ratio, Ring, lowest_terms
-from symrel.algebra.zero_testing import equal, is_plain
+from symrel.algebra.zero_testing import equal, is_rational_function
 from symrel.errors import NoFormula, TooLarge
 from symrel.kernel.marking import marked
 from symrel.kernel.overlap import fixed_time
@@ -101,7 +101,7 @@ class SymbolicPeriods:
         """One canonical form for each argument, or G*(s) would not cancel against itself."""
         if s not in self._arguments:
             plain = lowest_terms(s)
-            known = () if is_plain(plain) else dict.fromkeys(self._arguments.values())
+            known = () if is_rational_function(plain) else dict.fromkeys(self._arguments.values())
             self._arguments[s] = next((other for other in known if equal(plain, other)), plain)
         return self._arguments[s]
 

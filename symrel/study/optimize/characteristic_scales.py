@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from sympy import Expr, S
 
 from symrel.algebra.canonical import operands
-from symrel.algebra.floats import Floats, quickly
+from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import ModelError, NumericalError, TooLarge
 from symrel.laws.law import Law
 from symrel.model import checks
@@ -53,13 +53,13 @@ class Moments(NamedTuple):
     square: Expr
 
     def centre(self, known: Known) -> Floats:
-        return np.log(quickly(self.mean, known)) - self.spread(known) ** 2 / 2
+        return np.log(evalf_fast(self.mean, known)) - self.spread(known) ** 2 / 2
 
     def spread(self, known: Known) -> Floats:
         """The standard deviation of log T for a lognormal T with these moments, at most 1."""
         if self.square is S.Infinity:
             return np.ones(())
-        ratio = quickly(self.square, known) / quickly(self.mean, known) ** 2
+        ratio = evalf_fast(self.square, known) / evalf_fast(self.mean, known) ** 2
         return np.sqrt(np.log(np.fmax(np.fmin(ratio, math.e), 1)))
 
 
@@ -89,7 +89,7 @@ class ScaleAnalysis:
         """False where a rate, a probability or a law's parameter is certainly invalid."""
         valid = np.array(True)
         for value, strict in self.conditions:
-            terms = [quickly(term, known) for term in sympy.Add.make_args(value)]
+            terms = [evalf_fast(term, known) for term in sympy.Add.make_args(value)]
             with np.errstate(all="ignore"):
                 total, rounding = sum(terms), _ROUNDING * sum(map(abs, terms))
                 # A product that is zero may only have underflowed.
@@ -125,17 +125,17 @@ class ScaleAnalysis:
 
     def _breakpoints(self, x: Expr, known: Known, roots: Roots) -> Iterator[float]:
         for corner in self._corners(x):
-            yield from roots(partial(quickly, corner), [0], corner)
-        fixed = [quickly(end, known) for end in self.ends if not end.has(x, *self.counters)]
+            yield from roots(partial(evalf_fast, corner), [0], corner)
+        fixed = [evalf_fast(end, known) for end in self.ends if not end.has(x, *self.counters)]
         for end in (end for end in self.ends if end.has(x)):
-            yield from roots(partial(quickly, end), fixed, end)
+            yield from roots(partial(evalf_fast, end), fixed, end)
 
     def _atoms(self, x: Expr, known: Known, roots: Roots) -> Iterator[float]:
         for end, (unit, times) in itertools.product(self.ends, self.atoms):
             if not ((ratio := end / unit) / x).has(x, *self.counters):
-                yield from times / quickly(ratio / x, known)
+                yield from times / evalf_fast(ratio / x, known)
             elif ratio.has(x):
-                yield from roots(partial(quickly, ratio), thinned(times, _MOST_ATOMS), ratio)
+                yield from roots(partial(evalf_fast, ratio), thinned(times, _MOST_ATOMS), ratio)
 
     def _corners(self, x: Expr) -> list[Expr]:
         """Expressions whose roots are breakpoints, except where an end meets a fixed end."""
@@ -166,7 +166,7 @@ class ScaleAnalysis:
 
     def _constants(self) -> list[float]:
         """Scales for a parameter that has none, such as a price: the model's constants."""
-        sizes = (abs(float(quickly(part, {}))) for part in self.parts if part.is_number)
+        sizes = (abs(float(evalf_fast(part, {}))) for part in self.parts if part.is_number)
         return [1, *(size**power for size in sizes if 1e-99 < size < 1e99 for power in (1, -1))]
 
     def _roots(
@@ -231,4 +231,4 @@ def _z_score(one: Moments, other: Moments, known: Known) -> Floats:
 
 
 def _excess(one: Expr, other: Expr, known: Known) -> Floats:
-    return abs(quickly(one, known)) - abs(quickly(other, known))
+    return abs(evalf_fast(one, known)) - abs(evalf_fast(other, known))

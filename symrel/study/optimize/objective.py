@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
-from symrel.algebra.floats import Floats, quickly
+from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import Error, ModelError, OutOfReach
 from symrel.model.builder import Model
 from symrel.solution import Solution
@@ -89,14 +89,14 @@ class Objective:
     def effort(self, others: Point) -> int:
         """The measure's cost class, raised where a policy has many stages."""
         rule, effort = self.system.policy.replacement, self.measure.effort
-        stages = float(quickly(rule.count, self._known(others))) if rule else 1
+        stages = float(evalf_fast(rule.count, self._known(others))) if rule else 1
         stages /= 1 if effort else 1000
         return min(effort + (stages > 16) + (stages > 500), 3)
 
     def allows(self, point: Point) -> bool:
         """Whether the model is valid at a point, in each stage that a cycle may reach there."""
         known, rule = self._known(point), self.system.policy.replacement
-        stages = float(np.nan_to_num(quickly(rule.count, known))) if rule else 0
+        stages = float(np.nan_to_num(evalf_fast(rule.count, known))) if rule else 0
         steps = np.arange(min(stages + 1, MOST_LISTED))
         known |= {symbol: start + steps for symbol, start in self.analysis.counters.items()}
         return bool(self.analysis.allows(known).all())
@@ -131,7 +131,7 @@ class Objective:
     def _overflows(self, points: Mapping[str, ArrayLike]) -> bool:
         """Whether a failure comes from many valid stages, where bisection would be slow."""
         rule, known = self.system.policy.replacement, self._known(points)
-        if not rule or quickly(rule.count, known).min() < 1000 or not rule.count.free_symbols:
+        if not rule or evalf_fast(rule.count, known).min() < 1000 or not rule.count.free_symbols:
             return False
         return self.allows({name: float(np.max(np.asarray(x))) for name, x in points.items()})
 

@@ -11,8 +11,8 @@ import numpy as np
 import sympy
 from flint import acb
 
-from symrel.audit.equality.ball_arithmetic import Balls
-from symrel.audit.equality.sample_points import Space
+from symrel.audit.equality.ball_arithmetic import BallEvaluator
+from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.setting import Point
@@ -96,7 +96,10 @@ class Varied(Evaluator):
             return math.nan
         shown = glossary.shown(node, 0, dict(scope.indices))
         formula = glossary.resolved(glossary.with_changes(shown, {self._key: unknown}))
-        numbers, balls = self._given(self._base, self._key, scope), Balls(glossary, self.point)
+        numbers, balls = (
+            self._given(self._base, self._key, scope),
+            BallEvaluator(glossary, self.point),
+        )
         if np.size(numbers) > _MOST_ONE_BY_ONE or formula.has(sympy.Integral, sympy.oo):
             return math.nan
         at = cache(lambda x: float(balls.at(unknown, acb(x))(formula).real.mid()))
@@ -110,11 +113,11 @@ def giving(tree: Node) -> Callable[[Values, Scope], float]:
 def values_for(glossary: Glossary, *links: Link) -> list[Values]:
     """At two points where the first of these has a value, with counts of several terms."""
     sides = (side.tree for link in links for side in (link.printed, link.target))
-    space = Space(glossary, *(glossary.resolved(glossary.shown(side)) for side in sides))
-    points, source = islice(space.usual(12), 3, None), random.Random(0)
-    each = (Values(glossary, space.nudged(point, source)) for point in points)
+    space = ParameterSpace(glossary, *(glossary.resolved(glossary.shown(side)) for side in sides))
+    points, source = islice(space.typical(12), 3, None), random.Random(0)
+    each = (Values(glossary, space.perturbed(point, source)) for point in points)
     found = list(islice((v for v in each if math.isfinite(v.value(links[0].target.tree))), 2))
-    return found or [Values(glossary, next(space.usual(1)))]
+    return found or [Values(glossary, next(space.typical(1)))]
 
 
 def gap(left: Any, right: Any) -> Any:
