@@ -171,7 +171,9 @@ def run_diagram(options: Options) -> Made:
 
 def run_build(options: Options) -> Made:
     origins = [model.origin for source in options.sources for model in source.models.values()]
-    others = _settings(options).keys() - {name for o in origins for name in (*o.settled, *o.spare)}
+    others = _settings(options).keys() - {
+        name for o in origins for name in (*o.structural, *o.optional)
+    }
     if not options.output or options.model or others or options.json:
         raise Error("build takes paths and -o FOLDER, and no other option but a PRISM file's own.")
     return {name: made for source in options.sources for name, made in outputs.everything(source)}

@@ -154,7 +154,7 @@ def applicable(model: Model, values: dict[str, Value]) -> dict[str, Value]:
             bound = bind(model, taken)
         except ModelError:
             return values  # the command reports the fault, with its place
-        known = {*bound.parameters, *bound.general_laws, *model.values, *model.origin.settled}
+        known = {*bound.parameters, *bound.general_laws, *model.values, *model.origin.structural}
         if not (more := {k: v for k, v in values.items() if k in known and k not in taken}):
             break
         taken |= more

@@ -133,7 +133,7 @@ def unfold(
 
 def _from_arrays(system: System, first_absorbing: int) -> Chain:
     """The state space of a plain Markov chain, whose nodes are its states."""
-    arcs, size = system.table.arcs, len(system.states)
+    arcs, size = system.rates.arcs, len(system.states)
     arcs = arcs.where(arcs.weights.nonzero() & (arcs.sources < first_absorbing))
     starts = {n: system.start[s] for n, s in enumerate(system.states) if s in system.start}
     found, nodes = arcs.reach(list(starts), size), np.full(size, -1)

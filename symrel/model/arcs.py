@@ -3,7 +3,7 @@
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from symrel.model.policy import Edge, State
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Key = TypeVar("Key")
 
 MAX_STATES = 1_000_000
 MAX_TRANSITIONS = 10_000_000  # solving takes some 250 bytes for each
@@ -119,20 +120,62 @@ class Arcs(NamedTuple):
         return breadth_first_order(graph, size, return_predecessors=False)[1:].astype(np.intp)
 
 
-class _Items(ItemsView[Edge, Expr]):
-    """Those of a `RateTable`, without the dictionary that a look-up needs."""
+class _Table(Mapping[Key, Expr]):
+    """An immutable mapping whose values are held as an array."""
 
-    _mapping: "RateTable"
+    rates: Categorical
 
-    def __iter__(self) -> Iterator[tuple[Edge, Expr]]:
-        return zip(self._mapping, self._mapping.arcs.weights, strict=True)
+    def items(self) -> ItemsView[Key, Expr]:
+        return _Items(self)
+
+    def __getitem__(self, key: Key) -> Expr:
+        return self._dictionary[key]
+
+    def __len__(self) -> int:
+        return len(self.rates.codes)
+
+    @cached_property
+    def _dictionary(self) -> dict[Key, Expr]:
+        return dict(self.items())
 
 
-class RateTable(Mapping[Edge, Expr]):
-    """The rate of each (source, target), held as arcs between places in `states`. Immutable."""
+class _Items(ItemsView[Key, Expr]):
+    """Those of a table, without the dictionary that a look-up needs."""
+
+    _mapping: _Table[Key]
+
+    def __iter__(self) -> Iterator[tuple[Key, Expr]]:
+        return zip(self._mapping, self._mapping.rates, strict=True)
+
+
+class StateTable(_Table[State]):
+    """A rate for each of `states`, such as that of a reward."""
+
+    def __init__(self, states: Sequence[State], rates: Categorical) -> None:
+        self.states, self.rates = states, rates
+
+    @staticmethod
+    def of(rates: Mapping[State, Expr]) -> "StateTable":
+        if isinstance(rates, StateTable):
+            return rates
+        return StateTable(list(rates), Categorical.of(rates.values()))
+
+    def map(self, function: Callable[[Expr], Expr]) -> "StateTable":
+        return StateTable(self.states, self.rates.map(function))
+
+    def firsts(self) -> dict[State, Expr]:
+        """The first state that has each distinct rate."""
+        return {self.states[place]: rate for place, rate in self.rates.firsts().items()}
+
+    def __iter__(self) -> Iterator[State]:
+        return iter(self.states)
+
+
+class RateTable(_Table[Edge]):
+    """The rate of each (source, target), held as arcs between places in `states`."""
 
     def __init__(self, states: Sequence[State], arcs: Arcs) -> None:
-        self.states, self.arcs = states, arcs
+        self.states, self.arcs, self.rates = states, arcs, arcs.weights
 
     @staticmethod
     def of(states: Sequence[State], rates: Mapping[Edge, Expr]) -> "RateTable":
@@ -143,65 +186,23 @@ class RateTable(Mapping[Edge, Expr]):
         return RateTable(states, Arcs(sources, targets, Categorical.of(rates.values())))
 
     def map(self, function: Callable[[Expr], Expr]) -> "RateTable":
-        return RateTable(self.states, self.arcs._replace(weights=self.arcs.weights.map(function)))
+        return RateTable(self.states, self.arcs._replace(weights=self.rates.map(function)))
 
     @cached_property
     def firsts(self) -> Mapping[Edge, Expr]:
         """The first transition that has each distinct rate."""
-        places = np.array(list(self.arcs.weights.firsts()), np.intp)
-        return RateTable(self.states, self.arcs.where(places))
+        return RateTable(self.states, self.arcs.where(np.array(list(self.rates.firsts()), np.intp)))
 
-    def totals(self) -> dict[State, Expr]:
+    def totals(self) -> StateTable:
         """The sum of the rates out of each state that has any."""
-        firsts, sums = self.arcs.weights.sums(self.arcs.sources)
-        return {self.states[n]: s for n, s in zip(self.arcs.sources[firsts], sums, strict=True)}
-
-    def items(self) -> ItemsView[Edge, Expr]:
-        return _Items(self)
-
-    def __getitem__(self, edge: Edge) -> Expr:
-        return self._dictionary[edge]
+        firsts, sums = self.rates.sums(self.arcs.sources)
+        return StateTable([self.states[number] for number in self.arcs.sources[firsts]], sums)
 
     def __iter__(self) -> Iterator[Edge]:
         ends = (map(self.states.__getitem__, end.tolist()) for end in self.arcs[:2])
         return zip(*ends, strict=True)
 
-    def __len__(self) -> int:
-        return len(self.arcs.sources)
 
-    @cached_property
-    def _dictionary(self) -> dict[Edge, Expr]:
-        return dict(zip(self, self.arcs.weights, strict=True))
-
-
-class StateTable(Mapping[State, Expr]):
-    """A rate for each of `states`, such as that of a reward, held as an array. Immutable."""
-
-    def __init__(self, states: Sequence[State], amounts: Categorical) -> None:
-        self.states, self.amounts = states, amounts
-
-    @staticmethod
-    def of(rates: Mapping[State, Expr]) -> "StateTable":
-        if isinstance(rates, StateTable):
-            return rates
-        return StateTable(list(rates), Categorical.of(rates.values()))
-
-    def map(self, function: Callable[[Expr], Expr]) -> "StateTable":
-        return StateTable(self.states, self.amounts.map(function))
-
-    def firsts(self) -> dict[State, Expr]:
-        """The first state that has each distinct rate."""
-        return {self.states[place]: rate for place, rate in self.amounts.firsts().items()}
-
-    def __getitem__(self, state: State) -> Expr:
-        return self._dictionary[state]
-
-    def __iter__(self) -> Iterator[State]:
-        return iter(self.states)
-
-    def __len__(self) -> int:
-        return len(self.states)
-
-    @cached_property
-    def _dictionary(self) -> dict[State, Expr]:
-        return dict(zip(self.states, self.amounts, strict=True))
+def up_first(is_up: Mask) -> Indices:
+    """The new place of each state, once the up states are put before the down states."""
+    return np.argsort(np.argsort(~is_up, kind="stable"))

@@ -18,11 +18,11 @@ from symrel.laws.general import General
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture, Mixture
 from symrel.model import checks, measures
-from symrel.model.arcs import StateTable
+from symrel.model.arcs import RateTable, StateTable
 from symrel.model.builder import Model
 from symrel.model.policy import Edge, MinimalRepair, State
 from symrel.model.provenance import Values
-from symrel.model.system import System, distinct
+from symrel.model.system import System
 from symrel.text.expressions import located, substitute, to_expression
 from symrel.text.names import canonical_name
 
@@ -54,24 +54,24 @@ def bind(declared: Model, values: Values | None = None) -> Bound:
     if not isinstance(declared, Model):
         raise ModelError(f"Expected a Model, not {declared!r:.60}. Build one, or use sr.load.")
     declared = declared.given({} if values is None else values)
-    _check_settled(declared)
-    plain = declared.freeze()
-    symbols = _symbols(plain)
+    _check_structural(declared)
+    unbound = declared.freeze()
+    symbols = _symbols(unbound)
     own = {canonical_name(name): name for name in symbols}  # a Symbol("λ") keeps its spelling
     given = {own.get(k, k): value for k, value in declared.values.items() if value is not None}
 
     binder = _Binder(symbols, given)
     # An indexed mixture is to be expanded.
-    changes = given or any(isinstance(part, IndexedMixture) for part in plain.components())
-    system = _balanced(_rewritten(plain, binder.expression, binder.law) if changes else plain)
-    if named := sorted(binder.laws.keys() & plain.activities.keys() - binder.resolved.keys()):
+    changes = given or any(isinstance(part, IndexedMixture) for part in unbound.components())
+    system = _balanced(_rewritten(unbound, binder.expression, binder.law) if changes else unbound)
+    if named := sorted(binder.laws.keys() & unbound.activities.keys() - binder.resolved.keys()):
         raise ModelError(
             f"{named[0]!r} is an activity, and its law has no name to give a value to. Declare the "
             "law as General('G'), and give the value for 'G'."
         )
-    binder.check_all_used(declared.origin.spare.union(declared.origin.settled))
+    binder.check_all_used(declared.origin.optional.union(declared.origin.structural))
     parameters = _symbols(system) if changes else symbols
-    checks.check(plain, system, has_values=bool(given))
+    checks.check(unbound, system, has_values=bool(given))
     system = _commensurate(system)
     general = {law.name for law in system.components() if isinstance(law, General)}
     if shared := general & parameters.keys():
@@ -81,9 +81,9 @@ def bind(declared: Model, values: Values | None = None) -> Bound:
     )
 
 
-def _check_settled(model: Model) -> None:
-    for name in sorted(model.origin.settled.keys() & model.values.keys()):
-        old, new = model.origin.settled[name], model.values[name]
+def _check_structural(model: Model) -> None:
+    for name in sorted(model.origin.structural.keys() & model.values.keys()):
+        old, new = model.origin.structural[name], model.values[name]
         if new is None or to_expression(str(new).lower() if isinstance(new, bool) else new) != old:
             raise ModelError(
                 f"{name} = {old} went into the graph, and cannot change now. Give its value in "
@@ -140,9 +140,9 @@ class _Binder:
                 return self.resolved[law.name].scaled(law.scale)
         return law
 
-    def check_all_used(self, spare: frozenset[str]) -> None:
-        faults = []
-        for name in sorted(self.numbers.keys() - spare - {symbol.name for symbol in self.values}):
+    def check_all_used(self, optional: frozenset[str]) -> None:
+        faults, used = [], {symbol.name for symbol in self.values}
+        for name in sorted(self.numbers.keys() - optional - used):
             if name in self.law_names:
                 faults.append(f"{name!r} is a law. Give it one, such as Deterministic(8).")
             else:
@@ -167,13 +167,6 @@ def _rewritten(system: System, change: Callable[[Expr], Expr], law: Callable[[La
     def each(table: Mapping[Key, Expr]) -> dict[Key, Expr]:
         return {key: change(expr) for key, expr in table.items()}
 
-    system = replace(system, start=each(system.start), rates=system.table.map(change))
-    system = replace(
-        system,
-        rewards={name: StateTable.of(rates).map(change) for name, rates in system.rewards.items()},
-        branches={place: tuple(map(change, found)) for place, found in system.branches.items()},
-    )
-    own = each(system.measures)
     activities = {
         name: replace(act, law=law(act.law), ends={s: each(to) for s, to in act.ends.items()})
         for name, act in system.activities.items()
@@ -189,34 +182,46 @@ def _rewritten(system: System, change: Callable[[Expr], Expr], law: Callable[[La
         replacement=rule and replace(rule, count=change(rule.count), cost=change(rule.cost)),
         discount=None if policy.discount is None else change(policy.discount),
     )
-    return replace(system, measures=own, activities=activities, policy=policy)
+    return replace(
+        system,
+        start=each(system.start),
+        rates=system.rates.map(change),
+        activities=activities,
+        measures=each(system.measures),
+        policy=policy,
+        rewards={name: StateTable.of(rates).map(change) for name, rates in system.rewards.items()},
+        branches={place: tuple(map(change, found)) for place, found in system.branches.items()},
+    )
 
 
 def _balanced(system: System) -> System:
     """The system in which probabilities that sum to one within rounding do so exactly."""
-
-    def exact(row: Mapping[Key, Expr]) -> dict[Key, Expr]:
-        return dict(zip(row, balanced(row.values()), strict=True))
-
-    rates: Mapping[Edge, Expr] = system.table
-    totals = system.table.totals() if system.time == "discrete" else {}
-    # A row that sums to less than one leaves the rest to the self-loop, however little it is.
-    if over := {total for total in distinct(totals.values()) if (total - 1).is_positive}:
-        rows: dict[State, dict[Edge, Expr]] = defaultdict(dict)
-        for edge, probability in rates.items():
-            if totals[edge[0]] in over:
-                rows[edge[0]][edge] = probability
-        rates = {**rates, **{edge: p for row in rows.values() for edge, p in exact(row).items()}}
+    start = {state: p for state, p in _balanced_row(system.start).items() if p != 0}
     activities = {
-        name: replace(activity, ends={state: exact(to) for state, to in activity.ends.items()})
-        for name, activity in system.activities.items()
+        name: replace(act, ends={state: _balanced_row(to) for state, to in act.ends.items()})
+        for name, act in system.activities.items()
     }
-    if system.time == "discrete":
-        activities = {name: replace(a, law=in_steps(a.law)) for name, a in activities.items()}
-    start = {
-        state: probability for state, probability in exact(system.start).items() if probability != 0
-    }
-    return replace(system, start=start, rates=rates, activities=activities)
+    if system.time == "continuous":
+        return replace(system, start=start, activities=activities)
+    activities = {name: replace(act, law=in_steps(act.law)) for name, act in activities.items()}
+    return replace(system, start=start, activities=activities, rates=_balanced_steps(system.rates))
+
+
+def _balanced_steps(rates: RateTable) -> RateTable:
+    """A row that sums to less than one leaves the rest to the self-loop, however little it is."""
+    totals = rates.totals()
+    if not (over := {total for total in totals.firsts().values() if (total - 1).is_positive}):
+        return rates
+    rows: dict[State, dict[Edge, Expr]] = defaultdict(dict)
+    for edge, probability in rates.items():
+        if totals[edge[0]] in over:
+            rows[edge[0]][edge] = probability
+    changed = {edge: p for row in rows.values() for edge, p in _balanced_row(row).items()}
+    return RateTable.of(rates.states, {**rates, **changed})
+
+
+def _balanced_row(row: Mapping[Key, Expr]) -> dict[Key, Expr]:
+    return dict(zip(row, balanced(row.values()), strict=True))
 
 
 def _commensurate(system: System) -> System:
@@ -229,19 +234,22 @@ def _commensurate(system: System) -> System:
     parts = (part for act in system.activities.values() for _, part in act.law.components())
     times = {part.time.as_coeff_Mul() for part in parts if isinstance(part, Deterministic)}
     exact: dict[Expr, Expr] = {}
-    settled: dict[Expr, list[Fraction]] = defaultdict(list)  # by their symbolic factor
+    earlier: dict[Expr, list[Fraction]] = defaultdict(list)  # by their symbolic factor
     for number, unit in sorted(times, key=lambda time: time[0].as_numer_denom()[::-1]):
         if number > 0:
             time = Fraction(*map(int, number.as_numer_denom()))
-            near = (_nearest_multiple(time, other) for other in settled[unit])
+            near = (_nearest_multiple(time, other) for other in earlier[unit])
             found = next((x for x in near if abs(x / time - 1) < _ROUNDING), time)
-            settled[unit].append(found)
-            exact |= {number * unit: to_expression(found) * unit} if found != time else {}
+            earlier[unit].append(found)
+            if found != time:
+                exact[number * unit] = to_expression(found) * unit
+    if not exact:
+        return system
     activities = {
         name: replace(activity, law=activity.law.map(lambda expr: exact.get(expr, expr)))
-        for name, activity in (system.activities if exact else {}).items()
+        for name, activity in system.activities.items()
     }
-    return replace(system, activities=activities) if exact else system
+    return replace(system, activities=activities)
 
 
 def _nearest_multiple(time: Fraction, of: Fraction) -> Fraction:

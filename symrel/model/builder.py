@@ -1,12 +1,11 @@
 """`Model`: the declaration of a repairable system, which validates each entry as it is added."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import filterfalse, islice
+from itertools import compress, filterfalse, islice
 from typing import Any
 
-import numpy as np
 from sympy import Expr, S
 
 from symrel.display import Displayed
@@ -15,9 +14,10 @@ from symrel.laws.conditions import Condition, check_sum
 from symrel.laws.foreign import as_law
 from symrel.laws.law import Law
 from symrel.model import exploration
-from symrel.model.arcs import MAX_STATES, Arcs, Categorical, Mask, RateTable, StateTable
+from symrel.model.arcs import MAX_STATES, Arcs, Categorical, Mask, RateTable, StateTable, up_first
+from symrel.model.blocks import declaration
 from symrel.model.blocks.block import Block
-from symrel.model.blocks.declaration import MAX_PLANT_STATES, model_of, plant_of
+from symrel.model.blocks.plant import MAX_PLANT_STATES, Plant
 from symrel.model.exhibits import Exhibit
 from symrel.model.policy import Edge, State
 from symrel.model.policy_declaration import PolicyDeclaration
@@ -106,7 +106,7 @@ class Model(PolicyDeclaration, Displayed):
         self.start = self.up[0] if start is _FIRST_UP_STATE else start
         self._branches(self.start, "The start")
         self._rates: dict[Edge, Expr] | RateTable = {}
-        self._sound_rates: dict[Hashable, Expr] = {}
+        self._sound_rates: exploration.CheckedRates = {}
         self._activities: dict[str, Activity] = {}
         self._busy: dict[str, tuple[State, ...]] = {}
         self._rewards: dict[str, Mapping[State, Expr]] = {}
@@ -166,19 +166,15 @@ class Model(PolicyDeclaration, Displayed):
         ((3, 2), (1, 0))
         """
         activities = {} if activities is None else activities
-        endings = exploration.endings_of(activities)
-        is_up, rates, ends = exploration.explore(start, moves, up, endings, max_states)
-        up_states = [state for state, works in is_up.items() if works]
-        down_states = [state for state, works in is_up.items() if not works]
-        model = cls(up_states, down_states, name=name, start=start, time=time)
-        set_transitions(model, np.array(list(is_up.values()), bool), rates.arcs)
+        graph = exploration.explore_functions(start, moves, up, activities, max_states)
+        model = from_arrays(cls, graph.states, graph.is_up, graph.arcs, name, time)
         for key, (law, _) in activities.items():
-            if not ends[key]:
+            if key not in graph.ends:
                 raise ModelError(
                     f"Activity {key!r} never runs: `ends` gives None in every state that is "
                     "reached. Correct `ends`, or leave the activity out."
                 )
-            model.activity(key, law, ends[key])
+            model.activity(key, law, graph.ends[key])
         return model
 
     @classmethod
@@ -236,8 +232,12 @@ class Model(PolicyDeclaration, Displayed):
         >>> sr.solve(model)["mtsf"]
         (2*lambda + mu)/lambda**2
         """
-        plant = plant_of(blocks, up, crews, priority, fail_while_down)
-        return model_of(plant, cls, name, max_states)
+        plant = Plant(blocks, up, crews, priority, fail_while_down)
+        graph = plant.explore(max_states)
+        names = [f"S{place}" for place in up_first(graph.is_up)]
+        model = from_arrays(cls, names, graph.is_up, graph.arcs, name, "continuous")
+        declaration.complete(model, plant, graph, names)
+        return model
 
     @property
     def states(self) -> tuple[State, ...]:
@@ -267,7 +267,11 @@ class Model(PolicyDeclaration, Displayed):
         >>> sr.solve(model)["mtsf"]
         1/lambda
         """
-        self._add_rate(self._edge((source, target), f"Transition {source} -> {target}"), rate)
+        edge = self._edge((source, target), f"Transition {source} -> {target}")
+        value = exploration.checked_rate(edge, rate, self._sound_rates)
+        if isinstance(self._rates, RateTable):
+            self._rates = dict(self._rates.items())
+        self._rates[edge] = self._rates[edge] + value if edge in self._rates else value
 
     def activity(
         self,
@@ -316,7 +320,7 @@ class Model(PolicyDeclaration, Displayed):
         1/(lambda*mean(G) + 1)
         """
         place = f"Activity {name!r}"
-        self._new_set(name)
+        self._check_set_name(name)
         if name in self._counted:
             raise ModelError(f"{place} has the name of a count. Rename one.")
         if not isinstance(law := as_law(law), Law):
@@ -363,7 +367,7 @@ class Model(PolicyDeclaration, Displayed):
         >>> sr.solve(model)["busy_idle"]
         1
         """
-        self._new_set(name)
+        self._check_set_name(name)
         place = f"Busy set {name!r}"
         listed = listed_states(states, place)
         self._check_declared(listed, place)
@@ -551,15 +555,7 @@ class Model(PolicyDeclaration, Displayed):
             check_sum(branches.values(), "the branch probabilities", settled=False)
         return branches
 
-    def _add_rate(self, edge: Edge, rate: Expression) -> None:
-        key: Hashable = (type(rate).__name__, rate) if isinstance(rate, Hashable) else None
-        if (value := self._sound_rates.get(key)) is None:  # True equals 1, but is no rate
-            value = self._sound_rates[key] = exploration.checked_rate(edge, rate)
-        if isinstance(self._rates, RateTable):
-            self._rates = dict(self._rates.items())
-        self._rates[edge] = self._rates[edge] + value if edge in self._rates else value
-
-    def _new_set(self, name: str) -> None:
+    def _check_set_name(self, name: str) -> None:
         if not isinstance(name, str) or not name or name in self._activities | self._busy:
             raise ModelError(f"Each activity and busy set needs a name of its own, not {name!r}.")
 
@@ -569,7 +565,11 @@ def _descriptions(states: Iterable[State]) -> dict[State, str]:
     return {state: text for state, text in described if isinstance(text, str) and text}
 
 
-def set_transitions(model: Model, up: Mask, arcs: Arcs) -> None:
-    """Give a new model all its transitions at once, as checked arcs between places in `up`."""
-    places = np.where(up, np.cumsum(up), len(model.up) + np.cumsum(~up)) - 1
-    model._rates = RateTable(model.states, arcs.renumbered(places))
+def from_arrays(
+    kind: type[Model], states: Sequence[State], is_up: Mask, arcs: Arcs, name: str, time: Time
+) -> Model:
+    """The model that starts in the first state, with checked arcs between places in `states`."""
+    up, down = compress(states, is_up.tolist()), compress(states, (~is_up).tolist())
+    model = kind(list(up), list(down), name=name, start=states[0], time=time)
+    model._rates = RateTable(model.states, arcs.renumbered(up_first(is_up)))
+    return model

@@ -1,7 +1,7 @@
 """Validation of a complete model with its values."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -19,26 +19,19 @@ from symrel.model.policy import State
 from symrel.model.system import System
 from symrel.text.expressions import located, to_expression
 
-_NAMED = 1_000  # transitions; with more, an error names only the first that has a faulty rate
+_MOST_NAMED = 1_000  # transitions; with more, an error names only the first that has a faulty rate
 
 
 def check(declared: System, system: System, *, has_values: bool) -> None:
     """Raise one error that names every fault, and warn of what is likely to be one."""
-    faults = []
-    for test in _tests(declared, system, has_values):
-        try:
-            test()
-        except ModelError as error:
-            faults.append(str(error))
-    if faults:
-        raise ModelError("\n".join(dict.fromkeys(faults[:20])))
+    _run_all(_tests(declared, system, has_values))
     measures.check_spelling(system)
-    if lost := list(map(repr, _unreachable(declared))):
+    if missed := list(map(repr, _unreachable(declared))):
         warnings.warn(
-            f"No path leads from the start to {', '.join(lost[:20])}. Is a transition missing?",
+            f"No path leads from the start to {', '.join(missed[:20])}. Is a transition missing?",
             stacklevel=5,
         )
-    for (source, target), rate in system.table.firsts.items():
+    for (source, target), rate in system.rates.firsts.items():
         if any(getattr(symbol, "name", "") == "t" for symbol in rate.free_symbols):
             warnings.warn(
                 f"The rate of {source} -> {target} has t, which is a constant here and not the "
@@ -52,10 +45,12 @@ def check(declared: System, system: System, *, has_values: bool) -> None:
 def conditions(system: System) -> Iterator[Condition]:
     """What the parameters must satisfy for the model to make sense."""
     seen = set()
-    for (source, target), weight, activity in system.edges(distinct=len(system.rates) > _NAMED):
+    for (source, target), weight, activity in system.edges(
+        distinct=len(system.rates) > _MOST_NAMED
+    ):
         if (isinstance(weight, sympy.Rational) and weight.p > 0) or weight in seen:
             continue
-        if not weight.is_number:
+        if not weight.is_number or weight.is_positive:  # a faulty one is named at each use
             seen.add(weight)
         kind = "rate" if activity is None and system.time == "continuous" else "probability"
         yield Condition(weight, f"The {kind} of {source} -> {target}")
@@ -69,7 +64,7 @@ def conditions(system: System) -> Iterator[Condition]:
     if system.policy.discount is not None:
         yield Condition(system.policy.discount, "The discount rate", strict=True)
     if system.time == "discrete":
-        for state, listed in StateTable.of(system.table.totals()).firsts().items():
+        for state, listed in system.rates.totals().firsts().items():
             what = f"The probability left for staying in state {state} (1 minus those listed)"
             yield Condition(1 - listed, what)
 
@@ -83,7 +78,7 @@ def assumed_weights(system: System) -> Iterator[Expr]:
 
 def _unreachable(system: System) -> list[State]:
     if system.in_arrays:
-        states, arcs = system.states, system.table.arcs
+        states, arcs = system.states, system.rates.arcs
         starts = [number for number, state in enumerate(states) if state in system.start]
         found = arcs.where(arcs.weights.nonzero()).reach(starts, len(states))
         return [states[number] for number in np.delete(np.arange(len(states)), found).tolist()]
@@ -92,9 +87,20 @@ def _unreachable(system: System) -> list[State]:
     return [state for state in system.states if state not in reached]
 
 
+def _run_all(tests: Iterable[Callable[[], object]]) -> None:
+    faults = []
+    for test in tests:
+        try:
+            test()
+        except ModelError as error:
+            faults.append(str(error))
+    if faults:
+        raise ModelError("\n".join(dict.fromkeys(faults[:20])))
+
+
 def _tests(declared: System, system: System, has_values: bool) -> Iterator[Callable[[], object]]:
     yield partial(measures.formulas, system)
-    yield partial(_check_conditions, system)
+    yield partial(_run_all, (condition.check for condition in conditions(system)))
     if has_values:
         yield partial(_check_finite, system)
     yield partial(check_sum, system.start.values(), "The probabilities of the start", settled=True)
@@ -111,19 +117,6 @@ def _tests(declared: System, system: System, has_values: bool) -> Iterator[Calla
         yield partial(_check_named_transitions, declared)
     if system.policy:
         yield partial(_check_policy, system)
-
-
-def _check_conditions(system: System) -> None:
-    faults, sound = [], set()
-    for condition in conditions(system):
-        if (condition.value, condition.strict) not in sound:
-            try:
-                condition.check()
-                sound.add((condition.value, condition.strict))
-            except ModelError as error:
-                faults.append(str(error))
-    if faults:
-        raise ModelError("\n".join(faults[:20]))
 
 
 def _check_finite(system: System) -> None:

@@ -3,21 +3,26 @@
 import inspect
 import numbers
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from sympy import Expr, S
 
 from symrel.errors import ModelError
 from symrel.laws.conditions import Condition
-from symrel.model.arcs import Arcs, Categorical, RateTable
+from symrel.model.arcs import Arcs, Categorical, Mask
 from symrel.model.policy import Edge, State
 from symrel.model.system import as_state
 from symrel.text.expressions import Expression, located, sign_of, to_expression
 from symrel.text.progress import progress
 
-Successors = Callable[[State], Iterable[tuple[State, Expression]]]
+Node = TypeVar("Node", bound=Hashable)
+# The transitions out of a state with their rates, and the branches of each activity that runs.
+Successors = tuple[Iterable[tuple[Node, Expr]], Mapping[str, Mapping[Node, Expression]]]
+Moves = Callable[[State], Iterable[tuple[State, Expression]]]
+CheckedRates = dict[Hashable, Expr]  # a large graph has few distinct rates
 Ending = Callable[[State], object]  # a state, a probability for each of several, or None
 
 
@@ -25,47 +30,30 @@ class TooManyStates(ModelError):
     """A search that has passed its limit."""
 
 
-class Graph(NamedTuple):
+class Graph(NamedTuple, Generic[Node]):
     """What can be reached, in breadth-first order. No rate or probability in it is zero."""
 
-    is_up: dict[State, bool]
-    rates: RateTable
-    ends: dict[str, dict[State, dict[State, Expression]]]  # by activity, as `Model.activity` takes
-
-    @property
-    def transitions(self) -> Iterable[tuple[Edge, Expr]]:
-        return self.rates.items()
-
-
-def checked_rate(edge: Edge, rate: Expression) -> Expr:
-    place = "{} -> {}".format(*edge)
-    with located(f"Transition {place}"):
-        value = to_expression(rate)
-    Condition(value, f"The rate of {place}").check()
-    return value
+    states: list[Node]
+    is_up: Mask
+    arcs: Arcs
+    ends: dict[str, dict[Node, dict[Node, Expression]]]  # by activity, as `Model.activity` takes
 
 
 def explore(
-    start: State,
-    moves: Successors,
-    up: Callable[[State], bool],
-    endings: Mapping[str, Ending],
+    start: Node,
+    successors: Callable[[Node], Successors[Node]],
+    up: Callable[[Node], bool],
     max_states: int,
-) -> Graph:
+) -> Graph[Node]:
     """The states that transitions and the ends of activities lead to from the start."""
-    _check_function(moves, "moves", "yields (next state, rate) pairs")
-    _check_function(up, "up", "says whether it is up")
-    if not isinstance(max_states, numbers.Real):
-        raise ModelError(f"max_states is {max_states!r:.60}. Give a number of states.")
-    states, places, is_up = [as_state(start)], {start: 0}, {start: bool(up(start))}
-    ends: dict[str, dict[State, dict[State, Expression]]] = {name: {} for name in endings}
+    states, places, is_up = [start], {start: 0}, [bool(up(start))]
+    ends: dict[str, dict[Node, dict[Node, Expression]]] = defaultdict(dict)
     found = array("q")  # the source and the target of each transition
     rates: list[Expr] = []
-    known: dict[tuple[type, Expression], Expr] = {}  # a large graph has few distinct rates
 
-    def place(state: State) -> int:
-        if (number := places.setdefault(as_state(state), len(states))) == len(states):
-            is_up[state] = bool(up(state))
+    def place(state: Node) -> int:
+        if (number := places.setdefault(state, len(states))) == len(states):
+            is_up.append(bool(up(state)))
             states.append(state)
             if len(states) > max_states:
                 raise TooManyStates(
@@ -76,30 +64,27 @@ def explore(
 
     with progress("Exploring", "states") as report:
         for number, source in enumerate(states):  # grows as states are found
-            for target, rate in _pairs(moves, source):
-                try:
-                    value = known.get((type(rate), rate))
-                except TypeError:
-                    value = None
-                if value is None:
-                    value = known[type(rate), rate] = checked_rate((source, target), rate)
-                if value is not S.Zero:
+            transitions, running = successors(source)
+            for target, rate in transitions:
+                if rate is not S.Zero:
                     found.extend((number, place(target)))
-                    rates.append(value)
-            for name, ending in endings.items():
-                if (end := ending(source)) is not None:
-                    branches = end.items() if isinstance(end, Mapping) else [(end, 1)]
-                    ends[name][source] = {
-                        states[place(to)]: p for to, p in branches if not _is_zero(p)
-                    }
+                    rates.append(rate)
+            for name, branches in running.items():
+                ends[name][source] = {states[place(to)]: p for to, p in branches.items()}
             report(number)
     sources, targets = np.array(found, np.intp).reshape(-1, 2).T
-    arcs = Arcs(sources, targets, Categorical.of(rates))
-    return Graph(is_up, RateTable(states, arcs.merged(len(states))), ends)
+    arcs = Arcs(sources, targets, Categorical.of(rates)).merged(len(states))
+    return Graph(states, np.array(is_up), arcs, dict(ends))
 
 
-def endings_of(activities: Mapping[str, tuple[object, Ending]]) -> dict[str, Ending]:
-    """The function of each activity that `Model.explore` was given."""
+def explore_functions(
+    start: State,
+    moves: Moves,
+    up: Callable[[State], bool],
+    activities: Mapping[str, tuple[object, Ending]],
+    max_states: int,
+) -> Graph[State]:
+    """The same for the arguments of `Model.explore`, which are checked with all that they give."""
     if not isinstance(activities, Mapping):
         raise ModelError(f"`activities` is {activities!r:.60}. Give {{name: (law, ends)}}.")
     for name, pair in activities.items():
@@ -107,7 +92,33 @@ def endings_of(activities: Mapping[str, tuple[object, Ending]]) -> dict[str, End
             raise ModelError(f"Activity {name!r} is {pair!r:.60}. Give a pair (law, ends).")
         purpose = f"gives where the end of {name!r} leads, or None where it does not run"
         _check_function(pair[1], "ends", purpose)
-    return {name: ends for name, (_, ends) in activities.items()}
+    _check_function(moves, "moves", "yields (next state, rate) pairs")
+    _check_function(up, "up", "says whether it is up")
+    if not isinstance(max_states, numbers.Real):
+        raise ModelError(f"max_states is {max_states!r:.60}. Give a number of states.")
+    known: CheckedRates = {}
+
+    def successors(state: State) -> Successors[State]:
+        running = {}
+        for name, (_, ending) in activities.items():
+            if (end := ending(state)) is not None:
+                running[name] = _branches(end)
+        return _transitions(state, moves(state), known), running
+
+    return explore(as_state(start), successors, up, max_states)
+
+
+def checked_rate(edge: Edge, rate: Expression, known: CheckedRates) -> Expr:
+    """The rate as an expression, which must not be negative."""
+    key = type(rate).__name__, rate  # True equals 1, but is no rate
+    try:
+        return known[key]
+    except (KeyError, TypeError):
+        place = "{} -> {}".format(*edge)
+    with located(f"Transition {place}"):
+        value = to_expression(rate)
+    Condition(value, f"The rate of {place}").check()
+    return known.setdefault(key, value)
 
 
 def _check_function(function: Callable[[State], object], name: str, purpose: str) -> None:
@@ -121,8 +132,7 @@ def _check_function(function: Callable[[State], object], name: str, purpose: str
         ) from None
 
 
-def _pairs(moves: Successors, state: State) -> Iterator[tuple[State, Expression]]:
-    listed = moves(state)
+def _transitions(state: State, listed: object, known: CheckedRates) -> Iterator[tuple[State, Expr]]:
     for pair in listed if isinstance(listed, Iterable) else [listed]:
         try:
             target, rate = pair
@@ -131,7 +141,13 @@ def _pairs(moves: Successors, state: State) -> Iterator[tuple[State, Expression]
             raise ModelError(
                 f"`moves` gave {pair!r:.60} in {state!r}. Yield (next state, rate) pairs.{hint}"
             ) from None
-        yield target, rate
+        yield as_state(target), checked_rate((state, target), rate, known)
+
+
+def _branches(end: object) -> dict[State, Expression]:
+    if isinstance(end, Mapping):
+        return {target: p for target, p in end.items() if not _is_zero(p)}
+    return {as_state(end): 1}
 
 
 def _is_zero(rate: Expression) -> bool:

@@ -47,7 +47,7 @@ class Claim(NamedTuple):
 class Origin(NamedTuple):
     """The constraints on values, and the wording, that a graph inherits from what generated it."""
 
-    settled: Mapping[str, Expr] = {}  # constants that shaped the graph; a boolean is a symbol
-    spare: frozenset[str] = frozenset()  # constants that may have a value though nothing uses it
+    structural: Mapping[str, Expr] = {}  # constants that shaped the graph; a boolean is a symbol
+    optional: frozenset[str] = frozenset()  # constants that may have a value, though unused
     branches: tuple[tuple[str, tuple[Expr, ...]], ...] = ()  # each command with its probabilities
     titles: Mapping[str, str] = {}  # as in `System`

@@ -36,7 +36,7 @@ class System:
     up: tuple[State, ...]
     down: tuple[State, ...]
     start: Mapping[State, Expr]  # the probability of each
-    rates: Mapping[Edge, Expr]
+    rates: RateTable
     activities: Mapping[str, Activity]
     busy: Mapping[str, tuple[State, ...]]
     measures: Mapping[str, Expr]
@@ -51,6 +51,7 @@ class System:
     def __setstate__(self, state: dict[str, object]) -> None:
         earlier = {"counted": {}, "titles": {}, "branches": state.pop("shares", {})}
         vars(self).update(earlier | state)  # the pickles of earlier releases lack these fields
+        vars(self)["rates"] = RateTable.of(self.states, self.rates)  # and have a dictionary here
 
     @cached_property
     def states(self) -> tuple[State, ...]:
@@ -59,11 +60,6 @@ class System:
     @cached_property
     def is_up(self) -> Mapping[State, bool]:
         return dict.fromkeys(self.up, True) | dict.fromkeys(self.down, False)
-
-    @cached_property
-    def table(self) -> RateTable:
-        """The rates as arrays."""
-        return RateTable.of(self.states, self.rates)
 
     @property
     def in_arrays(self) -> bool:
@@ -75,7 +71,7 @@ class System:
 
         With `distinct`, only the first of the exponential transitions that have the same rate.
         """
-        rates = self.table.firsts if distinct else self.rates
+        rates = self.rates.firsts if distinct else self.rates
         yield from ((edge, rate, None) for edge, rate in rates.items() if rate is not S.Zero)
         for name, activity in self.activities.items():
             for source, branches in activity.ends.items():
@@ -98,7 +94,7 @@ class System:
     def _weights(self) -> tuple[Expr, ...]:
         weights = [weight for _, weight, _ in self.edges(distinct=True)]
         earned = (StateTable.of(rates).firsts().values() for rates in self.rewards.values())
-        return distinct(chain(weights, *earned))
+        return tuple(dict.fromkeys(chain(weights, *earned)))
 
     def laws(self) -> list[Law]:
         lives = [repair.life for repair in self.policy.minimal_repairs]
@@ -124,12 +120,6 @@ class System:
 
     def state(self, state: State, place: str) -> State:
         return declared_state(state, self.is_up, place)
-
-
-def distinct(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
-    """Each once. A large model repeats a few objects, and a sympy number is slow to hash."""
-    listed = list(exprs)
-    return tuple(dict.fromkeys(dict(zip(map(id, listed), listed, strict=True)).values()))
 
 
 def declared_state(state: State, known: Collection[State], place: str) -> State:

@@ -176,7 +176,7 @@ def names_of(
     system, given = model.freeze(), {**model.values, **values}
     own = (x for name, x in formulas(system).items() if measures is None or name in measures)
     pending: list[Value] = [*system.expressions(), *system.laws(), *own]
-    found = set(model.origin.settled)
+    found = set(model.origin.structural)
     while pending:
         if isinstance(item := pending.pop(), Law):
             pending += item.expressions()

@@ -1,7 +1,7 @@
 """A PRISM program as a `Model`. The program is data: reading it runs nothing."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -14,8 +14,8 @@ from symrel.formats.prism.scope import Scope, by_name
 from symrel.formats.prism.syntax import Node, parse
 from symrel.formats.prism.terms import Real, Valuation, Whole, as_bool, as_real
 from symrel.laws.conditions import Condition
-from symrel.model.arcs import Mask, StateTable
-from symrel.model.builder import Model, Origin, set_transitions
+from symrel.model.arcs import StateTable
+from symrel.model.builder import Model, Origin, from_arrays
 from symrel.model.system import Time
 from symrel.text.expressions import located, substitute
 
@@ -64,27 +64,15 @@ def read_prism(
         raise ModelError(f'"up" is not the opposite of "down". {_say_which(labels)}')
     if not ups.any():
         raise ModelError(f"no state that is reached is up. {_say_which(labels)}")
-    model = Model(names[ups].tolist(), names[~ups].tolist(), name=name, start=names[0], time=time)
+    # Only now is it known which constants have shaped the graph.
+    final = cache(partial(substitute, values={Symbol(n): x for n, x in scope.settled.items()}))
+    arcs = graph.transitions()
+    arcs = arcs._replace(weights=arcs.weights.map(final))
+    model = from_arrays(Model, names.tolist(), ups, arcs, name, time)
     for label, members in sets.items():
         model.busy(label, names[members].tolist())
-    return _with_weights(model, graph, ups, rewards)
-
-
-def _with_weights(
-    model: Model, graph: Graph, ups: Mask, rewards: Mapping[str, StateTable]
-) -> Model:
-    """Add the transitions, rewards and values, with the constants that shaped the graph put in."""
-    modules, scope = graph.modules, graph.modules.scope
-    settled = {Symbol(name): value for name, value in scope.settled.items()}
-
-    @cache
-    def final(expr: Expr) -> Expr:
-        return substitute(expr, settled)
-
-    arcs = graph.transitions()
-    set_transitions(model, ups, arcs._replace(weights=arcs.weights.map(final)))
-    for title, rates in rewards.items():
-        model.earns(title, rates.map(final))
+    for title, table in rewards.items():
+        model.earns(title, table.map(final))
     free = [name for name in scope.doubles() if name not in scope.settled]
     sums = tuple((place, tuple(map(final, found))) for found, place in modules.assumed.items())
     model.origin = Origin(scope.settled, frozenset(free), sums)

@@ -4,17 +4,25 @@ Like units are counted, and so are those under repair, which is an exact lumping
 the single units. Only the queue of those that wait, first come first served, keeps its order.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import groupby
+from operator import mul
 from typing import NamedTuple
 
 from sympy import S
 
-from symrel.model.blocks.block import Block
+from symrel.errors import ModelError
+from symrel.model.blocks.block import Block, whole_number
 from symrel.model.blocks.clocks import Clocks, Marks, Timing
-from symrel.model.blocks.structure import Structure
+from symrel.model.blocks.structure import read_structure
+from symrel.model.exploration import Graph, Successors, TooManyStates, explore
+from symrel.text.arguments import finite_number
 from symrel.text.expressions import located
+
+MAX_BLOCKS = 200
+MAX_PLANT_STATES = 100_000  # a search reaches this in seconds
 
 
 class Units(NamedTuple):
@@ -31,33 +39,56 @@ class Configuration(NamedTuple):
 
 
 class Plant:
-    """The blocks with their structure and their repair discipline."""
+    """The blocks with their structure and repair discipline, as `Model.from_blocks` takes them."""
 
     def __init__(
         self,
-        blocks: Sequence[Block],
-        structure: Structure,
+        blocks: Iterable[Block],
+        up: str | None,
         crews: int,
-        *,
         priority: bool,
         fail_while_down: bool,
     ) -> None:
-        self.blocks, self.crews, self.fail_while_down = blocks, crews, fail_while_down
-        self._structure = cache(structure)
+        self.blocks = blocks = _checked(blocks)
+        for argument, flag in (("priority", priority), ("fail_while_down", fail_while_down)):
+            if flag not in (True, False):
+                raise ModelError(f"{argument} is {flag!r:.60}. Make it true or false.")
+        with located("The structure `up`"):
+            self._structure = cache(read_structure(up, [block.name for block in blocks]))
+        self.crews, self.fail_while_down = whole_number(crews, "crews"), fail_while_down
+        self._product = cache(mul)
         # Within one block the two disciplines are the same, and priority needs no queue.
         self.priority = priority or sum(block.repair is not None for block in blocks) < 2
         self.lives: list[Clocks] = []
         self.repairs: list[Clocks] = []
         ahead = 0  # the units that may pre-empt those of the next block
         for block in blocks:
-            key, most = block.key, min(crews, block.count)
-            yields = priority and ahead + most > crews
+            key, most = block.key, min(self.crews, block.count)
+            pauses = priority and ahead + most > self.crews
             repair = S.Zero if block.repair is None else block.repair
             with located(f"Block {block.name!r}"):
                 names = f"{key}_life", f"{key}_life"
                 self.lives.append(Clocks.of(block.failure, names, block.active(0), ordered=False))
-                self.repairs.append(Clocks.of(repair, (key, f"{key}_repair"), most, ordered=yields))
+                self.repairs.append(Clocks.of(repair, (key, f"{key}_repair"), most, ordered=pauses))
             ahead += 0 if block.repair is None else block.count
+        clocks = (*self.lives, *self.repairs)
+        self.activities = {name: c.law for c in clocks if c.law for name in c.activities}
+
+    def explore(self, max_states: int) -> Graph[Configuration]:
+        """The configurations that can be reached."""
+        if self.fewest_states() <= finite_number(max_states, "max_states"):
+            with suppress(TooManyStates):
+                graph = explore(self.start(), self.successors, self.is_up, max_states)
+                if graph.is_up.any():
+                    return graph
+                raise ModelError(
+                    "The structure `up` holds in no state that can be reached. Correct it."
+                )
+        queue = "" if self.priority else " With priority, a state need not hold a queue's order."
+        raise ModelError(
+            f"The blocks make more than {max_states:,} states. Put like units into one block, use "
+            f"fewer units or constant rates, or raise max_states in Model.from_blocks.{queue}"
+        )
 
     def start(self) -> Configuration:
         pairs = zip(self.blocks, self.lives, strict=True)
@@ -89,6 +120,15 @@ class Plant:
             served.append(min(ready, free))
             free -= served[-1]
         return served
+
+    def successors(self, at: Configuration) -> Successors[Configuration]:
+        transitions, ends = [], {}
+        for timing, target in self.events(at):
+            if timing.activity:
+                ends[timing.activity] = target
+            else:
+                transitions.append((target, self._product(timing.multiple, timing.rate)))
+        return transitions, {name: {ends[name]: 1} for name in self.activities if name in ends}
 
     def events(self, at: Configuration) -> Iterator[tuple[Timing, Configuration]]:
         """Each failure, each end of a repair, and each step to a next phase."""
@@ -158,3 +198,17 @@ class Plant:
         return (
             f"{number} × " * (number > 1) + self.blocks[place].name + f" ({detail})" * bool(detail)
         )
+
+
+def _checked(blocks: Iterable[Block]) -> list[Block]:
+    listed = list(blocks) if isinstance(blocks, Iterable) else [blocks]
+    if not listed or not all(isinstance(block, Block) for block in listed):
+        raise ModelError(f"`blocks` is {blocks!r:.60}. Give a list of one sr.Block or more.")
+    if len(listed) > MAX_BLOCKS:
+        raise ModelError(f"There are more than {MAX_BLOCKS} blocks. Put like units into one.")
+    keys = ["repair"]  # as in busy_repair, which is that of all blocks
+    for block in listed:
+        if block.key in keys:
+            raise ModelError(f"Block {block.name!r}: busy_{block.key} is taken. Rename the block.")
+        keys.append(block.key)
+    return listed
