@@ -27,7 +27,17 @@ def y(i, k):
 def system(y):
     """The model, for repair rates y(i, k)."""
     model = sr.Model(
-        name="Janaki Ram and Venkata Ramudu", up=["W", "R", "V", "last"], down=["D2", "D1"]
+        name="Janaki Ram and Venkata Ramudu",
+        up={
+            "W": "Component 1 working, component 2 in cold standby",
+            "R": "Component 1 under repair, component 2 working",
+            "V": "Component 1 working, component 2 under repair",
+            "last": "Component 1 failed for the last time, component 2 working",
+        },
+        down={
+            "D2": "Component 1 under repair, component 2 waiting for repair",
+            "D1": "Component 2 under repair, component 1 waiting for repair",
+        },
     )
     k = model.counter("k", steps_on=[("R", "W"), ("D2", "V")])
     for state, rates, cost in [

@@ -13,8 +13,19 @@ import symrel as sr
 
 general = sr.Model(
     name="Malik and Upma, general distributions",
-    up=["S0", "S1", "S2", "S3", "S4"],
-    down=["S5", "S6", "S7", "S8"],
+    up={
+        "S0": "Main unit operating, duplicate in cold standby",
+        "S1": "Main unit under preventive maintenance, duplicate operating",
+        "S2": "Main unit under repair, duplicate operating",
+        "S3": "Main unit operating, duplicate being replaced",
+        "S4": "Main unit in cold standby, duplicate operating",
+    },
+    down={
+        "S5": "Maintenance continues, duplicate waiting for replacement",
+        "S6": "Replacement continues, main unit waiting for repair",
+        "S7": "Repair continues, duplicate waiting for replacement",
+        "S8": "Replacement continues, main unit waiting for maintenance",
+    },
 )
 general.transition("S0", "S1", "alpha_0")
 general.transition("S0", "S2", "lambda")

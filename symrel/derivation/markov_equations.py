@@ -17,7 +17,7 @@ from symrel.algebra.gth import Field, Row, eliminate
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.derivation.terms import state_labels
 from symrel.derivation.visits import leaves
-from symrel.errors import Error, TooLarge
+from symrel.errors import NoFormula, TooLarge
 from symrel.kernel.discrete_time import age_count
 from symrel.kernel.overlap import phase_count
 from symrel.kernel.state_space import Chain, unfold
@@ -53,7 +53,7 @@ class MarkovChain:
     @classmethod
     def of(cls, system: System) -> "MarkovChain":
         if names := with_memory(system):
-            raise Error(
+            raise NoFormula(
                 f"The states form no Markov chain, since activity {names[0]!r} is not memoryless. "
                 "Make it exponential (in discrete time, geometric and never paused), or ask "
                 "solution.working for the regenerative point technique."

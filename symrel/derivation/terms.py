@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from symrel.derivation.generator_matrices import Generators
 from symrel.derivation.state_labels import counted, node_labels
-from symrel.errors import Error
+from symrel.errors import Error, ModelError, TooLarge
 from symrel.kernel.rewards import is_probability, is_rate, reward_of
 from symrel.kernel.state_space import unfold, until_failure
 from symrel.kernel.symbolic.semi_markov import Kernel, Passage
@@ -21,15 +21,16 @@ from symrel.text.names import fresh
 
 KERNEL = ("p", "m", "q*", "mu", "w", "n")  # the kinds of term that are in the parameters
 STAGE = "The stage number, that is, the number of events that have occurred in the cycle."
-_REDUCED = "from state {i} to state {j}, directly or through states eliminated before both"
-_ESCAPE = "The probability of passing from state {i} to a state not yet eliminated"
+_REDUCED = "from state {i} to state {j} after the elimination of intermediate states"
+_ABSORBING = "with the down states absorbing"
+_ESCAPE = "The probability of a transition from state {i} to another state of the reduced chain"
 _SOJOURN = "from entry into state {i} to the next regeneration"
 _CYCLE = "between two successive visits to the base state {base}"
 _UNTIL = "until system failure or a return to the base state {base}"
 _DIRECTLY = "from state {i}, directly or through eliminated states"
 _TO_STAGE_END = {
     "tau": "time",
-    "theta": "time or count that accrues to a measure",
+    "theta": "contribution to the measure concerned",
     "rho": "net cost or reward",
     "g": "growth factor of later costs or rewards",
 }
@@ -37,30 +38,30 @@ _TO_STAGE_END = {
 MEANINGS = {
     "p": "The transition probability from regenerative state {i} to state {j}.",
     "m": "The contribution of the transition to state {j} to the mean sojourn time in state {i}.",
-    "q*": "The transform of the kernel density of the transition from state {i} to state {j}.",
+    "q*": "The transform of the kernel density from state {i} to state {j}.",
     "mu": f"The mean sojourn time {_SOJOURN}.",
-    "w": f"The expected time or reward that accrues to a measure {_SOJOURN}.",
-    "n": f"The expected number of events or the reward that accrues to a measure {_SOJOURN}.",
+    "w": f"The expected time in the states concerned, or reward earned, {_SOJOURN}.",
+    "n": f"The expected number of the events concerned, or reward earned, {_SOJOURN}.",
     "U": f"The expected number of visits to state {{i}} {_UNTIL}.",
     "U*": f"The transform of the rate of visits to state {{i}} {_UNTIL}.",
-    "a": f"The probability of passing without system failure {_REDUCED}.",
-    "a*": f"The transform of the density of the time to pass without system failure {_REDUCED}.",
-    "a escape": _ESCAPE + ", or to a down state, before returning.",
+    "a": f"The transition probability {_REDUCED}, {_ABSORBING}.",
+    "a*": f"The transform of the kernel density {_REDUCED}, {_ABSORBING}.",
+    "a escape": f"{_ESCAPE}, {_ABSORBING}.",
     "f": f"The probability of reaching a down state {_DIRECTLY}.",
     "D escape": "The probability of system failure before a return to the base state {base}.",
     "Y*": "The transform of the rate of visits to state {i} until a return to state {base}.",
-    "c*": f"The transform of the density of the time to pass {_REDUCED}.",
+    "c*": f"The transform of the kernel density {_REDUCED}.",
     "V": f"The expected number of visits to state {{i}} {_CYCLE}.",
-    "b": f"The probability of passing {_REDUCED}.",
-    "b escape": _ESCAPE + " before returning.",
+    "b": f"The transition probability {_REDUCED}.",
+    "b escape": f"{_ESCAPE}.",
     "D cycle": f"The mean time {_CYCLE}.",
-    "N": f"The expected time, count or reward that accrues to a measure {_CYCLE}.",
+    "N": f"The numerator of a measure: the expected time, count or reward {_CYCLE}.",
     "N life": f"The mean time {_UNTIL}, starting from that state.",
     "p*": "The discounted transition probability from regenerative state {i} to state {j}.",
     "mu*": f"The discounted mean sojourn time {_SOJOURN}.",
-    "w*": f"The discounted time or reward that accrues to a measure {_SOJOURN}.",
+    "w*": f"The discounted time in the states concerned, or reward earned, {_SOJOURN}.",
     "V stage": "The expected number of visits to state {i} per traversal of a loop in a stage.",
-    "b stage": f"The weighted probability of passing {_REDUCED}.",
+    "b stage": f"The weighted transition probability {_REDUCED}.",
     "f stage": f"The probability of reaching the end of the stage {_DIRECTLY}.",
     "r": "The transition rate from state {i} to state {j}; equal rates have the same symbol.",
     "pi": "The probability that a stage begins in state {i}.",
@@ -157,7 +158,7 @@ class Terms:
         try:
             for node in self.whole.entries:
                 self.whole.time(node)
-        except Error as error:
+        except (TooLarge, ModelError) as error:
             return error
         return None
 
@@ -194,8 +195,21 @@ class Terms:
             self.sojourn(self.first_passage, self._twins[label])
         return self.define("mu", kernel.time(node), (label,))
 
+    def sojourns(self) -> list[Symbol]:
+        """The μ_i of both kernels."""
+        return [self.sojourn(kernel, node) for kernel in self.kernels for node in kernel.entries]
+
+    def probabilities(self) -> list[Symbol]:
+        """The p_ij of both kernels."""
+        return [self.probability(k, passage) for k in self.kernels for passage in k.passages]
+
+    def gains(self) -> list[Expr]:
+        """The gain of every steady-state measure in every regenerative state."""
+        rates = () if self.beyond else filter(is_rate, built_in(self.system))
+        return [self.gain(name, node) for name in rates for node in self.whole.entries]
+
     def gain(self, name: str, node: int) -> Expr:
-        """The expected time or count that accrues to a measure in one regeneration period."""
+        """The expected reward of a measure in one regeneration period."""
         return self.sojourn(self.first_passage, node) if name == "mtsf" else self._gains(node)[name]
 
     def symbol(self, kind: str, labels: tuple[str, ...], via: str = "", prime: str = "") -> Symbol:
@@ -233,7 +247,7 @@ class Terms:
             for kernel in self.kernels:
                 for passage in kernel.passages:
                     of(kernel, passage)
-        except Error as error:
+        except (TooLarge, ModelError) as error:
             return error
         return None
 

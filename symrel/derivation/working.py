@@ -12,7 +12,7 @@ from symrel.algebra.gth import Polynomials, Row, eliminate
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.derivation.terms import Terms
 from symrel.display import Displayed
-from symrel.errors import Error
+from symrel.errors import Error, NoFormula
 from symrel.kernel.renewal_equations import LOST
 from symrel.kernel.rewards import is_rate
 from symrel.kernel.state_space import Chain
@@ -305,8 +305,7 @@ class Working(Displayed):
             ):
                 names += [of(kernel, passage) for passage in kernel.passages]
             names += [terms.sojourn(kernel, node) for node in kernel.entries]
-        for name in () if terms.beyond else filter(is_rate, built_in(self._system)):
-            names += [terms.gain(name, node) for node in terms.whole.entries]
+        names += terms.gains()
         return {x.name: terms.defined[x].value for x in names if isinstance(x, Symbol)}
 
     @property
@@ -369,7 +368,7 @@ class Working(Displayed):
         eliminate(rows, start, Polynomials(ring))
         totals = rows[start].totals
         if len(rows) > 1 or not totals[start]:
-            raise Error("The process has several recurrent classes, so it has no single N/D.")
+            raise NoFormula("The process has several recurrent classes, so it has no single N/D.")
         sign = one if totals[start].num.coeffs()[-1] > 0 else -one
         visits = {n: (sign * totals[n]).expression() for n in kernel.entries if n in totals}
         return visits, (sign * rows[start].weights.get(LOST, ring.ratio(0))).expression()
@@ -398,7 +397,7 @@ class Working(Displayed):
 
 def _start(chain: Chain) -> int:
     if len(chain.start) > 1 or chain.terminal & chain.start.keys():
-        raise Error("The process does not start in one up state, so N and D have no single form.")
+        raise NoFormula("The process does not start in one up state, so it has no single N/D.")
     return next(iter(chain.start))
 
 
@@ -409,5 +408,5 @@ def _recurrent_node(kernel: Kernel) -> int:
         *(reach([n], following.__getitem__) for n in following)
     )
     if not common or not following[min(common)]:
-        raise Error("An absorbing state or a second recurrent class leaves no single N/D.")
+        raise NoFormula("An absorbing state or a second recurrent class leaves no single N/D.")
     return min(common)

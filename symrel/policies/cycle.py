@@ -20,7 +20,7 @@ from symrel.algebra.rational_functions import Ring
 from symrel.derivation.simplification import operations
 from symrel.derivation.steps import NO_DERIVATION
 from symrel.derivation.value_names import earned, labelling
-from symrel.errors import Error, TooLarge
+from symrel.errors import ModelError, NumericalError, TooLarge
 from symrel.kernel.renewal_equations import LOST, Equations, ingredients
 from symrel.kernel.rewards import Reward, reward_of, time_in
 from symrel.kernel.subordinated import RegenerationPeriod
@@ -143,7 +143,7 @@ class Cycle(Generic[Number]):
         survives = survival_of(growth)
         solved = Equations(stage.chain, periods, rewards, field, sink=sink, survives=survives)
         if not solved.absorbs():
-            raise Error(
+            raise ModelError(
                 "A cycle may never end: from some state, no path leads to an event of the "
                 "replacement. Add the missing transition, or check for a rate of zero."
             )
@@ -226,14 +226,14 @@ class ClosedCycle(Cycle[Expr]):
             elif base not in self._margins:
                 margin *= base
         if margin.has(self.stages.index):
-            raise Error(
+            raise NumericalError(
                 "Whether the expected cost is finite depends on the stage, so it has no one "
                 "formula. sr.compile(solution) checks each stage and gives the numbers."
             )
         if margin != 1 and sign:
             self._margins[sign * margin] = None
         elif sign <= 0:
-            raise Error(f"{_DIVERGES}.")
+            raise NumericalError(f"{_DIVERGES}.")
 
     def _check_levels(self, stage: Stage, last: Expr) -> None:
         index = self.stages.index

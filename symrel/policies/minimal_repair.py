@@ -18,7 +18,7 @@ from sympy import Expr, S
 from symrel.algebra.graphs import reach
 from symrel.algebra.partial_fractions import over_roots_reduced
 from symrel.algebra.special import evaluate
-from symrel.errors import Error, ModelError, TooLarge
+from symrel.errors import ModelError, TooLarge
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
 from symrel.kernel.subordinated import Link, SubordinatedChain
@@ -129,7 +129,9 @@ def _hazard(life: Law, t: Expr) -> Expr:
 def _closed_hazard(life: Law, t: Expr) -> Expr:
     hazard = _hazard(life, t)
     if hazard.has(S.ComplexInfinity) or (t - life.support()[1]).is_nonnegative:
-        raise Error(f"A cycle of {t} outlasts the minimally repaired life {life!r}. Shorten it.")
+        raise ModelError(
+            f"A cycle of {t} outlasts the minimally repaired life {life!r}. Shorten it."
+        )
     if hazard.is_number and hazard.has(sympy.log):
         # sympy takes the logarithm of what rounds to 1 as exactly 0.
         ended = evaluate(1 - expectations.survival(life, t))
@@ -174,7 +176,7 @@ def _power(term: Expr) -> Expr | None:
 def _weighted(hazard: Expr, laws: dict[str, Law], s: Expr, order: int) -> Expr:
     """That integral for one term of the hazard."""
     if s == 0 and not laws:
-        raise Error("A cycle may never end, and nor do its minimal repairs. Check the rates.")
+        raise ModelError("A cycle may never end, and nor do its minimal repairs. Check the rates.")
     if (power := _power(hazard)) is not None:
         factor, degree = hazard.xreplace({AGE: S.One}), order + power + 1
         if not laws:

@@ -55,7 +55,7 @@ def declaration(
     yield from _transition_table(system, notation)
     sets = list(_sets(system, setter))
     if system.activities:
-        header = ["Activity or set", "Distribution", "States"]
+        header = ["Activity" + " or set" * bool(system.busy), "Distribution", "States"]
         yield Table(header, sets, caption="Activities and distributions.", label="tab:activities")
     elif sets:
         rows = [[name, states] for name, _, states in sets]
@@ -233,17 +233,21 @@ def _policy(system: System, setter: Typesetter) -> Iterator[Block]:
         yield Table(["State or transition", kind], amounts, caption=f"{kind}s.", label="tab:costs")
     for counter in policy.counters.values():
         name, steps = Math(setter.inline(counter.symbol)), _transitions(symbols, counter.steps)
-        words = f" starts at {counter.start} and increases by one at each transition "
-        yield Paragraph(["The counter ", name, words, *steps, "."])
+        start = f" starts at {counter.start} and increases by one at each transition "
+        yield Paragraph(["The counter ", name, start, *steps, "."])
     if rule:
         count, price = (Math(setter.inline(value)) for value in (rule.count, rule.cost))
-        events = ["Each transition ", *_transitions(symbols, rule.events), " counts as an event. "]
-        events += ["After " if rule.final else "At "]
-        events += ["the first event"] if rule.count == 1 else ["event ", count]
-        final = ["passes through ", *_states(symbols, rule.final, " and "), " and "]
-        events += [", the system ", *final * bool(rule.final), "is replaced by a new one"]
-        events += [" at cost ", price] * (rule.cost != 0)
-        yield Paragraph([*events, ". The time between two replacements is a renewal cycle."])
+        words = ["A transition ", *_transitions(symbols, rule.events), " is called an event. "]
+        if rule.count == 1:
+            words += ["At the first event, the system "]
+        else:
+            words += ["When the number of events reaches ", count, ", the system "]
+        if rule.final:
+            words += ["passes through state", "s" * (len(rule.final) > 1), " "]
+            words += [*_states(symbols, rule.final, " and "), ", after which it "]
+        words += ["is replaced by a new and identical one"]
+        words += [" at cost ", price] * (rule.cost != 0)
+        yield Paragraph([*words, ". The time between successive replacements is a renewal cycle."])
     if policy.discount is not None:
         rate = Math(setter.inline(policy.discount))
         yield Paragraph([f"{kind}s are discounted continuously at rate ", rate, "."])

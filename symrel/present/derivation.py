@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator
 
-from sympy import Expr
-
 from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, steps_to
 from symrel.derivation.terms import Terms
-from symrel.errors import Error
+from symrel.errors import Error, NoFormula, TooLarge
 from symrel.kernel.renewal_equations import PERIODS
-from symrel.kernel.rewards import is_rate
-from symrel.model.measures import built_in
 from symrel.model.system import System
 from symrel.present.arrows import drawn_system
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph
@@ -23,17 +19,20 @@ from symrel.present.kernel_section import kernel_sections, named_law
 from symrel.present.markov_section import applies, markov_sections
 from symrel.present.particular import generalisations, particular_case
 from symrel.present.policy_section import optimality_section, policy_measure, stage_section
-from symrel.present.results import MINOR, UNREACHED, Results
+from symrel.present.results import MINOR, NO_RESULT, UNREACHED, Results
 from symrel.solution import Solution
 
 _MOST_STATES = 30  # beyond this, the derivation is too long to read
 _MOST_STEPS = 300
 # The measures whose recursive relations are also written as transforms.
 _MAJOR = {
-    "mtsf": "follows from the embedded Markov chain with absorbing down states. ",
-    "availability": "follows from the renewal reward theorem. ",
+    "mtsf": "is evaluated on the embedded Markov chain with absorbing down states. ",
+    "availability": "is evaluated by the renewal reward theorem. ",
 }
-_OF_A_POLICY = ("cycle_length", "_cost", "_reward", "_rate")
+_OF_A_POLICY = (
+    *("cycle_length", "cycle_cost", "cost_rate", "discounted_cost"),
+    *("cycle_reward", "reward_rate", "discounted_reward"),
+)
 
 
 def derivation(solution: Solution, contents: Contents) -> Iterator[Block]:
@@ -44,7 +43,7 @@ def derivation(solution: Solution, contents: Contents) -> Iterator[Block]:
         try:
             body, terms = _body(general, results, contents)
             break
-        except Error as error:
+        except NO_RESULT as error:
             reason = error
     else:
         results, opening = _start(solution, solution, contents)
@@ -83,17 +82,22 @@ def _body(case: Solution, results: Results, contents: Contents) -> tuple[list[Bl
 
 
 def _policy(results: Results, contents: Contents) -> Iterator[Block]:
-    """The stages of the renewal cycle, the measures, and the optimality conditions."""
-    solution, chosen = results.solution, results.wanted
+    """The stages of the renewal cycle, its cost, the optimality conditions, and other measures."""
+
+    def sections(names: list[str], level: int) -> Iterator[Block]:
+        for name in names:
+            yield from (Heading(results.title(name), level), *policy_measure(results, name))
+
     yield from stage_section(results) if "transitions" in contents else ()
-    for name in solution if "measures" in contents else ():
-        own = name in solution.formulas
-        if name in chosen:
-            yield Heading(results.title(name), 1 if own or name.endswith(_OF_A_POLICY) else 2)
-            yield from policy_measure(results, name)
-        last = name == built_in(solution.system)[-1]  # the user's own measures come after it
-        if last and {"cost_rate", "reward_rate", "cycle_length"} & set(chosen):
-            yield from optimality_section(results)
+    chosen = results.wanted if "measures" in contents else []
+    own = [name for name in chosen if name in results.solution.formulas]
+    main = [name for name in chosen if name in _OF_A_POLICY]
+    yield from sections(main, 1)
+    if {"cost_rate", "reward_rate", "cycle_length"} & set(main):
+        yield from optimality_section(results)
+    if others := [name for name in chosen if name not in main + own]:
+        yield from (Heading("Other measures of the policy"), *sections(others, 2))
+    yield from sections(own, 1)
 
 
 def _regenerative(
@@ -134,17 +138,13 @@ def _unreached(results: Results) -> Iterator[Block]:
 
 def _terms(system: System, solution: Solution) -> Terms:
     if len(system.states) > _MOST_STATES:
-        raise Error(f"the model has more than {_MOST_STATES} states.")
+        raise TooLarge(f"the model has more than {_MOST_STATES} states.")
     terms = Terms(system, solution.bound.parameters, solution.max_terms, all_phases=False)
     if terms.readings and len(terms.whole.entries) > _MOST_STATES:
-        raise Error(f"residual times make over {_MOST_STATES} regenerative states.")
+        raise TooLarge(f"residual times make over {_MOST_STATES} regenerative states.")
     # Deriving each term here raises the reason why one has no formula.
-    found: list[Expr] = [terms.probability(k, p) for k in terms.kernels for p in k.passages]
-    found += [terms.sojourn(kernel, node) for kernel in terms.kernels for node in kernel.entries]
-    for name in () if terms.beyond else filter(is_rate, built_in(system)):
-        found += [terms.gain(name, node) for node in terms.whole.entries]
-    if not found:
-        raise Error("the model has no transitions.")
+    if not [*terms.probabilities(), *terms.sojourns(), *terms.gains()]:
+        raise NoFormula("the model has no transitions.")
     return terms
 
 
@@ -166,7 +166,7 @@ def _derived(results: Results, parts: Parts, name: str) -> Iterator[Block]:
     elif name in PERIODS:
         words = [f"Dividing the steady-state {PERIODS[name]} by the failure frequency gives"]
     else:
-        words = [*limit, "We obtain"]
+        words = [*limit, "The renewal reward theorem gives"]
     rows = results.notation.rows(steps, results.measures)
     if short := results.closed_form(name, short=True) or results.written_out(name, steps):
         rows += [row for row in short if row != rows[-1]]

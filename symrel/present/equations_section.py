@@ -24,7 +24,12 @@ _FUNCTIONS = {
     "busy": ("B", "W", "probability that {} at time "),
     "frequency": ("C", "L", "expected number of {} up to time "),
 }
-_GENERIC = {"busy": "the server is busy", "frequency": "system failures, or of the events named,"}
+_GENERIC = {"busy": "the server is busy", "frequency": "the events concerned"}
+_CONVOLUTION = r"\ast"
+_OF_A_PERIOD = (
+    "The expected number of the events concerned up to time {t} or the next regeneration, "
+    "whichever comes first. Only its limit for large {t} is needed in the steady state."
+)
 
 
 class Renewal:
@@ -40,15 +45,15 @@ class Renewal:
 
     def blocks(self, *, in_full: bool) -> Iterator[Block]:
         """The equations and their solution; `in_full`, also the transformed equations."""
-        self._explain()
         absorbing = "Regarding the down states as absorbing, we" if self.name == "mtsf" else "We"
-        relations = f"{absorbing} have the recursive relations (Markov renewal equations)"
-        transforms = f"Taking {_transform(self.kernel.discrete)}s of these relations gives"
-        for lead, star in [([*self._definition(), relations], ""), ([transforms], "*")][
-            : 1 + in_full
-        ]:
-            yield Paragraph(lead)
-            yield Equations([self._equation(node, star) for node in self.kernel.entries])
+        relations = f"{absorbing} have the following recursive relations"
+        relations += ":" if _CONVOLUTION in self.notation.legend else " (Markov renewal equations):"
+        self._explain()
+        yield Paragraph([*self._definition(), relations])
+        yield Equations([self._equation(node, "") for node in self.kernel.entries])
+        if in_full:
+            yield Paragraph(f"Taking {_transform(self.kernel.discrete)}s of these relations gives")
+            yield Equations([self._equation(node, "*") for node in self.kernel.entries])
         try:
             lead = [f"Taking {_transform(self.kernel.discrete)}s and solving as before,"]
             if in_full or not self.notation.legend.get(self._generic("A")):
@@ -60,7 +65,7 @@ class Renewal:
             yield Paragraph(f"Their solution is omitted, since {error}.")
 
     def limit(self, left: Math) -> list[str]:
-        """The measure by the final value theorem. The MTSF depends on the initial state."""
+        """The measure as a limit of its transform. The MTSF depends on the initial state."""
         first = next(iter(self.kernel.entries))
         starts = [self.terms.labels[state] for state in self.terms.system.start]
         if self.name == "mtsf":
@@ -72,13 +77,11 @@ class Renewal:
         end, factor = (1, rf"\left(1 - {s}\right)") if self.kernel.discrete else (0, s)
         factor = {"mtsf": "", "frequency": f"{factor}^{{2}}"}.get(self.family, factor)
         transform = f"{self._at(self.unknown, first, '*')}({s})"
-        return [
-            "By the final value theorem, ",
-            left,
-            " is the limit ",
-            Math(rf"\lim_{{{s} \to {end}}} {factor} {transform}"),
-            ". ",
-        ]
+        limit = Math(rf"\lim_{{{s} \to {end}}} {factor} {transform}")
+        if self.name == "mtsf":
+            total = "sum" if self.kernel.discrete else "integral"
+            return [f"The MTSF is the {total} of the reliability over all time, ", limit, ". "]
+        return ["By the final value theorem, ", left, " is equal to ", limit, ". "]
 
     def _generic(self, letter: str, subject: str = "") -> Math:
         name = function(self.notation, letter, self.notation.letter("i"), subject)
@@ -101,15 +104,14 @@ class Renewal:
     def _explain(self) -> None:
         notation = self.notation
         (variable,) = variable_of(notation, self.terms).values()
-        notation.legend[r"\ast"] = [
+        notation.legend[_CONVOLUTION] = [
             f"Convolution; as a superscript, the {_transform(self.kernel.discrete)}. Its argument ",
             *(Math(notation.setter.inline(variable)), " is omitted where it is clear."),
         ]
         meaning = [f"The {self.meaning.format(_GENERIC.get(self.family))}", Math(self.time)]
         notation.legend[self._generic(self.unknown)] = [*meaning, *notation.given()]
         if self.free == "L":
-            words = "The same as {C}, but counted only up to and including the next regeneration."
-            notation.legend[self._generic("L")] = filled(words, C=self._generic("C"))
+            notation.legend[self._generic("L")] = filled(_OF_A_PERIOD, t=Math(self.time))
 
     def _at(self, letter: str, node: int, star: str, before: bool = False) -> str:
         label = self.terms.label(self.kernel, node)

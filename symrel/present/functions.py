@@ -10,11 +10,13 @@ from symrel.laws import evaluated
 from symrel.text import functions
 
 _OF_A_LAW: dict[type, str] = {
-    functions.survival: "The survival function of the distribution.",
-    functions.density: "The probability density function of the distribution.",
-    functions.lst: "The Laplace–Stieltjes transform of the distribution; primes are derivatives.",
-    functions.mean: "The mean of the distribution.",
-    functions.renewal: "The renewal function of the distribution.",
+    functions.survival: "The survival function of the distribution {law}.",
+    functions.density: "The probability density function of the distribution {law}.",
+    functions.lst: (
+        "The Laplace–Stieltjes transform of the distribution {law}; primes denote derivatives."
+    ),
+    functions.mean: "The mean of the distribution {law}.",
+    functions.renewal: "The renewal function of the distribution {law}.",
 }
 _OF_A_LAW[evaluated.survival] = _OF_A_LAW[functions.survival]
 _OF_A_LAW[evaluated.density] = _OF_A_LAW[functions.density]

@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.derivation.steps import definitions
 from symrel.derivation.terms import Terms
-from symrel.errors import Error
+from symrel.errors import ModelError, TooLarge
 from symrel.kernel.rewards import reward_of
 from symrel.kernel.symbolic.expectations import moment, survival
 from symrel.kernel.symbolic.semi_markov import Kernel, Passage
@@ -38,9 +38,8 @@ def kernel_sections(notation: Notation, terms: Terms) -> Iterator[Block]:
         yield Equations(notation.rows(definitions(terms, passages)))
     else:
         yield from _table(notation, terms, passages)
-    times = [terms.sojourn(kernel, node) for kernel in terms.kernels for node in kernel.entries]
     yield Paragraph("The mean sojourn times are")
-    yield Equations(notation.rows(definitions(terms, times)))
+    yield Equations(notation.rows(definitions(terms, terms.sojourns())))
     if has_transforms(terms):
         transforms = definitions(terms, [terms.transform(*found) for found in passages.values()])
         kind = "generating functions" if terms.whole.discrete else "Laplace transforms"
@@ -131,7 +130,7 @@ def _in_time(
     lead = "The non-zero elements of the semi-Markov kernel are"
     yield from _functions(notation, lead, kernel_in_time, missing)
 
-    def presences(letter: str, name: str, subject: str = "") -> dict[str, Callable[[], Expr]]:
+    def local_kernel(letter: str, name: str, subject: str = "") -> dict[str, Callable[[], Expr]]:
         kernel = terms.kernel(name)
         inside = reward_of(kernel.chain, name).per_time
         return {
@@ -143,10 +142,10 @@ def _in_time(
 
     busy: dict[str, Callable[[], Expr]] = {}
     for name in terms.system.sets():
-        busy |= presences("W", f"busy_{name}", name)
+        busy |= local_kernel("W", f"busy_{name}", name)
     for letter, words, found in (
-        ("Z", "the system has not failed by", presences("Z", "reliability")),
-        ("M", "the system is up at", presences("M", "availability")),
+        ("Z", "the system has not failed by", local_kernel("Z", "reliability")),
+        ("M", "the system is up at", local_kernel("M", "availability")),
         ("W", "the server is busy at", busy),
     ):
         if found:
@@ -170,7 +169,7 @@ def _functions(
         left = f"{name}({notation.letter('t')})"
         try:
             value = value_of()
-        except Error:
+        except (TooLarge, ModelError):
             missing.append(Math(left))
         else:
             rows += notation.setter.equations(left, compact(value)) if value != 0 else []

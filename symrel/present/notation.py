@@ -7,6 +7,7 @@ from dataclasses import replace
 from sympy import Expr, Function, S, Symbol
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.canonical import operands
 from symrel.algebra.special import rewritten
 from symrel.derivation.state_labels import Reading
 from symrel.derivation.steps import Steps
@@ -60,8 +61,11 @@ _SCRIPT = {
 }
 _ABBREVIATION = "An abbreviation for a subexpression, defined where it first appears."
 _VIA = "The non-regenerative state through which the transition takes place."
-_VARIANT = "Distinguishes the quantities of one state by measure or by cost component."
-_PRIME = "The value with repair after system failure, if not that with absorbing down states."
+_VARIANT = "An index that distinguishes the measures or the cost components of one state."
+_PRIME = (
+    "A prime indicates that repair continues after system failure. The unprimed quantity treats "
+    "the down states as absorbing."
+)
 _MOST_LABELS = 30
 _OF_PAIRS = ("p", "q", "m")
 
@@ -161,7 +165,8 @@ class Notation:
     def explained(self, labels: Mapping[State, str]) -> Iterator[Block]:
         """The legend, and which state a subscript stands for where that is not plain."""
         for words, specimen in list(self.setter.functions.items()):
-            self.legend[self.setter.inline(specimen)] = words
+            law = Math(self.setter.inline(operands(specimen)[0])) if "{law}" in words else ""
+            self.legend[self.setter.inline(specimen)] = filled(words, law=law)
         for letter in self.setter.script_letters():
             self.legend[rf"\mathcal{{{letter}}}"] = _SCRIPT.get(letter, _ABBREVIATION)
         if self.legend:

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.derivation.terms import Terms
-from symrel.errors import Error, ModelError, TooLarge
+from symrel.errors import ModelError, TooLarge
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
@@ -16,7 +16,7 @@ from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, li
 from symrel.present.compact import compact
 from symrel.present.markov_section import markov_case
 from symrel.present.pieces import decimal
-from symrel.present.results import Results
+from symrel.present.results import NO_RESULT, Results
 from symrel.present.typesetter import Equation
 from symrel.solution import Solution, solve
 from symrel.text.expressions import to_expression
@@ -72,9 +72,7 @@ def _has_open_count(solution: Solution) -> bool:
 def _kernel(results: Results, terms: Terms) -> Iterator[Equation]:
     """The transition probabilities and mean sojourn times that the distributions change."""
     notation, laws = results.notation, results.solution.bound.laws
-    symbols = [terms.probability(k, passage) for k in terms.kernels for passage in k.passages]
-    times = [terms.sojourn(kernel, node) for kernel in terms.kernels for node in kernel.entries]
-    for group in (symbols, times):
+    for group in (terms.probabilities(), terms.sojourns()):
         named = {notation.typeset(terms.defined[s]): terms.defined[s].value for s in group}
         for left, general in sorted(named.items()):
             if (value := with_laws(general, laws)) != general:
@@ -97,13 +95,14 @@ def _measures(results: Results) -> Iterator[Block]:
             omitted += [Math(results.left(name))] * (not found and name in main)
     yield Equations(rows)
     if omitted:
-        lead = "Substitution in the general formulas gives the lengthy result for "
-        yield Paragraph([lead, *listed(omitted, " and "), "."])
+        lead = "The result for " if len(omitted) == 1 else "The results for "
+        rest = " can be obtained by substitution in the general formulas."
+        yield Paragraph([lead, *listed(omitted, " and "), rest])
 
 
 def _number(results: Results, name: str) -> str | None:
     """Most measures have one even where a cost has no value."""
-    with suppress(Error):
+    with suppress(*NO_RESULT):
         value = results.solution[name]
         return decimal(value, _DIGITS + _nines(value)) if value.is_comparable else None
     return None

@@ -26,6 +26,8 @@ _BEST = (
     "fails to improve the average {kind} rate if and only if {test}. If the inequality holds from "
     "some value of {n} onwards and for no smaller value, then that value is optimal."
 )
+_SUMMING = "Summing over the stages, we obtain"
+_THEOREM = "By the renewal reward theorem,"
 _SHORT = 40  # leaves in a derivative that is worth printing
 
 
@@ -67,18 +69,23 @@ def policy_measure(results: Results, name: str) -> Iterator[Block]:
     if name in results.solution.formulas:
         yield from (Paragraph("By definition,"), *_own_measure(results, name))
         return
+    working = results.solution.policy_working
     try:
-        steps = results.solution.policy_working.steps(name, Symbol(name))
+        steps = working.steps(name, Symbol(name))
     except NO_DERIVATION:
         yield from results.of(name)
         return
+    opening = _opening(results, name)
+    # These two openings speak of the result alone, so the terms of a stage come before them.
+    first = steps.terms if working.stages.typical and opening[0] in (_SUMMING, _THEOREM) else ()
+    if terms := results.notation.rows(steps, results.measures, only=first):
+        yield from (Paragraph("First-step analysis within a stage gives"), Equations(terms))
     rows = results.notation.rows(steps, results.measures)
-    if (
-        steps[-1].rhs.has(sympy.Sum) and name != "unavailability"
-    ) or not results.solution.parameters:
+    summed = steps[-1].rhs.has(sympy.Sum) and name != "unavailability"
+    if summed or not results.solution.parameters:
         closed = results.closed_form(name, short=True) or []
         rows += [row for row in closed if row not in rows and r"\sum" not in "".join(row.lines)]
-    yield from (Paragraph(_opening(results, name)), Equations(rows))
+    yield from (Paragraph(opening), Equations(rows))
 
 
 def _own_measure(results: Results, name: str) -> Iterator[Block]:
@@ -138,7 +145,7 @@ def _opening(results: Results, name: str) -> list[str]:
             "product of the discount rate and the discounted length of a cycle:"
         ]
     if not name.startswith("cycle_"):
-        return ["By the renewal reward theorem,"]
+        return [_THEOREM]
     parts = results.solution.policy_working.glossary.parts
     if name in ("cycle_cost", "cycle_reward") and parts:
         words = [f"The {name.removeprefix('cycle_')} is split into components that vary "]
@@ -154,7 +161,7 @@ def _opening(results: Results, name: str) -> list[str]:
             Math(results.notation.letter("g")),
             " is the probability generating function of the number of increments in a stage. Then",
         ]
-    return ["Summing over the stages gives" if stages.typical or stages.final else "We obtain"]
+    return [_SUMMING if stages.typical or stages.final else "We obtain"]
 
 
 def _counts(results: Results, offsets: Mapping[State, int]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from models import age_replacement, close, cold_standby, derivation, family, gra
 
 import symrel as sr
 from symrel.derivation.steps import Steps
+from symrel.errors import NoFormula
 from symrel.kernel.symbolic.semi_markov import Kernel
 from symrel.present.drawing import Drawing
 from symrel.present.routes import Box, curve
@@ -101,7 +102,7 @@ def test_what_a_limit_leaves_out_is_said():
 
 def test_a_kernel_with_no_formula_in_time_goes_on_with_its_transforms(monkeypatch):
     def refuse(*args):
-        raise sr.Error("a paused clock has none")
+        raise NoFormula("a paused clock has none")
 
     monkeypatch.setattr(Kernel, "distribution", refuse)
     monkeypatch.setattr(Kernel, "presence", refuse)

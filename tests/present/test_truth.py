@@ -57,7 +57,7 @@ def test_a_document_read_back_gives_the_solution(seed):
     moves = dict(zip(sorted({*rates, *ends.items()}), table(document, "Rate or"), strict=True))
     states = {node: row[end] for edge, row in moves.items() for end, node in enumerate(edge)}
     known = {moves[edge][2]: values[name] for edge, name in rates.items()}
-    called = table(document, "Activity or")[0][1].removeprefix("general,").strip()
+    called = table(document, "Activity &")[0][1].removeprefix("general,").strip()
     density = moves[3, ends[3]][2].rpartition("(")[0]
     legend = {meaning: symbol for symbol, meaning in table(document, "Meaning")}
 
