@@ -1,57 +1,45 @@
 """The `[blocks.NAME]` tables of a model file, which replace its states and transitions."""
 
 import re
-from collections.abc import Mapping
 from typing import cast
 
-from sympy import Expr
-
 from symrel.errors import ModelError
-from symrel.formats.entries import name, table
-from symrel.formats.law_text import read_value
-from symrel.laws.law import Law
+from symrel.formats.entries import Entry
 from symrel.model.blocks.block import Block
 from symrel.model.builder import Model
-from symrel.text.expressions import located
 
 OPTIONS = ("crews", "priority", "fail_while_down")
-_BLOCK_KEYS = ("failure", "repair", "count", "need", "standby")
 _GRAPH_KEYS = ("down", "start", "transitions", "activities")
 
 
-def read_blocks(data: Mapping[str, object]) -> Model:
+def read_blocks(file: Entry) -> Model:
     """The model of a file that has blocks."""
-    if key := next((key for key in _GRAPH_KEYS if key in data), None):
+    if key := next((key for key in _GRAPH_KEYS if key in file), None):
         raise ModelError(f"it has both blocks and {key}, but the blocks make the graph. Keep one.")
-    if name(data.get("time", "continuous"), "time").lower() != "continuous":
+    if file.get("time", "continuous").text().lower() != "continuous":
         raise ModelError("blocks need continuous time. Remove the key time.")
     return Model.from_blocks(
-        [_block(key, entry) for key, entry in table(data["blocks"], "blocks").items()],
-        up=name(data["up"], "with blocks, up") if "up" in data else None,
-        crews=_whole(data.get("crews", 1)),
-        priority=cast(bool, data.get("priority", False)),
-        fail_while_down=cast(bool, data.get("fail_while_down", False)),
-        name=name(data.get("name", ""), "name"),
+        [_block(name, block) for name, block in file["blocks"].items()],
+        up=Entry(file["up"].data, "with blocks, up").text() if "up" in file else None,
+        crews=_integer(file.get("crews", 1).data),
+        priority=cast(bool, file.get("priority", False).data),
+        fail_while_down=cast(bool, file.get("fail_while_down", False).data),
+        name=file.get("name", "").text(),
     )
 
 
-def _whole(data: object) -> int:
+def _integer(data: object) -> int:
     """Digits in quotes are a number, as they are for a rate. The builder refuses other kinds."""
     is_digits = isinstance(data, str) and re.fullmatch("[0-9]{1,18}", data)
     return int(str(data)) if is_digits else cast(int, data)
 
 
-def _block(key: str, data: object) -> Block:
-    place = f"blocks.{key}"
-    if astray := sorted(table(data, place).keys() & {"up", *OPTIONS}):
-        raise ModelError(f"{astray[0]} stands under [{place}]. Move it above the first table.")
-    entry = table(data, place, _BLOCK_KEYS, required=["failure"])
-
-    def time(kind: str) -> Law | Expr:
-        with located(f"{place}.{kind}"):
-            return read_value(entry[kind])
-
-    repaired = str(entry.get("repair", "none")).lower() != "none"
-    count, need = (_whole(entry.get(kind, 1)) for kind in ("count", "need"))
-    standby = time("standby") if "standby" in entry else None
-    return Block(key, time("failure"), time("repair") if repaired else None, count, need, standby)
+def _block(name: str, block: Entry) -> Block:
+    if key := next((key for key in ("up", *OPTIONS) if key in block), None):
+        raise ModelError(f"{key} stands under [{block.place}]. Move it above the first table.")
+    failure = block.only("failure", "repair", "count", "need", "standby")["failure"].value()
+    is_repaired = str(block.get("repair", "none").data).lower() != "none"
+    repair = block["repair"].value() if is_repaired else None
+    count, need = _integer(block.get("count", 1).data), _integer(block.get("need", 1).data)
+    standby = block["standby"].value() if "standby" in block else None
+    return Block(name, failure, repair, count, need, standby)

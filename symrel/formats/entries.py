@@ -1,87 +1,124 @@
-"""Typed readers for the entries of a TOML model file: tables, lists, names and transitions."""
+"""`Entry`: a value in a TOML model file, read as the kind that is expected at its place."""
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 from sympy import Expr
 
 from symrel.errors import ModelError, suggest
-from symrel.formats.law_text import read_value
+from symrel.formats.law_text import read_law, read_value
 from symrel.laws.law import Law
-from symrel.model.builder import Model
-from symrel.model.policy import Edge
+from symrel.model.policy import Edge, State
 from symrel.text.expressions import located, to_expression
 from symrel.text.names import canonical_name
 
-_ARROW = re.compile(r"[-−–—]+>|[→⟶➔➝]")
+ARROW = re.compile(r"[-−–—]+>|[→⟶➔➝]")
 
 
-def table(
-    data: object, place: str, keys: Collection[str] = (), required: Collection[str] = ()
-) -> dict[str, object]:
-    if not isinstance(data, dict):
-        raise ModelError(f"{place} must be a table of key = value, not {data!r:.60}.")
-    found = {key.strip(): value for key, value in data.items()}
-    if len(found) < len(data):
-        raise ModelError(f"{place} has two keys that differ only in spaces. Keep one.")
-    for key in found:
-        if keys and key not in keys:
-            raise ModelError(f"{place} has the unknown key {key!r}. {suggest(key, keys)}")
-    for key in required:
-        if key not in found:
-            raise ModelError(f"{place} lacks the key {key!r}. Add it.")
-    return found
+@dataclass(frozen=True)
+class Entry:
+    """Each error names the `place`. The places of the keys in a root do not repeat its own."""
+
+    data: object
+    place: str
+    is_root: bool = False
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._table
+
+    def __getitem__(self, key: str) -> "Entry":
+        if key not in self:
+            raise self.fault(f"lacks the key {key!r}. Add it.")
+        return self.get(key, None)
+
+    def get(self, key: str, default: object) -> "Entry":
+        place = f"{self.place}, {key!r}" if ARROW.search(key) else f"{self.place}.{key}"
+        return Entry(self._table.get(key, default), key if self.is_root else place)
+
+    def items(self) -> list[tuple[str, "Entry"]]:
+        return [(key, self[key]) for key in self._table]
+
+    def only(self, *keys: str) -> Self:
+        """The table, which may have no other keys."""
+        for key in self._table:
+            if key not in keys:
+                raise self.fault(f"has the unknown key {key!r}. {suggest(key, keys)}")
+        return self
+
+    def fault(self, message: str) -> ModelError:
+        return ModelError(f"{self.place} {message}")
+
+    def elements(self) -> list["Entry"]:
+        if not isinstance(self.data, list):
+            raise self.fault(f"must be a list in square brackets, not {self.data!r:.60}.")
+        return [Entry(element, f"each of {self.place}") for element in self.data]
+
+    def one_or_more(self) -> list["Entry"]:
+        return self.elements() if isinstance(self.data, list) else [self]
+
+    def text(self) -> str:
+        if isinstance(self.data, bool) or not isinstance(self.data, str | int):
+            raise self.fault(f"must be text in quotes, not {self.data!r:.60}.")
+        return str(self.data).strip()
+
+    def texts(self) -> list[str]:
+        return [element.text() for element in self.elements()]
+
+    def expression(self) -> Expr:
+        with located(self.place):
+            return to_expression(self.data)
+
+    def number(self) -> float:
+        if not (value := self.expression()).is_number:
+            raise self.fault(f"must be a number, not {value}.")
+        return float(value)
+
+    def numbers(self) -> list[float]:
+        return [element.number() for element in self.elements()]
+
+    def law(self) -> Law:
+        text = self.text()
+        with located(self.place):
+            return read_law(text)
+
+    def value(self) -> Law | Expr:
+        with located(self.place):
+            return read_value(self.data)
+
+    def values(self) -> dict[str, Law | Expr]:
+        values: dict[str, Law | Expr] = {}
+        for key, entry in self.items():
+            if (name := canonical_name(key)) in values:
+                raise ModelError(f"{entry.place}: {name} has a value already. Keep one of the two.")
+            values[name] = entry.value()
+        return values
+
+    def transitions(self, states: Collection[State]) -> list[Edge]:
+        elements = self.elements()
+        with located(self.place):
+            return [transition(element.data, states) for element in elements]
+
+    @cached_property
+    def _table(self) -> dict[str, object]:
+        if not isinstance(self.data, dict):
+            raise self.fault(f"must be a table of key = value, not {self.data!r:.60}.")
+        table = {key.strip(): value for key, value in self.data.items()}
+        if len(table) < len(self.data):
+            raise self.fault("has two keys that differ only in spaces. Keep one.")
+        return table
 
 
-def listed(data: object, place: str) -> list[object]:
-    if not isinstance(data, list):
-        raise ModelError(f"{place} must be a list in square brackets, not {data!r:.60}.")
-    return data
-
-
-def name(data: object, place: str) -> str:
-    if isinstance(data, bool) or not isinstance(data, str | int):
-        raise ModelError(f"{place} must be text in quotes, not {data!r:.60}.")
-    return str(data).strip()
-
-
-def names(data: object, place: str) -> list[str]:
-    return [name(item, f"each of {place}") for item in listed(data, place)]
-
-
-def transition(data: object, model: Model) -> Edge:
+def transition(data: object, states: Collection[State]) -> Edge:
+    """From "source -> target", or from a list of the two."""
     if isinstance(data, list) and len(data) == 2:
-        return name(data[0], "a state"), name(data[1], "a state")
-    text = name(data, "a transition")
-    pairs = [(text[: m.start()].strip(), text[m.end() :].strip()) for m in _ARROW.finditer(text)]
+        return Entry(data[0], "a state").text(), Entry(data[1], "a state").text()
+    text = Entry(data, "a transition").text()
+    pairs = [(text[: m.start()].strip(), text[m.end() :].strip()) for m in ARROW.finditer(text)]
     # A state's own name may hold an arrow.
-    fitting = [pair for pair in pairs if len(pairs) > 1 and set(pair) <= set(model.states)] or pairs
+    fitting = [pair for pair in pairs if len(pairs) > 1 and set(pair) <= set(states)] or pairs
     if len(fitting) != 1:
         raise ModelError(f"{text!r} is not one transition. Write it as 'S0 -> S1'.")
     return fitting[0]
-
-
-def transitions(data: object, model: Model) -> list[Edge]:
-    return [transition(item, model) for item in listed(data, "it")]
-
-
-def is_transition(key: str, model: Model) -> bool:
-    return key not in model.states and bool(_ARROW.search(key))
-
-
-def number(data: object, place: str) -> float:
-    with located(place):
-        value = to_expression(data)
-    if not value.is_number:
-        raise ModelError(f"{place} must be a number, not {value}.")
-    return float(value)
-
-
-def values_in(data: object, place: str) -> dict[str, Law | Expr]:
-    values: dict[str, Law | Expr] = {}
-    for key, value in table(data, place).items():
-        with located(f"{place}.{key}"):
-            if canonical_name(key) in values:
-                raise ModelError(f"{canonical_name(key)} has a value already. Keep one of the two.")
-            values[canonical_name(key)] = read_value(value)
-    return values

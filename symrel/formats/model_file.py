@@ -1,7 +1,6 @@
 """The TOML model file: its sections, read into a `Model`."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
 
@@ -9,22 +8,11 @@ from sympy import Expr
 
 from symrel.errors import ModelError
 from symrel.formats.blocks import OPTIONS, read_blocks
-from symrel.formats.entries import (
-    is_transition,
-    listed,
-    name,
-    names,
-    number,
-    table,
-    transition,
-    transitions,
-    values_in,
-)
+from symrel.formats.entries import ARROW, Entry, transition
 from symrel.formats.exhibits import read_exhibits
-from symrel.formats.law_text import read_law
 from symrel.formats.toml_text import read_toml
-from symrel.laws.law import Law
-from symrel.model.builder import Claim, Model, Optimum
+from symrel.model.builder import Model
+from symrel.model.provenance import Claim, Goal, Optimum
 from symrel.model.system import Time
 from symrel.text.expressions import located, to_expression
 from symrel.text.latex.equations import is_latex
@@ -43,181 +31,143 @@ _KEYS = (
 def load(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML file, carrying the values that the file gives."""
     with located(os.fspath(path)):
-        data = table(read_toml(Path(path)), "the file", _KEYS)
-        if data.get("format", FORMAT) != FORMAT:
-            raise ModelError(f"format is {data['format']!r}, not {FORMAT}. Upgrade symrel.")
-        model = read_blocks(data) if "blocks" in data else _states(data)
-        for key, rate in _section(data, "transitions").items():
+        file = Entry(read_toml(Path(path)), "the file", is_root=True).only(*_KEYS)
+        if (version := file.get("format", FORMAT).data) != FORMAT:
+            raise ModelError(f"format is {version!r}, not {FORMAT}. Upgrade symrel.")
+        model = read_blocks(file) if "blocks" in file else _states(file)
+        states = set(model.states)
+        for key, rate in file.get("transitions", {}).items():
             with located(f"transitions, {key!r}"):
-                model.transition(*transition(key, model), to_expression(rate))
-        for key, activity in _section(data, "activities").items():
-            _add_activity(model, key, activity)
-        for key, members in _section(data, "busy").items():
-            model.busy(key, names(members, f"busy.{key}"))
-        for key, pairs in _section(data, "counts").items():
-            with located(f"counts.{key}"):
-                model.count(key, transitions(pairs, model))
-        _add_policy(model, data)
-        for key, formula in _section(data, "measures").items():
-            if key in ("start", "time") and formula in (*model.states, "discrete", "continuous"):
+                model.transition(*transition(key, states), to_expression(rate.data))
+        for key, activity in file.get("activities", {}).items():
+            _add_activity(model, key, activity.only("law", "ends", "restart", "paused"))
+        for key, members in file.get("busy", {}).items():
+            model.busy(key, members.texts())
+        for key, counted in file.get("counts", {}).items():
+            model.count(key, counted.transitions(states))
+        _add_policy(model, file)
+        for key, formula in file.get("measures", {}).items():
+            if key in ("start", "time") and formula.data in (*states, "discrete", "continuous"):
                 raise ModelError(f"{key} stands under [measures]. Move it above the first table.")
-            with located(f"Measure {key!r}"):
-                expr = to_expression(formula)
-            model.measure(key, expr)
-        model.notation = _notation(data)
-        model.exhibits = tuple(read_exhibits(data))
-        model.claims = tuple(map(_claim, listed(data.get("claims", []), "claims")))
-        return model.given(values_in(data.get("values", {}), "values"))
+            model.measure(key, formula.expression())
+        model.notation = _notation(file)
+        model.exhibits = tuple(read_exhibits(file))
+        model.claims = tuple(_claim(claim.data) for claim in file.get("claims", []).elements())
+        return model.given(file.get("values", {}).values())
 
 
 def load_notation(path: Path) -> dict[str, str]:
     """The [notation] table of a TOML file, which need hold nothing else."""
     with located(os.fspath(path)):
-        if "notation" not in (data := read_toml(path)):
+        if "notation" not in (file := Entry(read_toml(path), "the file", is_root=True)):
             raise ModelError("it has no [notation] table. Put that line above the entries.")
-        return _notation(data)
+        return _notation(file)
 
 
-def _notation(data: Mapping[str, object]) -> dict[str, str]:
-    return {k: name(v, f"notation.{k}") for k, v in _section(data, "notation").items()}
+def _notation(file: Entry) -> dict[str, str]:
+    return {symbol: meaning.text() for symbol, meaning in file.get("notation", {}).items()}
 
 
-def _section(data: Mapping[str, object], key: str) -> dict[str, object]:
-    return table(data.get(key, {}), key)
-
-
-def _states(data: Mapping[str, object]) -> Model:
-    table(data, "the file", required=["up"])
-    if option := next((key for key in OPTIONS if key in data), None):
+def _states(file: Entry) -> Model:
+    up, down = _described(file["up"]), _described(file.get("down", []))
+    if option := next((key for key in OPTIONS if key in file), None):
         raise ModelError(
             f"it has {option}, but no blocks. Add a table [blocks.NAME], or remove it."
         )
-    up, down = (_described(data.get(key, []), key) for key in ("up", "down"))
     states = up | down
     if states.get("start") in states or states.get("time") in ("discrete", "continuous"):
         raise ModelError("start or time stands among the states. Move it above the first table.")
-    title, time = name(data.get("name", ""), "name"), name(data.get("time", "continuous"), "time")
-    start = _branches(data["start"], "start") if "start" in data else next(iter(up), "")
-    return Model(up, down, name=title, start=start, time=cast(Time, time.lower()))
+    name, time = file.get("name", "").text(), file.get("time", "continuous").text().lower()
+    start = _branches(file.get("start", next(iter(up), "")))
+    return Model(up, down, name=name, start=start, time=cast(Time, time))
 
 
-def _described(data: object, place: str) -> dict[str, str]:
+def _described(states: Entry) -> dict[str, str]:
     """A list of states, or a table with the description of each."""
-    if not isinstance(data, dict):
-        return dict.fromkeys(names(data, place), "")
-    return {state: name(text, f"{place}.{state}") for state, text in table(data, place).items()}
+    if not isinstance(states.data, dict):
+        return dict.fromkeys(states.texts(), "")
+    return {state: description.text() for state, description in states.items()}
 
 
-def _branches(data: object, place: str) -> str | dict[str, Expr]:
+def _branches(end: Entry) -> str | dict[str, Expr]:
     """A state, or a probability for each of several."""
-    if not isinstance(data, dict):
-        return name(data, place)
-    return {state: _amount(p, f"{place}.{state}") for state, p in table(data, place).items()}
+    if not isinstance(end.data, dict):
+        return end.text()
+    return {state: probability.expression() for state, probability in end.items()}
 
 
-def _amount(data: object, place: str) -> Expr:
-    with located(place):
-        return to_expression(data)
+def _add_activity(model: Model, name: str, activity: Entry) -> None:
+    law = activity["law"].law()
+    ends = {state: _branches(end) for state, end in activity["ends"].items()}
+    restart = activity.get("restart", []).transitions(model.states)
+    model.activity(name, law, ends, restart, paused=activity.get("paused", []).texts())
 
 
-def _law(data: object, place: str) -> Law:
-    with located(place):
-        return read_law(name(data, "it"))
-
-
-def _add_activity(model: Model, key: str, data: object) -> None:
-    place = f"activities.{key}"
-    activity = table(data, place, ("law", "ends", "restart", "paused"), required=("law", "ends"))
-    law = _law(activity["law"], f"{place}.law")
-    ends = {
-        state: _branches(end, f"{place}.ends")
-        for state, end in table(activity["ends"], f"{place}.ends").items()
-    }
-    with located(f"{place}.restart"):
-        restart = transitions(activity.get("restart", []), model)
-    paused = names(activity.get("paused", []), f"{place}.paused")
-    model.activity(key, law, ends, restart, paused=paused)
-
-
-def _add_policy(model: Model, data: Mapping[str, object]) -> None:
-    for key, entry in _section(data, "counters").items():
-        counter = table(entry, f"counters.{key}", ("steps_on", "start"), required=["steps_on"])
-        first = _amount(counter.get("start", 1), f"counters.{key}.start")
-        if not first.is_Integer:
-            raise ModelError(f"counters.{key}.start is {first}. Make it a whole number.")
-        with located(f"counters.{key}.steps_on"):
-            model.counter(key, transitions(counter["steps_on"], model), int(first))
+def _add_policy(model: Model, file: Entry) -> None:
+    states = set(model.states)
+    for key, counter in file.get("counters", {}).items():
+        start = counter.only("steps_on", "start").get("start", 1)
+        if not (first := start.expression()).is_Integer:
+            raise start.fault(f"is {first}. Make it a whole number.")
+        model.counter(key, counter["steps_on"].transitions(states), int(first))
     for kind, add in (("costs", model.cost), ("rewards", model.reward)):
-        for state, rate in _section(data, kind).items():
+        for state, rate in file.get(kind, {}).items():
             with located(f"{kind}, {state!r}"):
-                if is_transition(state, model):
+                if state not in states and ARROW.search(state):
                     raise ModelError("this is a transition. Put its cost under [lump_costs].")
-                if state == "discount" and state not in model.states:
+                if state not in states and state == "discount":
                     raise ModelError("it is no state. Move it above the first table.")
-                add(state, to_expression(rate))
-    for key, amount in _section(data, "lump_costs").items():
+                add(state, to_expression(rate.data))
+    for key, amount in file.get("lump_costs", {}).items():
         with located(f"lump_costs, {key!r}"):
-            model.lump_cost(*transition(key, model), to_expression(amount))
-    for state, entries in _section(data, "minimal_repair").items():
-        place = f"minimal_repair.{state}"
-        for entry in entries if isinstance(entries, list) else [entries]:
-            repair = table(entry, place, ("life", "cost"), required=("life", "cost"))
-            life = _law(repair["life"], f"{place}.life")
-            cost = _amount(repair["cost"], f"{place}.cost")
-            with located(place):
-                model.minimal_repair(state, life, cost)
-    if "discount" in data:
+            model.lump_cost(*transition(key, states), to_expression(amount.data))
+    for state, repairs in file.get("minimal_repair", {}).items():
+        for repair in repairs.one_or_more():
+            repair.only("life", "cost")
+            model.minimal_repair(state, repair["life"].law(), repair["cost"].expression())
+    if "discount" in file:
         with located("discount"):
-            model.discount(to_expression(data["discount"]))
-    if "replace" in data:
-        _add_replacement(model, data["replace"])
-    elif orphan := next((key for key in _POLICY if data.get(key)), None):
+            model.discount(to_expression(file["discount"].data))
+    if "replace" in file:
+        _add_replacement(model, file["replace"])
+    elif orphan := next((key for key in _POLICY if file.get(key, None).data), None):
         raise ModelError(f"it has {orphan}, but nothing ends a cycle. Add the table [replace].")
 
 
-def _add_replacement(model: Model, data: object) -> None:
-    if "discount" in table(data, "replace"):
+def _add_replacement(model: Model, rule: Entry) -> None:
+    if "discount" in rule:
         raise ModelError("discount stands under [replace]. Move it above the first table.")
-    rule = table(data, "replace", ("on", "at", "cost", "after"), required=["on"])
-    with located("replace.on"):
-        events = transitions(rule["on"], model)
-    count = _amount(rule.get("at", 1), "replace.at")
-    cost = _amount(rule.get("cost", 0), "replace.cost")
-    final = names(rule.get("after", []), "replace.after")
-    with located("replace"):
-        model.replace(events, at=count, cost=cost, after=final)
+    events = rule.only("on", "at", "cost", "after")["on"].transitions(model.states)
+    count, cost = rule.get("at", 1).expression(), rule.get("cost", 0).expression()
+    model.replace(events, at=count, cost=cost, after=rule.get("after", []).texts())
 
 
 def _claim(data: object) -> Claim:
-    keys = ("label", "measure", "printed", "values", "small", "optimum", "within", "goal")
-    best = "optimum" in table(data, "a claim")
-    allowed = [key for key in keys if key != "small"] if best else keys[:6]
-    claim = table(data, "a claim", allowed, required=keys[: 2 if best else 3])
-    label, measure, printed = (name(claim.get(key, ""), f"claims.{key}") for key in keys[:3])
+    claim = Entry(data, "a claim", is_root=True)
+    own = ("optimum", "within", "goal") if "optimum" in claim else ("small", "optimum")
+    claim.only("label", "measure", "printed", "values", *own)
+    with located("claims"):
+        label = claim["label"].text()
     with located(f"claim {label}"):
+        measure = claim["measure"].text()
+        printed = (claim.get("printed", "") if "optimum" in claim else claim["printed"]).text()
         if "printed" in claim and not is_latex(printed):  # LaTeX needs the model's names
             parse_printed(printed, lambda word: True)
-        values = values_in(claim.get("values", {}), "values")
-        small = tuple(names(claim.get("small", []), "small"))
-        return Claim(label, measure, printed, values, _optimum(claim) if best else None, small)
+        values, small = claim.get("values", {}).values(), tuple(claim.get("small", []).texts())
+        optimum = _optimum(claim) if "optimum" in claim else None
+        return Claim(label, measure, printed, values, optimum, small)
 
 
-def _optimum(claim: Mapping[str, object]) -> Optimum:
-    stated = table(claim["optimum"], "optimum")
-    if len(stated) != 1:
+def _optimum(claim: Entry) -> Optimum:
+    if len(stated := claim["optimum"].items()) != 1:
         raise ModelError("optimum takes one parameter and its best value, as in { N = 9 }.")
-    ((over, at),) = stated.items()
-    number(at, f"optimum.{over}")
-    number(claim.get("printed", 0), "with an optimum, printed")
-    ends = [number(end, "each of within") for end in listed(claim.get("within", []), "within")]
+    ((over, at),) = stated
+    at.number()
+    Entry(claim.get("printed", 0).data, "with an optimum, printed").number()
+    ends = claim.get("within", []).numbers()
     if "within" in claim and (len(ends) != 2 or ends[0] > ends[1]):
         raise ModelError("within takes the two ends of a range, as in [1, 20].")
-    within, goal = (ends[0], ends[1]) if ends else None, name(claim.get("goal", ""), "goal").lower()
-    if goal not in ("", "min", "max"):
+    if (goal := claim.get("goal", "").text().lower()) not in ("", "min", "max"):
         raise ModelError(f"goal is {goal!r}. Write 'min' or 'max'.")
-    return Optimum(
-        canonical_name(over),
-        name(at, over),
-        within,
-        "min" if goal == "min" else "max" if goal else None,
-    )
+    within = (ends[0], ends[1]) if ends else None
+    return Optimum(canonical_name(over), at.text(), within, cast(Goal, goal or None))

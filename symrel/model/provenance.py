@@ -13,6 +13,7 @@ from symrel.text.names import canonical_name
 
 # The keys are names or sympy symbols; a Mapping is invariant in its keys, so no union would do.
 Values = Mapping[Any, Law | Expression | None]
+Goal = Literal["min", "max"] | None
 
 
 def by_name(values: Values) -> dict[str, Law | Expression | None]:
@@ -30,7 +31,7 @@ class Optimum(NamedTuple):
     over: str
     at: str
     within: tuple[float, float] | None = None
-    goal: Literal["min", "max"] | None = None
+    goal: Goal = None
 
 
 class Claim(NamedTuple):
