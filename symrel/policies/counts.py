@@ -9,7 +9,7 @@ from sympy import Expr, S
 from symrel.algebra.canonical import operands
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.algebra.special import exprel, geometric_sum, safe_to_round
-from symrel.errors import Error
+from symrel.errors import Error, NumericalError
 from symrel.laws.conditions import Condition
 from symrel.text.arguments import require
 from symrel.text.expressions import Expression, to_expression
@@ -261,7 +261,7 @@ class Count:
         point = {_Z: to_expression(z)}
         domain = sympy.And(*(margin.xreplace(point) > 0 for margin in self._margins))
         if domain == S.false:
-            raise Error(f"The expectation diverges at {z}. Use a smaller ratio.")
+            raise NumericalError(f"The expectation diverges at {z}. Use a smaller ratio.")
         return safe_to_round(sympy.Piecewise((formula.xreplace(point), domain)))
 
 
