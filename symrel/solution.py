@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from typing import TypedDict
 
@@ -10,15 +10,16 @@ import numpy as np
 import sympy
 from sympy import Basic, Expr, S, Symbol
 
-from symrel.algebra.rational_functions import MAX_TERMS
-from symrel.algebra.special import safe_to_round
+from symrel.algebra.canonical import longer_than
+from symrel.algebra.rational_functions import MAX_TERMS, lowest_terms
+from symrel.algebra.special import evaluate, safe_to_round
 from symrel.derivation.markov_equations import MarkovChain
 from symrel.derivation.steps import NO_DERIVATION, Steps, in_parts, steps_of
 from symrel.derivation.working import Working
 from symrel.display import Displayed
-from symrel.errors import Error, ModelError, NoFormula, TooLarge, suggest
+from symrel.errors import Error, ModelError, NoFormula, NumericalError, TooLarge, suggest
 from symrel.kernel.overlap import may_overlap
-from symrel.kernel.rewards import is_rate
+from symrel.kernel.rewards import UNTIL_FAILURE, Terms, is_rate, linear_terms
 from symrel.kernel.state_space import until_failure
 from symrel.kernel.subordinated import check_subordinated
 from symrel.kernel.symbolic.expectations import with_laws
@@ -31,31 +32,21 @@ from symrel.model.system import System
 from symrel.policies.cycle import TracedCycle
 from symrel.policies.cycle_formulas import PolicyWorking
 from symrel.policies.stages import Stages
-from symrel.solvers import report
-from symrel.solvers.combination import combined
-from symrel.solvers.linear_rewards import UNTIL_FAILURE, linear_terms
-from symrel.solvers.problem import Problem
+from symrel.solvers import routing
 from symrel.solvers.protocol import (
-    BeforeFailure,
+    ExpectedTotal,
     FirstFailure,
     Measure,
-    OverCycle,
+    Problem,
     SteadyState,
     Transient,
     request_for,
 )
-from symrel.solvers.routing import (
-    Limits,
-    Result,
-    applicable,
-    first_result,
-    naming_remedies,
-    solvers_of,
-)
 from symrel.solvers.traced import TracedMeasures
-from symrel.solvers.transforms import transform
 from symrel.solvers.transient import check_solvable
-from symrel.text.expressions import Expression, sign_of, to_expression
+from symrel.text.expressions import Expression, located, sign_of, substitute, to_expression
+
+_MAX_NODES = 20_000  # a longer measure of the user's own takes too long to bring to one fraction
 
 
 def solve(model: Model, values: Values | None = None, *, max_terms: int = MAX_TERMS) -> "Solution":
@@ -134,8 +125,8 @@ class Solution(Displayed):
         formulas = measures.formulas(bound.system)
         self.formulas = {name: with_laws(expr, bound.laws) for name, expr in formulas.items()}
         self._problem = Problem(bound)
-        self._solvers = solvers_of(self._problem, Limits.of(max_terms))
-        self._results: dict[str, Result] = {}
+        self._solvers = routing.solvers_of(self._problem, max_terms)
+        self._results: dict[Measure, routing.Result] = {}
         self._values: dict[str, Expr] = {}
 
     def __getstate__(self) -> _Pickled:
@@ -186,11 +177,8 @@ class Solution(Displayed):
 
     def __getitem__(self, name: str) -> Expr:
         if self._known(name) not in self._values:
-            if name in self.formulas:
-                parts = {part: self[str(part)] for part in self._parts(name)}
-                self._values[name] = combined(name, self.formulas[name], parts, self.max_terms)
-            else:
-                self._values[name] = self._built_in(name).value
+            own = name in self.formulas
+            self._values[name] = self._combined(name) if own else self._built_in(name).value
         return self._values[name]
 
     def method(self, name: str, t: Expression | None = None) -> str:
@@ -227,14 +215,13 @@ class Solution(Displayed):
           The result is exact.
         """
         if t is not None:
-            time = self._time(t)
-            return self._method_in_time(name, time, f"at t = {time}")
+            return self._method_in_time(name, self._time(t))
         if self._known(name, UNTIL_FAILURE * (not self.system.policy)) not in self:
-            return report.of_function(name, self._solvers.transient)
+            return routing.report_function(name, self._solvers.transient)
         if name not in self.formulas:
-            return report.of_attempt(name, lambda: self._built_in(name))
+            return routing.report_attempt(name, lambda: self._built_in(name))
         parts = [self.method(str(part)) for part in self._parts(name)]
-        return report.of_combination(name, self.formulas[name], lambda: self[name], parts)
+        return routing.report_combination(name, self.formulas[name], lambda: self[name], parts)
 
     def probability(self, state: State | list[State], t: Expression | None = None) -> Expr:
         """The probability of a state at time t, or else the long-run fraction of time in it.
@@ -270,9 +257,7 @@ class Solution(Displayed):
         if t is not None:
             self._without_policy("A function of time")
             return safe_to_round(self._transient(Transient(states, self._time(t))).value)
-        over_cycle = OverCycle(states, per_unit_time=True)
-        request = over_cycle if self.system.policy else SteadyState(states)
-        return self._ask(request, "the probability").value
+        return self._ask(SteadyState(states), "the probability").value
 
     def equations(self, steady: bool = False) -> list[sympy.Eq]:
         """The Kolmogorov forward equations of a Markov model, or its balance equations.
@@ -371,7 +356,7 @@ class Solution(Displayed):
                 f"{name!r} is no built-in fraction of time, frequency or reward. "
                 + suggest(name, rates)
             )
-        return self._ask(BeforeFailure(name), "the total").value
+        return self._ask(ExpectedTotal(name), "the total").value
 
     def time_in(self, states: Iterable[State]) -> Expr:
         """The expected time in some states during one cycle of a replacement policy.
@@ -401,7 +386,7 @@ class Solution(Displayed):
         if not self.system.policy:
             raise Error("Only a replacement policy has cycles. Ask for probability(state).")
         listed = [states] if isinstance(states, str) or not np.iterable(states) else states
-        return self._ask(OverCycle(self._states([*listed], "time_in")), "the time").value
+        return self._ask(ExpectedTotal(self._states([*listed], "time_in")), "the time").value
 
     def steps(self, name: str) -> Steps:
         """A measure as a list of short named equations, for a model of any size.
@@ -479,9 +464,9 @@ class Solution(Displayed):
         """
         terms, variable = self._terms(name), self._variable(s)
 
-        def of(parts: dict[str | None, Expr]) -> Expr:
-            with naming_remedies(f"the transform of {name}"):
-                return transform(self._problem, parts, variable, Limits.of(self.max_terms))
+        def of(parts: Terms) -> Expr:
+            with routing.naming_remedies(f"the transform of {name}"):
+                return self._solvers.transform(parts, variable)
 
         found = {part: of({part: S.One}) for part in terms}
         if S.Infinity not in found.values() or name not in self.formulas:
@@ -560,51 +545,68 @@ class Solution(Displayed):
 
     _ipython_key_completions_ = _names
 
-    def _ask(self, request: Measure | OverCycle, what: str) -> Result:
-        if isinstance(request, OverCycle):
-            return first_result(self._solvers.over_cycle, request, what)
-        return first_result(self._solvers.measure, request, what)
+    def _ask(self, request: Measure, what: str) -> routing.Result:
+        if request not in self._results:
+            self._results[request] = routing.first_result(self._solvers.measure, request, what)
+        return self._results[request]
 
-    def _built_in(self, name: str) -> Result:
-        if name not in self._results:
-            request = OverCycle(name) if self.system.policy else request_for(name)
-            self._results[name] = self._ask(request, name)
-        return self._results[name]
+    def _built_in(self, name: str) -> routing.Result:
+        return self._ask(request_for(name), name)
 
-    def _transient(self, request: Transient) -> Result:
-        what = request.name if isinstance(request.name, str) else "the probability"
-        if not any(applicable(self._solvers.transient, request)):
-            check_solvable(self._problem.chain_in_time(request.name))
+    def _combined(self, name: str) -> Expr:
+        """A measure of the user's own, in lowest terms where that is possible."""
+        formula, parts = self.formulas[name], {part: self[str(part)] for part in self._parts(name)}
+        if formula.free_symbols - parts.keys():  # beside a symbol, a number reads best as one
+            parts |= {
+                s: evaluate(v) for s, v in parts.items() if v.has(sympy.Integral) and v.is_number
+            }
+        with located(f"Measure {name!r}"):
+            result = substitute(formula, parts)
+        if result.has(S.NaN, S.ComplexInfinity):
+            raise NumericalError(
+                f"Measure {name!r} has no value here: it divides by zero, or an expectation in it "
+                "diverges. Check the values."
+            )
+        irregular = result.has(S.Infinity, S.NegativeInfinity, sympy.Float, sympy.Piecewise)
+        if parts and not (irregular or longer_than(result, _MAX_NODES)):
+            with routing.naming_remedies(name):
+                result = lowest_terms(result, self.max_terms)
+        return safe_to_round(result)
+
+    def _transient(self, request: Transient) -> routing.Result:
+        what = request.of if isinstance(request.of, str) else "the probability"
+        if not any(routing.applicable(self._solvers.transient, request)):
+            check_solvable(self._problem.chain(request))
             raise NoFormula(
                 f"With a distribution that is not phase-type, {what} has no closed form in time. "
                 "Ask for solution.transform(name, s), or give numbers for t and every parameter."
             )
-        return first_result(self._solvers.transient, request, f"{what} in time")
+        return routing.first_result(self._solvers.transient, request, f"{what} in time")
 
     def _over_time(self, name: str, t: Expression, *, accumulate: bool) -> Expr:
         terms, time = self._terms(name), self._time(t)
-        constant = terms.pop(None, S.Zero) * (time if accumulate else S.One)
+        constant = terms.get(None, S.Zero) * (time if accumulate else S.One)
         parts = (
-            factor * self._transient(Transient(str(part), time, accumulate)).value
+            factor * self._transient(Transient(part, time, accumulate)).value
             for part, factor in terms.items()
+            if part
         )
         return safe_to_round(sympy.Add(constant, *parts))
 
-    def _method_in_time(self, name: str, time: Expr, when: str) -> str:
-        parts = [
-            report.of_attempt(f"{part} {when}", partial(self._transient, Transient(part, time)))
-            for part in filter(None, self._terms(name))
-        ]
+    def _method_in_time(self, name: str, t: Expr) -> str:
+        terms, title = self._terms(name), f"{name} at t = {t}"
         if name not in self.formulas:
-            return parts[0]
-        value = partial(self.at, name, time)
-        return report.of_combination(f"{name} {when}", self.formulas[name], value, parts)
+            return routing.report_attempt(title, lambda: self._transient(Transient(name, t)))
+        parts = [self._method_in_time(part, t) for part in terms if part]
+        return routing.report_combination(
+            title, self.formulas[name], lambda: self.at(name, t), parts
+        )
 
     def _parts(self, name: str) -> list[Basic]:
         """The built-in measures in one of the user's own."""
         return sorted((s for s in self.formulas[name].free_symbols if str(s) in self), key=str)
 
-    def _terms(self, name: str) -> dict[str | None, Expr]:
+    def _terms(self, name: str) -> Terms:
         self._without_policy("A function of time")
         return linear_terms(self.system, self.formulas, self._known(name, UNTIL_FAILURE))
 

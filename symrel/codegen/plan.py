@@ -13,10 +13,10 @@ from sympy import Expr, Symbol
 from symrel.codegen.bundle import imported_names
 from symrel.codegen.identifiers import identifiers
 from symrel.errors import Error, OutOfReach, suggest
+from symrel.kernel.rewards import UNTIL_FAILURE, linear_terms
 from symrel.model.measures import VARIANCE, all_measures, built_in, describe
 from symrel.program.trace import Value, schedule
 from symrel.solution import Solution
-from symrel.solvers.linear_rewards import UNTIL_FAILURE, linear_terms
 from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import CLOCK_TIME
 from symrel.text.names import fresh

@@ -14,7 +14,7 @@ from symrel.derivation.state_labels import counted
 from symrel.derivation.terms import Terms
 from symrel.derivation.visits import OUT, Part, Visits, leaves, visits_from
 from symrel.errors import NoFormula
-from symrel.kernel.renewal_equations import PERIODS
+from symrel.kernel.rewards import PERIODS
 from symrel.kernel.symbolic.semi_markov import Kernel
 from symrel.model.measures import built_in
 

@@ -18,7 +18,7 @@ from symrel.derivation.state_labels import Reading, node_labels, state_key
 from symrel.derivation.terms import KERNEL, STAGE, Term, Terms, matrix_terms, state_labels
 from symrel.display import Displayed
 from symrel.errors import OutOfReach, TooLarge
-from symrel.kernel.renewal_equations import PERIODS
+from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import RegenerationPeriod
 from symrel.kernel.symbolic.periods import SymbolicPeriods

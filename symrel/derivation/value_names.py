@@ -8,7 +8,7 @@ from sympy import Expr
 
 from symrel.algebra.gth import TIME, Field, Row
 from symrel.derivation.terms import state_labels
-from symrel.kernel.renewal_equations import FAILURE, LOST
+from symrel.kernel.embedded_chain import FAILURE, LOST
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import RegenerationPeriod
 from symrel.model.policy import State

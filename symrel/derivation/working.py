@@ -13,7 +13,7 @@ from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.derivation.terms import Terms
 from symrel.display import Displayed
 from symrel.errors import Error, NoFormula
-from symrel.kernel.renewal_equations import LOST
+from symrel.kernel.embedded_chain import LOST
 from symrel.kernel.rewards import is_rate
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import add_to

@@ -3,7 +3,8 @@
 - `state_space` expands the states by phases, and finds the regenerative ones.
 - `subordinated` builds the chain that runs between two regenerations. `symbolic`, `traced` and
   `series` solve it for the local and global kernel: as formulas, as a program, and as expansions.
-- `renewal_equations` builds the embedded chain from those kernels, and solves it for `rewards`.
+- `embedded_chain` builds the embedded Markov chain from those kernels, with its `rewards`.
+- `renewal_equations` solves it.
 
 H. Choi, V. G. Kulkarni and K. S. Trivedi (1994), "Markov regenerative stochastic Petri nets",
 Performance Evaluation 20. R. German (2000), Performance Analysis of Communication Systems: Modeling

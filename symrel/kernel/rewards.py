@@ -5,10 +5,22 @@ from dataclasses import dataclass, field
 
 from sympy import Expr, S
 
+from symrel.errors import Error
 from symrel.kernel.state_space import Chain, Transition
+from symrel.model.measures import built_in
 from symrel.model.policy import State
+from symrel.model.system import System
 
 Subject = str | frozenset[State]  # a built-in measure, or the probability of these states
+Terms = Mapping[str | None, Expr]  # the coefficient of each built-in rate; under None, a constant
+
+UNTIL_FAILURE = ("reliability", "unreliability")
+# The mean length of each period is this fraction of time over the failure frequency.
+PERIODS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
+
+
+class NotTransient(Error):
+    """A measure that is not linear in the state probabilities, and so has no value at a time."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,32 @@ def reward_of(chain: Chain, name: Subject) -> Reward:
     if subject in system.counted:
         return on_transitions(chain, lambda arc: arc.occurrences(system.counted[subject]))
     return on_transitions(chain, lambda arc: arc.completes(subject))
+
+
+def constituents(name: Subject) -> list[Subject]:
+    """The rewards of a steady-state measure: one per unit time, or one over another."""
+    return [PERIODS[str(name)], "failure_frequency"] if name in PERIODS else [name]
+
+
+def rewards_of(chain: Chain, name: Subject) -> dict[Subject, Reward]:
+    return {part: reward_of(chain, part) for part in constituents(name)}
+
+
+def linear_terms(system: System, formulas: Mapping[str, Expr], name: str) -> Terms:
+    """A measure as a linear combination of built-in rates, which gives it a value at each time."""
+    if name in formulas:
+        formula = formulas[name]
+        used = sorted((s for s in formula.free_symbols if str(s) in built_in(system)), key=str)
+        terms: dict[str | None, Expr] = {str(symbol): formula.diff(symbol) for symbol in used}
+        if all(is_rate(str(part)) and not factor.has(*used) for part, factor in terms.items()):
+            constant = formula.xreplace(dict.fromkeys(used, S.Zero))
+            return terms | ({} if constant == 0 else {None: constant})
+    elif name in UNTIL_FAILURE or is_rate(name):
+        return {name: S.One}
+    raise NotTransient(
+        f"{name!r} has no value at a given time. Ask for reliability, availability, a busy period, "
+        "a frequency, or a measure of your own that is linear in the last three."
+    )
 
 
 def is_rate(name: str) -> bool:

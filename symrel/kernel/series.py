@@ -20,7 +20,7 @@ from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import (
     OUT,
-    Periods,
+    PeriodSolver,
     RegenerationPeriod,
     SubordinatedChain,
     add_to,
@@ -40,7 +40,7 @@ def series_periods(field: Expansions, chain: Chain) -> dict[int, RegenerationPer
     return {entry: solver.expanded(entry) for entry in chain.regeneration_nodes()}
 
 
-class _Solver(Periods[Expansion]):
+class _Solver(PeriodSolver[Expansion]):
     def __init__(self, chain: Chain, field: Expansions) -> None:
         super().__init__(chain)
         self.field, self.variable = field, field.expand(ROOT)

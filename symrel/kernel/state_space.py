@@ -17,7 +17,7 @@ import sympy
 from sympy import Expr, S
 
 from symrel.algebra.graphs import reach
-from symrel.errors import Error, OutOfReach
+from symrel.errors import OutOfReach
 from symrel.kernel.discrete_time import MOST_AGES, OVERDUE, aged, by_ages, steps_from
 from symrel.kernel.overlap import in_phases, keeps_age, on_a_schedule, phase_count, resumable
 from symrel.laws.deterministic import Deterministic
@@ -60,7 +60,7 @@ class Transition(NamedTuple):
         return activity in self.completed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
     """The expanded state space. Each sequence has an item for every node."""
 
@@ -237,7 +237,7 @@ class _Unfolding:
     def node(self, state: State, ages: Ages | None) -> int:
         if (found := self.nodes.get((state, ages))) is None:
             if len(self.keys) >= MAX_STATES:
-                raise Error(
+                raise OutOfReach(
                     f"The phases of the activities make more than {MAX_STATES:,} states. "
                     "Use fewer phases, or sr.simulate."
                 )

@@ -43,6 +43,11 @@ class RegenerationPeriod(Generic[T]):
     end: Mapping[tuple[int, str], T]  # the expected number of ends of each clock in each node
     length: Expr | None = None  # the sum of the sojourns, where it is simpler than that sum
 
+    def exposure(self, node: int, arc: Transition) -> T:
+        """What gives the expected count of a transition, when it is multiplied by its weight."""
+        ending = node, arc.ends or ""
+        return self.end[ending] if ending in self.end else self.sojourn[node]
+
     @staticmethod
     def combined(parts: Iterable[tuple[T, "RegenerationPeriod[T]"]]) -> "RegenerationPeriod[T]":
         """The weighted sum of periods."""
@@ -57,6 +62,10 @@ class RegenerationPeriod(Generic[T]):
             return {**own} | {key: own[key] + term if key in own else term for key, term in terms}
 
         return RegenerationPeriod(added(self.sojourn, other.sojourn), added(self.end, other.end))
+
+
+# By regenerative node. Exponential ones may stay in sympy, whatever the number type of the others.
+Periods = Mapping[int, RegenerationPeriod[Expr] | RegenerationPeriod[T]]
 
 
 class Link(NamedTuple, Generic[T]):
@@ -119,7 +128,7 @@ class SubordinatedChain(Generic[T]):
         return None
 
 
-class Periods(ABC, Generic[T]):
+class PeriodSolver(ABC, Generic[T]):
     """The regeneration periods of a chain. A subclass solves each class in its number type."""
 
     def __init__(self, chain: Chain, discount: Expr = S.Zero) -> None:
@@ -159,7 +168,7 @@ class Periods(ABC, Generic[T]):
                 *((f.source, f.target, f.kept, subchain.started(f)) for f in faults)
             )
         for node, arc, pause in pauses:
-            period = period.plus(self._weight(period, node, arc), pause.period)
+            period = period.plus(period.exposure(node, arc) * self.lift(arc.weight), pause.period)
         return period
 
     def subordinated(
@@ -208,7 +217,7 @@ class Periods(ABC, Generic[T]):
                     if running and running != kept:
                         raise self._overlap((node, arc.target, running, kept - running))
                     place = _Resumed(arc.target, kept) if running else arc.target if kept else OUT
-                    add_to(row.weights, place, self._weight(period, node, arc))
+                    add_to(row.weights, place, period.exposure(node, arc) * self.lift(arc.weight))
             return (place for place in row.weights if isinstance(place, int))
 
         reach([first], following)
@@ -224,12 +233,6 @@ class Periods(ABC, Generic[T]):
         """Whether the enclosing fixed time wins a tie, as the first to be declared."""
         inner = {name for clocks in subchain.clocks.values() for name in clocks}
         return next(name for name in self.chain.system.activities if name in inner) == enclosing
-
-    def _weight(self, period: RegenerationPeriod[T], node: int, arc: Transition) -> T:
-        """The expected number of occurrences of a transition in a period."""
-        timed = arc.ends in self.chain.clocks[node]
-        base = period.end[node, str(arc.ends)] if timed else period.sojourn[node]
-        return base * self.lift(arc.weight)
 
     def _overlap(self, *faults: tuple[int, int | None, Set[str], Set[str]]) -> OutOfReach:
         states, involved = self.chain.states, {n for *_, a, b in faults for n in (*a, *b)}
@@ -272,7 +275,7 @@ class _Pause(NamedTuple, Generic[T]):
     outcomes: list[tuple[_Resumed, T]]
 
 
-class _Classifier(Periods[Expr]):
+class _Classifier(PeriodSolver[Expr]):
     """Classifies every subordinated chain, and solves none."""
 
     def lift(self, expr: Expr) -> Expr:

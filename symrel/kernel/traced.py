@@ -1,30 +1,34 @@
 """The local and global kernel as values of a traced program, computed without cancellation."""
 
-import itertools
-from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import cast
 
 import sympy
 from sympy import Expr, S
 
 from symrel.algebra.gth import Row
 from symrel.kernel.overlap import fixed_time
-from symrel.kernel.state_space import Chain
-from symrel.kernel.subordinated import Periods, RegenerationPeriod, SubordinatedChain, reduced_in
+from symrel.kernel.rewards import Reward
+from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
+from symrel.kernel.subordinated import (
+    Periods,
+    PeriodSolver,
+    RegenerationPeriod,
+    SubordinatedChain,
+    reduced_in,
+)
 from symrel.kernel.symbolic.expectations import moment, scenarios
 from symrel.kernel.tracer import Tracer
 from symrel.laws.law import Law
 from symrel.program.trace import Value
 from symrel.runtime.mrgp.concurrent import SAME_INSTANT, ClockedArc
-from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Race, RewardStructure
+from symrel.runtime.mrgp.process import Arc
 
 _Outcome = tuple[list[Value], list[Value]]  # by node: the probability of an end, and the sojourn
 
 
-def traced_periods(
-    program: Tracer, chain: Chain
-) -> dict[int, RegenerationPeriod[Expr] | RegenerationPeriod[Value]]:
+def traced_periods(program: Tracer, chain: Chain) -> Periods[Value]:
     solver = _Solver(chain, program)
     return {
         entry: solver.period(entry)
@@ -34,7 +38,7 @@ def traced_periods(
     }
 
 
-class _Solver(Periods[Value]):
+class _Solver(PeriodSolver[Value]):
     """The nodes of a subordinated chain are numbered from 0; the next number is a regeneration."""
 
     def __init__(self, chain: Chain, program: Tracer) -> None:
@@ -68,8 +72,9 @@ class _Solver(Periods[Value]):
         return period
 
     def concurrent(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
-        place, names = _places(subchain), list(subchain.clocks[subchain.entry])
-        running = tuple(tuple(map(names.index, clocks)) for clocks in subchain.clocks.values())
+        nodes, place = subchain.clocks, _places(subchain)
+        names = list(nodes[subchain.entry])
+        running = tuple(tuple(map(names.index, clocks)) for clocks in nodes.values())
         links = tuple(
             ClockedArc(
                 place[link.source],
@@ -83,80 +88,62 @@ class _Solver(Periods[Value]):
         )
         period = RegenerationPeriod[Value]({}, {})
         repeats = names.index(repeating) if (repeating := subchain.repeating()) else None
-        for weight, laws in scenarios(subchain.clocks[subchain.entry], allow_ties=True):
-            timings = tuple(map(self.program.describe, laws.values()))
-            call = self.program.call("concurrent_activities", running, links, timings, repeats)
-            part = self._read(subchain, call, [*names, None])
+        for weight, laws in scenarios(nodes[subchain.entry], allow_ties=True):
+            arguments = running, links, self.program.timings(laws.values()), repeats
+            *ends, times = self.program.table(
+                len(names) + 1, len(nodes), "concurrent_activities", *arguments
+            )
+            end = {
+                (node, name): row[place[node]]
+                for name, row in zip(names, ends, strict=True)
+                for node in nodes
+                if name in nodes[node]
+            }
+            part = RegenerationPeriod(dict(zip(nodes, times, strict=True)), end)
             period = period.plus(self.lift(weight), part)
         return period
 
     def nested(
         self, subchain: SubordinatedChain[Value], enclosing: str
     ) -> RegenerationPeriod[Value]:
+        """The transient solution of the inner process, at the end of the fixed time."""
         program, place = self.program, _places(subchain)
-        inner = {
-            n: {k: v for k, v in c.items() if k != enclosing} for n, c in subchain.clocks.items()
-        }
-        process = self._process(subchain, inner, enclosing)
+        inner = self._inner_chain(subchain, enclosing)
+        process = program.process(inner)
         length = self.lift(subchain.clocks[subchain.entry][enclosing].support()[0])
         if self.wins_ties(subchain, enclosing):
             length *= self.lift(1 - sympy.Rational(SAME_INSTANT))
 
-        def indicator(node: int, name: str | None) -> RewardStructure[Value]:
-            once, clocks = (NodeValue(place[node], program.one),), [*inner[node], *process.ends]
-            per_end = tuple(once * (clock == name) for clock in clocks[: len(process.ends)])
-            return RewardStructure(once * (name is None), per_end, name is None)
+        def transient(rewards: list[Reward], accumulate: bool) -> list[Value]:
+            asked = tuple(program.rewards(inner, r, is_probability=not r.per_end) for r in rewards)
+            return program.results(len(asked), "transient", process, asked, length, accumulate)
 
-        def transient(keys: list[tuple[int, str | None]], accumulate: bool) -> list[Value]:
-            rewards = tuple(indicator(*key) for key in keys)
-            call = program.call("transient", process, rewards, length, accumulate)
-            return [program.record("item", call, item) for item in range(len(keys))]
-
-        nodes, ends = list(inner), [(node, name) for node in inner for name in inner[node]]
-        totals = transient([*((node, None) for node in nodes), *ends], True)
-        last = transient([(node, None) for node in nodes], False)
+        nodes = list(subchain.clocks)
+        ends = [(node, name) for node in nodes for name in inner.clocks[place[node]]]
+        times = [Reward({place[node]: S.One}) for node in nodes]
+        counts = [Reward({}, {(place[node], name): S.One}) for node, name in ends]
+        totals, last = transient(times + counts, True), transient(times, False)
         ends += [(node, enclosing) for node in nodes]
         return RegenerationPeriod(
             dict(zip(nodes, totals, strict=False)),
             dict(zip(ends, totals[len(nodes) :] + last, strict=True)),
         )
 
-    def _process(
-        self, subchain: SubordinatedChain[Value], inner: dict[int, dict[str, Law]], enclosing: str
-    ) -> Process[Value]:
-        """The Markov regenerative process within a fixed time, as the runtime takes it."""
-        place, groups = _places(subchain), defaultdict(list)
-        arcs: dict[bool, list[Arc[Value]]] = {False: [], True: []}
-        ends: list[list[Arc[Value]]] = [[] for _ in range(max(map(len, inner.values())))]
-        for link in (link for link in subchain.links if link.ends != enclosing):
-            arc = Arc(place[link.source], place[link.target], link.weight)
-            if link.ends:
-                ends[list(inner[link.source]).index(link.ends)].append(arc)
-            else:
-                arcs[len(link.kept) > 1].append(arc)
-        for node, clocks in inner.items():
-            groups[tuple(clocks.items())].append(place[node])
-        races = (
-            Race(tuple(nodes), self.lift(p), tuple(map(self.program.describe, laws.values())))
-            for clocks, nodes in groups.items()
-            for p, laws in (scenarios(dict(clocks)) if clocks else ())
-        )
-        start = (NodeValue(0, self.program.one),)
-        kinds = tuple(arcs[False]), tuple(arcs[True])
-        return Process(len(place), False, start, *kinds, tuple(races), tuple(map(tuple, ends)))
-
-    def _read(
-        self, subchain: SubordinatedChain[Value], call: Value, columns: list[str | None]
-    ) -> RegenerationPeriod[Value]:
-        """A call's results: for each clock its ends in each node, and under None the sojourns."""
-        sojourn, end = dict[int, Value](), dict[tuple[int, str], Value]()
-        cells = itertools.product(columns, subchain.clocks.items())
-        for item, (name, (node, clocks)) in enumerate(cells):
-            if name is None:
-                sojourn[node] = self.program.record("item", call, item)
-            elif name in clocks:
-                end[node, name] = self.program.record("item", call, item)
-        return RegenerationPeriod(sojourn, end)
+    def _inner_chain(self, subchain: SubordinatedChain[Value], enclosing: str) -> Chain:
+        """The Markov regenerative process within a fixed time. Its last node is a regeneration."""
+        place = _places(subchain)
+        arcs: list[list[Transition]] = [[] for _ in place]
+        endings: list[list[Transition]] = [[] for _ in place]
+        for source, target, weight, ends, kept in subchain.links:
+            if ends != enclosing:
+                arc = Transition(place[target], cast(Expr, weight), None, ends, kept - {enclosing})
+                (endings if ends else arcs)[place[source]].append(arc)
+        clocks = [
+            {name: law for name, law in running.items() if name != enclosing}
+            for running in (*subchain.clocks.values(), {})
+        ]
+        paused = [NO_CLOCKS] * len(place)
+        return Chain(self.chain.system, {0: S.One}, [*place], arcs, clocks, endings, paused, set())
 
     def _first_to_end(self, size: int, arcs: list[Arc[Value]], laws: list[Law]) -> list[_Outcome]:
         """For each law to end first: the probability of ending in each node, and the sojourn."""
@@ -165,9 +152,9 @@ class _Solver(Periods[Value]):
             return closed
         if self.chain.discrete or any(source for source, _, _ in arcs):
             routine = "many_steps" if self.chain.discrete else "many_transitions"
-            call = program.call(routine, size, tuple(arcs), tuple(map(program.describe, laws)))
-            items = [program.record("item", call, i) for i in range(2 * size * len(laws))]
-            rows = [items[start : start + size] for start in range(0, len(items), size)]
+            rows = program.table(
+                2 * len(laws), size, routine, size, (*arcs,), program.timings(laws)
+            )
             return list(zip(rows[::2], rows[1::2], strict=True))
         into = [sum((w for _, j, w in arcs if j == node), zero) for node in range(1, size)]
         leaving = sum((weight for _, _, weight in arcs), zero)

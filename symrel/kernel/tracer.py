@@ -1,7 +1,13 @@
-"""A traced program with the guards on a model's parameters, and the transforms of its laws."""
+"""The traced program of a model: guards on its parameters, and calls of the numeric runtime."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 from sympy import Expr, Rational, S, log
 
+from symrel.kernel.rewards import Reward
+from symrel.kernel.state_space import Chain
+from symrel.kernel.symbolic.expectations import scenarios
 from symrel.laws import evaluated
 from symrel.laws.conditions import Condition
 from symrel.laws.gamma import Gamma
@@ -12,6 +18,7 @@ from symrel.model import checks
 from symrel.model.system import System
 from symrel.program.trace import Program, Value
 from symrel.runtime.distributions.durations import Timing
+from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Race, RewardStructure
 from symrel.text import functions
 from symrel.text.expressions import sign_of
 
@@ -57,10 +64,6 @@ class Tracer(Program):
         message = f"The shape of {law!r} must be at least {least:g}."
         self.guards.append(self.require(margin, margin, message))
 
-    def describe(self, law: Law) -> Timing[Value | float]:
-        """A plain law as the runtime takes it."""
-        return law.traced(self)
-
     def _function(self, expr: Expr) -> Value:
         if expr.func is functions.pgf and len(expr.args) == 2:
             return self.lift(functions.lst(expr.args[0], -log(expr.args[1])))
@@ -81,6 +84,59 @@ class Tracer(Program):
         """The expectations of one exponential transition, for each law of a race to end first."""
         if len(laws) == 1 and (closed := laws[0].one_transition(rate)):
             return [closed]
-        call = self.call("one_transition", rate, tuple(map(self.describe, laws)))
-        items = [self.record("item", call, i) for i in range(3 * len(laws))]
-        return [OneTransition(*items[start : start + 3]) for start in range(0, len(items), 3)]
+        rows = self.table(len(laws), 3, "one_transition", rate, self.timings(laws))
+        return [OneTransition(*row) for row in rows]
+
+    def results(self, count: int, routine: str, *args: object) -> list[Value]:
+        """The results of a routine of the runtime."""
+        call = self.call(routine, *args)
+        return [self.record("item", call, item) for item in range(count)]
+
+    def table(self, rows: int, columns: int, routine: str, *args: object) -> list[list[Value]]:
+        """The same, where they are the rows of a table."""
+        items = self.results(rows * columns, routine, *args)
+        return [items[start : start + columns] for start in range(0, len(items), columns)]
+
+    def timings(self, laws: Iterable[Law]) -> tuple[Timing[Value | float], ...]:
+        """Plain laws as the runtime takes them."""
+        return tuple(law.traced(self) for law in laws)
+
+    def process(self, chain: Chain) -> Process[Value]:
+        """A chain whose periods are all races, as the runtime takes it."""
+        lift, renewing, keeping = self.lift, list[Arc[Value]](), list[Arc[Value]]()
+        groups: dict[tuple[tuple[str, Law], ...], list[int]] = defaultdict(list)
+        ends: list[list[Arc[Value]]] = [[] for _ in range(max(map(len, chain.clocks)))]
+        for node, clocks in enumerate(chain.clocks):
+            if clocks:
+                groups[tuple(clocks.items())].append(node)
+            for arc in chain.transitions[node]:
+                (keeping if arc.kept else renewing).append(Arc(node, arc.target, lift(arc.weight)))
+            for arc in chain.endings[node]:
+                clock = list(clocks).index(str(arc.ends))
+                ends[clock].append(Arc(node, arc.target, lift(arc.weight)))
+        return Process(
+            size=len(chain.states),
+            discrete=chain.discrete,
+            start=self._by_node({node: p for node, p in chain.start.items() if p != 0}),
+            renewing=tuple(renewing),
+            keeping=tuple(keeping),
+            races=tuple(
+                Race(tuple(nodes), lift(probability), self.timings(laws.values()))
+                for clocks, nodes in groups.items()
+                for probability, laws in scenarios(dict(clocks))
+            ),
+            ends=tuple(map(tuple, ends)),
+        )
+
+    def rewards(
+        self, chain: Chain, reward: Reward, *, is_probability: bool
+    ) -> RewardStructure[Value]:
+        """A reward on that process."""
+        by_clock: list[dict[int, Expr]] = [{} for _ in range(max(map(len, chain.clocks)))]
+        for (node, activity), amount in reward.per_end.items():
+            by_clock[list(chain.clocks[node]).index(activity)][node] = amount
+        per_end = tuple(map(self._by_node, by_clock))
+        return RewardStructure(self._by_node(reward.per_time), per_end, is_probability)
+
+    def _by_node(self, amounts: Mapping[int, Expr]) -> tuple[NodeValue[Value], ...]:
+        return tuple(NodeValue(node, self.lift(amount)) for node, amount in amounts.items())

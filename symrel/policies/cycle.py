@@ -21,7 +21,8 @@ from symrel.derivation.simplification import operations
 from symrel.derivation.steps import NO_DERIVATION
 from symrel.derivation.value_names import earned, labelling
 from symrel.errors import ModelError, NumericalError, TooLarge
-from symrel.kernel.renewal_equations import LOST, Equations, ingredients
+from symrel.kernel.embedded_chain import LOST, EmbeddedChain, ingredients
+from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import Reward, reward_of, time_in
 from symrel.kernel.subordinated import RegenerationPeriod
 from symrel.kernel.symbolic.periods import SymbolicPeriods
@@ -141,7 +142,9 @@ class Cycle(Generic[Number]):
             return ("next", stage.onward[node]) if node in stage.onward else LOST
 
         survives = survival_of(growth)
-        solved = Equations(stage.chain, periods, rewards, field, sink=sink, survives=survives)
+        solved = Equations(
+            EmbeddedChain(stage.chain, periods, rewards, field, sink=sink, survives=survives)
+        )
         if not solved.absorbs():
             raise ModelError(
                 "A cycle may never end: from some state, no path leads to an event of the "

@@ -69,8 +69,8 @@ def traced_repairs(stages: Stages, repair: MinimalRepair, program: Tracer) -> Va
                 number = _traced_hazard(program, repair.life, period)
             else:
                 weights, lives = zip(*repair.life.components(), strict=True)
-                life = tuple(map(lift, weights)), tuple(map(program.describe, lives))
-                rivals = tuple(map(program.describe, laws.values()))
+                life = tuple(map(lift, weights)), program.timings(lives)
+                rivals = program.timings(laws.values())
                 number = program.call(
                     "minimal_repairs", len(subordinated.clocks), arcs, inside, rivals, *life
                 )

@@ -6,7 +6,7 @@ from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, steps_to
 from symrel.derivation.terms import Terms
 from symrel.errors import Error, NoFormula, TooLarge
-from symrel.kernel.renewal_equations import PERIODS
+from symrel.kernel.rewards import PERIODS
 from symrel.model.system import System
 from symrel.present.arrows import drawn_system
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph

@@ -20,8 +20,7 @@ from symrel.derivation.markov_equations import (
 from symrel.derivation.measure_formulas import recurrent_class
 from symrel.derivation.terms import state_labels
 from symrel.errors import NoFormula
-from symrel.kernel.renewal_equations import PERIODS
-from symrel.kernel.rewards import reward_of
+from symrel.kernel.rewards import PERIODS, reward_of
 from symrel.kernel.subordinated import add_to
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, filled, listed
 from symrel.present.contents import Contents

@@ -20,7 +20,7 @@ from symrel.errors import (
     suggest,
 )
 from symrel.kernel.overlap import may_overlap
-from symrel.kernel.renewal_equations import PERIODS
+from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import unfold
 from symrel.kernel.subordinated import check_subordinated
 from symrel.model.exhibits import as_written

@@ -11,21 +11,20 @@ from collections.abc import Hashable
 from flint import fmpq
 from sympy import Expr
 
-from symrel.algebra.gth import Row, T
+from symrel.algebra.gth import Ratios, Row, T
 from symrel.algebra.modular import quotient_of_totals
 from symrel.algebra.rational_functions import Ratio, Ring
-from symrel.kernel.renewal_equations import FAILURE, PERIODS
-from symrel.kernel.rewards import Reward, on_transitions, reward_of, time_in
+from symrel.kernel.embedded_chain import EmbeddedChain, ingredients
+from symrel.kernel.rewards import Reward, on_transitions, reward_of, rewards_of, time_in
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import add_to
-from symrel.solvers.problem import Problem
 from symrel.solvers.protocol import (
-    BeforeFailure,
     Declined,
     FirstFailure,
-    MeanPeriod,
     Measure,
     Method,
+    Problem,
+    Solver,
     SteadyState,
     Variance,
 )
@@ -35,7 +34,7 @@ _DENSE_STATES, _DENSE_TRANSITIONS_PER_STATE, _FEW_PARAMETERS = 60, 3, 3
 _KEYS = ("numerator", "denominator")
 
 
-class Interpolation:
+class Interpolation(Solver[Measure]):
     """With `dense`, it takes the chains on which it beats polynomials; without, all the others."""
 
     name = "lumping and modular interpolation"
@@ -65,18 +64,21 @@ class Interpolation:
 
     def solve(self, request: Measure) -> Expr:
         chain = self.problem.chain(request)
-        rewards = _ratio_of(chain, request)
-        weights = [transition.weight for row in chain.transitions for transition in row]
-        amounts = [amount for reward in rewards for amount in reward.per_time.values()]
-        ring = Ring([*weights, *amounts], self.max_terms)
+        rewards = dict(zip(_KEYS, _ratio_of(chain, request), strict=False))
+        periods = self.problem.kernel(chain, self.max_terms).all()
+        ring = Ring(ingredients(chain, periods, rewards), self.max_terms)
         if not ring.atoms or not all(atom.is_Symbol for atom in ring.atoms):
             raise Declined("the rates are no rational functions of parameters")
         if self.dense != (_is_dense(chain) and len(ring.atoms) <= _FEW_PARAMETERS):
             raise Declined(f"there are {len(ring.atoms)} parameters")
-        rows = _rows(chain, ring, rewards)
+        embedded, zero = EmbeddedChain(chain, periods, rewards, Ratios(ring)), ring.ratio(0)
+        rows = {
+            node: Row(row.weights, {key: row.totals.get(key, zero) for key in _KEYS})
+            for node, row in embedded.rows.items()
+        }
         leaders = _lumped(ring, rows)
         merged = {node: _by_block(rows[node], leaders, node) for node in leaders.values()}
-        found = quotient_of_totals(ring, merged, leaders[next(iter(chain.start))], _KEYS)
+        found = quotient_of_totals(ring, merged, leaders[embedded.start], _KEYS)
         if found is None:
             raise Declined("the degrees are too high, or there is a second closed class")
         return found.expression()
@@ -87,29 +89,15 @@ def _is_dense(chain: Chain) -> bool:
     return sum(map(len, chain.transitions)) >= _DENSE_TRANSITIONS_PER_STATE * states
 
 
-def _ratio_of(chain: Chain, request: Measure) -> tuple[Reward, Reward]:
-    """The two rewards whose ratio is the measure."""
-    match request:
-        case SteadyState():
-            return request.reward(chain), time_in(chain, chain.system.is_up)
-        case MeanPeriod(name):
-            reward = reward_of(chain, PERIODS[name])
-        case BeforeFailure(name):
-            reward = reward_of(chain, name)
-        case FirstFailure(states):
-            reward = on_transitions(chain, lambda to: chain.states[to.target] in states)
-    return reward, reward_of(chain, "failure_frequency")
-
-
-def _rows(chain: Chain, ring: Ring, rewards: tuple[Reward, Reward]) -> dict[Hashable, Row[Ratio]]:
-    rows: dict[Hashable, Row[Ratio]] = {}
-    for node in (node for node in range(len(chain.states)) if node not in chain.terminal):
-        rates = (reward.per_time.get(node, 0) for reward in rewards)
-        rows[node] = Row({}, dict(zip(_KEYS, map(ring.ratio, rates), strict=True)))
-        for transition in chain.transitions[node]:
-            target = FAILURE if transition.target in chain.terminal else transition.target
-            add_to(rows[node].weights, target, ring.ratio(transition.weight))
-    return rows
+def _ratio_of(chain: Chain, request: Measure) -> list[Reward]:
+    """Rewards of which the measure is the first over the second."""
+    assert not isinstance(request, Variance)
+    if isinstance(request, SteadyState):
+        return [*rewards_of(chain, request.of).values(), time_in(chain, chain.system.is_up)]
+    failures = reward_of(chain, "failure_frequency")
+    if isinstance(request, FirstFailure):
+        return [on_transitions(chain, lambda a: chain.states[a.target] in request.states), failures]
+    return [reward_of(chain, request.of), failures]
 
 
 def _lumped(ring: Ring, rows: dict[Hashable, Row[Ratio]]) -> dict[Hashable, Hashable]:

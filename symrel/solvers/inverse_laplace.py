@@ -6,17 +6,15 @@ from sympy import Expr, S
 
 from symrel.algebra.partial_fractions import in_steps, in_time, poles
 from symrel.errors import TooLarge
-from symrel.kernel.rewards import Subject, reward_of
+from symrel.kernel.rewards import UNTIL_FAILURE, Subject, rewards_of
 from symrel.kernel.state_space import Chain
 from symrel.kernel.symbolic.periods import ROOT
 from symrel.kernel.symbolic.semi_markov import Kernel
-from symrel.solvers.linear_rewards import UNTIL_FAILURE
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import Method, Transient
+from symrel.solvers.protocol import Method, Problem, Solver, Transient
 from symrel.solvers.symbolic import eliminated
 
 
-class InverseLaplace:
+class InverseLaplace(Solver[Transient]):
     """With general distributions, only a reliability with no regeneration has a closed form."""
 
     name = "inversion of the Laplace transform by partial fractions"
@@ -26,15 +24,15 @@ class InverseLaplace:
         self._without_regeneration = lru_cache(maxsize=1)(self._reliability)
 
     def objection(self, request: Transient) -> str | None:
-        if not any(self.problem.chain_in_time(request.name).clocks):
+        if not any(self.problem.chain(request).clocks):
             return None
-        single = request.name in UNTIL_FAILURE and not request.accumulate
+        single = request.of in UNTIL_FAILURE and not request.accumulate
         if single and self._without_regeneration(request.time):
             return None
         return "a distribution is not phase-type, so the transform is not rational"
 
     def method(self, request: Transient) -> Method:
-        if any(self.problem.chain_in_time(request.name).clocks):
+        if any(self.problem.chain(request).clocks):
             name = "the transient solution of the subordinated Markov chain in closed form"
             return Method(name, "the process never regenerates before the system fails")
         name = self.name
@@ -43,21 +41,20 @@ class InverseLaplace:
         return Method(name, "the process is a Markov chain, so its transform is rational")
 
     def solve(self, request: Transient) -> Expr:
-        time, chain = request.time, self.problem.chain_in_time(request.name)
-        name = "reliability" if request.name in UNTIL_FAILURE else request.name
+        time, chain = request.time, self.problem.chain(request)
+        name = "reliability" if request.of in UNTIL_FAILURE else request.of
         if any(chain.clocks):
             value = self._without_regeneration(time)
             assert value is not None
         else:
             value = self._inverse(chain, name, time, accumulate=request.accumulate)
-        return value if name == request.name else (time if request.accumulate else S.One) - value
+        return value if name == request.of else (time if request.accumulate else S.One) - value
 
     def _inverse(self, chain: Chain, name: Subject, t: Expr, *, accumulate: bool) -> Expr:
         kernel = self.problem.kernel(chain, self.max_terms)
-        rewards = {"measure": reward_of(chain, name)}
-        solved, field = eliminated(kernel, kernel.all(ROOT), rewards, discount=ROOT)
-        found = poles(solved.total("measure") / field.lift(ROOT if accumulate else S.One), ROOT)
-        return (in_time if self.problem.system.time == "continuous" else in_steps)(found, t)
+        solved, field = eliminated(kernel, kernel.all(ROOT), rewards_of(chain, name), discount=ROOT)
+        found = poles(solved.total(name) / field.lift(ROOT if accumulate else S.One), ROOT)
+        return (in_steps if chain.discrete else in_time)(found, t)
 
     def _reliability(self, t: Expr) -> Expr | None:
         """With general distributions, if the system fails before it ever regenerates."""

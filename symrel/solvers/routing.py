@@ -1,20 +1,23 @@
-"""The choice of a solver: all of them in the order in which they are tried, and their limits."""
+"""The choice of a solver, and the account of that choice which `Solution.method` gives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
-from sympy import Expr
+import sympy
+from sympy import Expr, S
 
 from symrel.algebra.rational_functions import MAX_TERMS
+from symrel.algebra.sympy_protocols import DoublePrecisionLaw
 from symrel.errors import NoFormula, OutOfReach, TooLarge
+from symrel.kernel.rewards import Terms
 from symrel.kernel.state_space import Chain
 from symrel.solvers.interpolation import Interpolation
 from symrel.solvers.inverse_laplace import InverseLaplace
 from symrel.solvers.iterative import Iterative
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import Declined, Measure, Method, OverCycle, Solver, Transient
+from symrel.solvers.laplace_transform import laplace_transform
+from symrel.solvers.protocol import Declined, Measure, Method, Problem, Solver, Transient
 from symrel.solvers.renewal_reward import SymbolicRenewalReward, TracedRenewalReward
 from symrel.solvers.sparse_gth import SparseGTH
 from symrel.solvers.symbolic import SymbolicElimination
@@ -34,57 +37,38 @@ def most_exact_transitions(chain: Chain) -> int:
     return max(EXACT_TRANSITIONS, min(2 * len(chain.states), EXACT_TRANSITIONS_IN_LINE))
 
 
-@dataclass(frozen=True)
-class Limits:
-    """The separate decisions that `max_terms` of `sr.solve` stands for."""
-
-    terms: int  # of a closed form
-    numeric_terms: int  # of an exact number, beyond which a float is given instead
-    exact_chains: bool  # whether even a large numeric Markov chain is solved in fractions
-
-    @classmethod
-    def of(cls, max_terms: int) -> Self:
-        """A limit that the user sets holds for numbers too, and a raised one asks for fractions."""
-        numeric_terms = NUMERIC_TERMS if max_terms == MAX_TERMS else max_terms
-        return cls(max_terms, numeric_terms, exact_chains=max_terms > MAX_TERMS)
-
-    @property
-    def transient_terms(self) -> int:
-        """For a function of time or a variance, which is far longer than its transform."""
-        return self.terms // 10
-
-
 class Solvers(NamedTuple):
     """For each kind of request, its solvers in order."""
 
     measure: Sequence[Solver[Measure]]
-    over_cycle: Sequence[Solver[OverCycle]]
     transient: Sequence[Solver[Transient]]
+    transform: Callable[[Terms, Expr], Expr]
 
 
-def solvers_of(problem: Problem, limits: Limits) -> Solvers:
+def solvers_of(problem: Problem, max_terms: int) -> Solvers:
     """Every solver. The first that applies gives the result; a new one is one more line here."""
-    terms = limits.numeric_terms if problem.numeric else limits.terms
-    variance_terms = terms if problem.numeric else limits.transient_terms
-    sparse: list[Solver[Measure]] = [
-        Iterative(problem, ELIMINATED_STATES),
-        SparseGTH(problem, most_exact_transitions),
+    # A limit that the user has set holds for numbers too.
+    terms = NUMERIC_TERMS if problem.numeric and max_terms == MAX_TERMS else max_terms
+    transient_terms = max_terms // 10  # a function of time, or a variance, is far longer
+    measure: list[Solver[Measure]] = [
+        Interpolation(problem, terms, INTERPOLATED_STATES, dense=True),
+        SymbolicElimination(problem, terms, terms if problem.numeric else transient_terms),
+        Interpolation(problem, terms, INTERPOLATED_STATES, dense=False),
+        TracedElimination(problem),
     ]
+    if problem.system.policy:
+        measure = [SymbolicRenewalReward(problem, terms), TracedRenewalReward(problem)]
+    elif max_terms <= MAX_TERMS:  # a raised limit asks for fractions, even from a large chain
+        iterative = Iterative(problem, ELIMINATED_STATES)
+        measure = [iterative, SparseGTH(problem, most_exact_transitions), *measure]
     return Solvers(
-        measure=[
-            *([] if limits.exact_chains else sparse),
-            Interpolation(problem, terms, INTERPOLATED_STATES, dense=True),
-            SymbolicElimination(problem, terms, variance_terms),
-            Interpolation(problem, terms, INTERPOLATED_STATES, dense=False),
-            TracedElimination(problem),
-        ],
-        over_cycle=[SymbolicRenewalReward(problem, terms), TracedRenewalReward(problem)],
-        transient=[NumericTransient(problem), InverseLaplace(problem, limits.transient_terms)],
+        measure,
+        transient=[NumericTransient(problem), InverseLaplace(problem, transient_terms)],
+        transform=partial(laplace_transform, problem, max_terms, terms),
     )
 
 
-@dataclass(frozen=True)
-class Result:
+class Result(NamedTuple):
     """A value, its method, and the reason of each solver that tried before and gave up."""
 
     value: Expr
@@ -132,3 +116,68 @@ def naming_remedies(what: str) -> Iterator[None]:
             "equations or sr.compile(solution) for numbers, give values to more parameters, "
             "or raise max_terms in sr.solve."
         ) from None
+
+
+def report_attempt(title: str, attempt: Callable[[], Result]) -> str:
+    """The account of a built-in measure."""
+    try:
+        result = attempt()
+    except (TooLarge, OutOfReach) as error:
+        return f"{title}: no method applies.\n  {error}"
+    method, tried = result.method, [f"Tried first: {failure}." for failure in result.failures]
+    accuracy = (
+        _accuracy_of_float(method.error) if method.error else _accuracy_of_closed_form(result.value)
+    )
+    return _report(title, method, *tried, accuracy)
+
+
+def report_combination(
+    title: str, formula: Expr, attempt: Callable[[], Expr], parts: list[str]
+) -> str:
+    """The account of a measure of the user's own, with those of its `parts`."""
+    try:
+        value = attempt()
+    except (TooLarge, OutOfReach) as error:
+        accuracy = str(error)
+    else:
+        inherited = (
+            "The result is in floating point. Relative to its largest term, it is as accurate as "
+            "its parts, and has 30 digits at most."
+        )
+        accuracy = inherited if value.has(sympy.Float) else _accuracy_of_closed_form(value)
+    return "\n".join([f"{title}: the formula {formula}.", f"  {accuracy}", *parts])
+
+
+def report_function(name: str, solvers: Sequence[Solver[Transient]]) -> str:
+    """The account of a function of time, at a number and at a symbol. Nothing is solved."""
+    texts = []
+    for when, time in (("at a numeric time", S.One), ("as a formula in t", sympy.Dummy("t"))):
+        request, title = Transient(name, time), f"{name} {when}"
+        if solver := next(applicable(solvers, request), None):
+            method = solver.method(request)
+            exact = "The result is exact, and is refused if it passes a tenth of max_terms."
+            texts.append(
+                _report(title, method, _accuracy_of_float(method.error) if method.error else exact)
+            )
+        else:
+            texts.append(f"{title}: no method applies.")
+            texts += [f"  Not {each.name}, since {each.objection(request)}." for each in solvers]
+    return "\n".join(texts)
+
+
+def _report(title: str, method: Method, *more: str) -> str:
+    return "\n  ".join([f"{title}: {method.name}.", f"Chosen because {method.reason}.", *more])
+
+
+def _accuracy_of_float(error: str) -> str:
+    return f"The result is in floating point, with a relative error of at most about {error}."
+
+
+def _accuracy_of_closed_form(value: Expr) -> str:
+    if value.has(DoublePrecisionLaw):
+        return "The closed form holds a distribution that is evaluated numerically, to about 1e-11."
+    if value.has(sympy.Float):
+        return "The closed form is rounded to 30 digits or more, as it cancels or is too long."
+    if value.has(sympy.Integral, sympy.Sum, sympy.RootSum):
+        return "The result is exact. Its integrals and sums are evaluated to the digits asked for."
+    return "The result is exact."

@@ -1,26 +1,29 @@
-"""The measures of a large Markov chain with numeric rates, by sparse GTH elimination in floats."""
+"""The measures of a large Markov chain with numeric rates, by sparse GTH elimination in floats.
+
+The method and its source are in `sparse/multifrontal.py`.
+"""
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from sympy import Expr
 
 from symrel.kernel.state_space import Chain
 from symrel.runtime.core.arithmetic import Wide
-from symrel.solvers.multifrontal import Flows, sojourns
-from symrel.solvers.occupancy import Occupancy, Times, not_numeric
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import Measure, Method, Variance
+from symrel.solvers.protocol import Measure, Method, Problem, Solver, Variance
+from symrel.solvers.sparse.multifrontal import Flows, sojourns
+from symrel.solvers.sparse.occupancy import Occupancy, Times, not_numeric
 
 
-class SparseGTH:
+class SparseGTH(Solver[Measure]):
     """For a chain with more transitions than `threshold` gives for it."""
 
     name = "sparse multifrontal GTH elimination in floating point"
 
     def __init__(self, problem: Problem, threshold: Callable[[Chain], int]) -> None:
         self.problem, self._threshold = problem, threshold
-        self._solved: dict[bool, Occupancy] = {}
+        self._occupancy = cache(partial(Occupancy, sojourns=_eliminated))
 
     def objection(self, request: Measure) -> str | None:
         chain = self.problem.chain(request)
@@ -37,12 +40,10 @@ class SparseGTH:
         return Method(self.name, reason, "1e-9" if isinstance(request, Variance) else "1e-12")
 
     def solve(self, request: Measure) -> Expr:
-        if request.first_passage not in self._solved:
-            self._solved[request.first_passage] = Occupancy(self.problem.chain(request), _times)
-        return self._solved[request.first_passage].measure(request)
+        return self._occupancy(self.problem.chain(request)).measure(request)
 
 
-def _times(flows: Flows, size: int) -> Times:
+def _eliminated(flows: Flows, size: int) -> Times:
     times = Wide(np.ones(size + 1))
     times[:size] = sojourns(flows, size)
     return Times(times, np.zeros(size + 1, bool))

@@ -3,8 +3,8 @@
 The method and its sources are in `algebra/gth.py`, and the equations in `kernel/`.
 """
 
-from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cache
 from typing import Any, assert_never
 
 import sympy
@@ -16,89 +16,88 @@ from symrel.algebra.infinite_sums import Series
 from symrel.algebra.matrix_exponential import expm
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.algebra.special import cancels, safe_to_round
-from symrel.kernel.renewal_equations import FAILURE, PERIODS, Equations, ingredients, only
-from symrel.kernel.rewards import Reward, reward_of
-from symrel.kernel.subordinated import RegenerationPeriod
+from symrel.kernel.embedded_chain import (
+    FAILURE,
+    EmbeddedChain,
+    Sink,
+    any_failure,
+    failure_in,
+    ingredients,
+)
+from symrel.kernel.renewal_equations import Equations
+from symrel.kernel.rewards import Reward, Subject, rewards_of
+from symrel.kernel.subordinated import Key, Periods
 from symrel.kernel.symbolic.periods import SymbolicPeriods
-from symrel.solvers.problem import Problem
 from symrel.solvers.protocol import (
     MTSF,
-    BeforeFailure,
     Declined,
+    ExpectedTotal,
     FirstFailure,
-    MeanPeriod,
     Measure,
     Method,
+    Problem,
+    Solver,
     SteadyState,
     Variance,
 )
 
-Periods = Mapping[int, RegenerationPeriod[Expr]]
-# The number type of the field depends on the model; `Exact.expression` leads back from any.
-Solved = tuple[Equations[Any], Exact[Any]]
 _QUICK_DIGITS = 30  # an integral to more working digits than these takes seconds
 _QUICK_SIZE = 500  # nodes of an unexpanded formula; `evalf` takes time exponential in its depth
 
 
-class SymbolicElimination:
+class SymbolicElimination(Solver[Measure]):
     """Each request runs the elimination anew, carrying only the rewards that it needs."""
 
     name = "symbolic GTH elimination"
 
     def __init__(self, problem: Problem, max_terms: int, variance_terms: int) -> None:
         self.problem, self.max_terms, self.variance_terms = problem, max_terms, variance_terms
-
-    def objection(self, request: Measure) -> str | None:
-        return None
+        self._periods = cache(SymbolicPeriods.all)
 
     def method(self, request: Measure) -> Method:
         general = any(self.problem.chain(request).clocks)
         equations = "Markov renewal equations" if general else "equations of the Markov chain"
-        limit = self.variance_terms if isinstance(request, Variance) else self.max_terms
-        return Method(f"{self.name} of the {equations}", within_limit(limit))
+        return Method(f"{self.name} of the {equations}", within_limit(self._limit(request)))
 
     def solve(self, request: Measure) -> Expr:
         return usable(self._closed_form(request), numeric=self.problem.numeric)
 
-    @cached_property
-    def _steady(self) -> Periods:
-        return self.problem.kernel(self.problem.whole, self.max_terms).all()
+    def _limit(self, request: Measure) -> int:
+        return self.variance_terms if isinstance(request, Variance) else self.max_terms
 
     def _closed_form(self, request: Measure) -> Expr:
         chain = self.problem.chain(request)
-        if isinstance(request, Variance):
-            return _variance(self.problem.kernel(chain, self.variance_terms))
-        kernel = self.problem.kernel(chain, self.max_terms)
+        kernel = self.problem.kernel(chain, self._limit(request))
+        periods = self._periods(kernel)
         match request:
-            case SteadyState():
-                solved, field = eliminated(kernel, self._steady, {"asked": request.reward(chain)})
-                return field.expression(solved.rate("asked"))
-            case MeanPeriod(name):
-                rewards = {n: reward_of(chain, n) for n in (PERIODS[name], "failure_frequency")}
-                solved, field = eliminated(kernel, self._steady, rewards)
-                time, number = solved.period(name)
-                return field.expression(time / number) if number else S.Infinity if time else S.Zero
-            case BeforeFailure(name):
-                return _mtsf(kernel) if request == MTSF else _before_failure(kernel, name)
+            case SteadyState(name):
+                solved, field = eliminated(kernel, periods, rewards_of(chain, name))
+                amount, per = solved.steady_state(name)
+                return field.expression(amount / per) if per else S.Infinity if amount else S.Zero
+            case ExpectedTotal(name):
+                return _mtsf(kernel, periods) if request == MTSF else _total(kernel, periods, name)
             case FirstFailure(states):
-                solved, field = eliminated(kernel, kernel.all(), {}, sink=only(chain, states))
+                solved, field = eliminated(kernel, periods, {}, sink=failure_in(chain, states))
                 return field.expression(solved.probability(FAILURE))
+            case Variance():
+                return _variance(kernel, periods)
         assert_never(request)
 
 
 def eliminated(
     kernel: SymbolicPeriods,
-    periods: Periods,
-    rewards: Mapping[str, Reward],
+    periods: Periods[Expr],
+    rewards: Mapping[Key, Reward],
     *,
     discount: Expr = S.Zero,
-    sink: Callable[[int], Hashable] = lambda node: FAILURE,
-) -> Solved:
+    sink: Sink = any_failure,
+) -> tuple[Equations[Any], Exact[Any]]:
     """The equations, solved in the fastest exact number type that holds their entries."""
     ring = Ring([*ingredients(kernel.chain, periods, rewards), discount], kernel.max_terms)
     unexpanded = discount == 0 and any(isinstance(atom, expm) for atom in ring.atoms)
     field: Exact[Any] = Unexpanded(ring) if unexpanded else exact_field(ring)
-    return Equations(kernel.chain, periods, rewards, field, discount=discount, sink=sink), field
+    embedded = EmbeddedChain(kernel.chain, periods, rewards, field, discount=discount, sink=sink)
+    return Equations(embedded), field
 
 
 def within_limit(max_terms: int) -> str:
@@ -124,13 +123,14 @@ def if_quick(number: Expr) -> Expr:
     return number
 
 
-def _mtsf(kernel: SymbolicPeriods) -> Expr:
-    solved, field = eliminated(kernel, kernel.all(), {})
+def _mtsf(kernel: SymbolicPeriods, periods: Periods[Expr]) -> Expr:
+    solved, field = eliminated(kernel, periods, {})
     return field.expression(solved.total(TIME)) if solved.absorbs() else S.Infinity
 
 
-def _before_failure(kernel: SymbolicPeriods, name: str) -> Expr:
-    solved, field = eliminated(kernel, kernel.all(), {name: reward_of(kernel.chain, name)})
+def _total(kernel: SymbolicPeriods, periods: Periods[Expr], name: Subject) -> Expr:
+    """Infinite if a closed class earns the reward, be it the class of the start."""
+    solved, field = eliminated(kernel, periods, rewards_of(kernel.chain, name))
     recurrent = [totals for _, totals in solved.classes]
     recurrent += [solved.first.totals] * (not solved.first.weights)
     if any(totals.get(name) for totals in recurrent):
@@ -138,16 +138,15 @@ def _before_failure(kernel: SymbolicPeriods, name: str) -> Expr:
     return field.expression(solved.total(name)) if solved.first.weights else S.Zero
 
 
-def _variance(kernel: SymbolicPeriods) -> Expr:
+def _variance(kernel: SymbolicPeriods, periods: Periods[Expr]) -> Expr:
     """From the derivative of R*(s) at 0, for which the kernel is needed to first order only."""
-    if _mtsf(kernel) == S.Infinity:
+    if _mtsf(kernel, periods) == S.Infinity:
         return S.Infinity
-    s, periods = sympy.Dummy("s"), kernel.all()
+    s, first_order = sympy.Dummy("s"), dict(periods)
     for entry, period in periods.items():
         if kernel.chain.clocks[entry]:
-            moment = kernel.of(entry, power=1)
-            periods[entry] = RegenerationPeriod.combined([(S.One, period), (-s, moment)])
-    solved, field = eliminated(kernel, periods, {}, discount=s)
+            first_order[entry] = period.plus(-s, kernel.of(entry, power=1))
+    solved, field = eliminated(kernel, first_order, {}, discount=s)
     ring, reliability = field.ring, solved.total(TIME)
     place = ring.atoms.index(s)
     num, num_derivative, den, den_derivative = (
@@ -157,6 +156,6 @@ def _variance(kernel: SymbolicPeriods) -> Expr:
     )
     mean = num / den
     square = ring.ratio(2) * (mean * den_derivative - num_derivative) / den
-    if kernel.chain.system.time == "discrete":
+    if kernel.chain.discrete:
         square -= mean  # that was E[T(T + 1)]
     return (square - mean * mean).expression()

@@ -3,7 +3,7 @@
 The program is run here for a number, and printed by `codegen/` as a module.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Generic, TypeVar, assert_never
 
@@ -11,41 +11,54 @@ from sympy import Expr, Float, S
 
 from symrel.algebra.gth import TIME
 from symrel.derivation.value_names import labelling
+from symrel.kernel.embedded_chain import FAILURE, LOST, EmbeddedChain, Sink, any_failure, failure_in
 from symrel.kernel.marking import marked
-from symrel.kernel.renewal_equations import FAILURE, LOST, PERIODS, Equations, only
-from symrel.kernel.rewards import Reward, is_probability, is_rate, reward_of, time_at
+from symrel.kernel.renewal_equations import Equations
+from symrel.kernel.rewards import (
+    PERIODS,
+    UNTIL_FAILURE,
+    Reward,
+    Subject,
+    constituents,
+    is_probability,
+    is_rate,
+    reward_of,
+    rewards_of,
+    time_at,
+)
 from symrel.kernel.state_space import Chain
-from symrel.kernel.subordinated import Key, RegenerationPeriod, only_races
+from symrel.kernel.subordinated import Key, Periods, only_races
 from symrel.kernel.traced import traced_periods
 from symrel.kernel.tracer import Tracer
 from symrel.model.measures import built_in
 from symrel.model.system import System
 from symrel.program import interpreter
 from symrel.program.trace import Program, Value
-from symrel.solvers.linear_rewards import UNTIL_FAILURE
-from symrel.solvers.problem import Problem, StateSpaces
 from symrel.solvers.protocol import (
     MTSF,
-    BeforeFailure,
+    ExpectedTotal,
     FirstFailure,
-    MeanPeriod,
     Measure,
     Method,
+    Problem,
+    Solver,
+    StateSpaces,
     SteadyState,
+    Transient,
     Variance,
     request_for,
 )
-from symrel.solvers.transient import TRANSIENT_ERROR, at_clock_time
+from symrel.solvers.transient import CLOCK_TIME, TRANSIENT_ERROR, at_clock_time
 
 Recorder = TypeVar("Recorder", bound=Program)
-PeriodsOf = Callable[[Chain], Mapping[int, RegenerationPeriod[Expr] | RegenerationPeriod[Value]]]
+
 
 ALL_NUMERIC, SYMBOLS_LEFT = "every parameter is a number", "a parameter has no value"
 MARKOV_ERROR, GENERAL_ERROR = "1e-13", "1e-11"  # as tests/kernel/test_random_models.py demands
 _MARK_RARITY = S(2) ** -70  # marks per mean life; its square is far below rounding
 
 
-class TracedElimination:
+class TracedElimination(Solver[Measure]):
     name = "GTH elimination in floating point"
 
     def __init__(self, problem: Problem) -> None:
@@ -69,19 +82,21 @@ class TracedElimination:
 
     def solve(self, request: Measure) -> Expr:
         value = interpreter.number(self._measures.value(request), {})
-        of = request.of if isinstance(request, SteadyState) else ""
-        bounded = isinstance(request, FirstFailure) or not isinstance(of, str) or is_probability(of)
+        fraction = isinstance(request, SteadyState) and is_probability(request.of)
+        bounded = fraction or isinstance(request, FirstFailure)
         return min(value, Float(1)) if bounded and value.is_Float else value  # despite rounding
 
 
 class TracedMeasures(StateSpaces, Generic[Recorder]):
     """One elimination carries every reward; each measure then keeps the operations it needs."""
 
-    def __init__(self, system: System, program: Recorder, periods: PeriodsOf) -> None:
+    def __init__(
+        self, system: System, program: Recorder, periods: Callable[[Chain], Periods[Value]]
+    ) -> None:
         super().__init__(system)
         self.program: Recorder = program
         self.periods = periods
-        self._steady: dict[str, Equations[Value]] = {}  # by the rewards that they carry
+        self._steady: dict[Subject, Equations[Value]] = {}  # by the rewards that they carry
         self.labels: dict[Value, str] | None = None  # if it is set, values get names
 
     @staticmethod
@@ -92,17 +107,9 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
 
     def narrow(self, names: Iterable[str]) -> None:
         """Carry only the rewards of these measures, if no others have been asked for yet."""
-        if not self._steady and (rewards := [r for name in names for r in _rewards_of(name)]):
-            self._carry(rewards)
-
-    def _carry(self, names: Iterable[str]) -> None:
-        rewards = {name: reward_of(self.whole, name) for name in names}
-        self._steady = dict.fromkeys(rewards, self._solved(self.whole, {**rewards}))
-
-    def _solved(self, chain: Chain, rewards: Mapping[Key, Reward]) -> Equations[Value]:
-        periods = self.periods(chain)
-        field = labelling(self.program, chain, periods, self.labels)
-        return Equations(chain, periods, rewards, field)
+        long_run = (name for name in names if name in PERIODS or is_rate(name))
+        if not self._steady and (parts := [p for name in long_run for p in constituents(name)]):
+            self._carry(parts)
 
     def measure(self, name: str) -> Value:
         return self.value(request_for(name))
@@ -111,34 +118,40 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
         program, chain = self.program, self.chain(request)
         vanishing = program.pivot(program.zero, program.one)
         match request:
-            case SteadyState(str(name)):
-                return self._carrying(name).rate(name)
-            case SteadyState():
-                return self._solved(chain, {"there": request.reward(chain)}).rate("there")
-            case MeanPeriod(name):
-                time, number = self._carrying(name).period(name)
-                return time / program.pivot(number, vanishing)
-            case BeforeFailure() if request == MTSF:
+            case SteadyState(name):
+                amount, per = self._carrying(name).steady_state(name)
+                return amount / (program.pivot(per, vanishing) if name in PERIODS else per)
+            case ExpectedTotal() if request == MTSF:
                 solved = self._solved(chain, {})
                 return solved.total(TIME) + self._if_endless(solved, vanishing)
-            case BeforeFailure(name):
-                solved = self._solved(chain, {name: reward_of(chain, name)})
+            case ExpectedTotal(name):
+                solved = self._solved(chain, rewards_of(chain, name))
                 rates = (w * sums[name] / sums[TIME] for w, sums in solved.classes if name in sums)
                 return solved.total(name) + sum(rates, program.zero) / vanishing / solved.leaving()
             case FirstFailure(states):
-                sink = only(chain, states)
-                return Equations(chain, self.periods(chain), {}, program, sink=sink).probability(
-                    FAILURE
-                )
+                return self._solved(chain, {}, failure_in(chain, states)).probability(FAILURE)
             case Variance():
                 return self._variance(vanishing)
         assert_never(request)
 
-    def _carrying(self, name: str) -> Equations[Value]:
-        rewards = _rewards_of(name)
-        if not self._steady.keys() >= {*rewards}:
+    def _solved(
+        self, chain: Chain, rewards: Mapping[Key, Reward], sink: Sink = any_failure
+    ) -> Equations[Value]:
+        periods = self.periods(chain)
+        field = labelling(self.program, chain, periods, self.labels)
+        return Equations(EmbeddedChain(chain, periods, rewards, field, sink=sink))
+
+    def _carrying(self, name: Subject) -> Equations[Value]:
+        """The steady-state equations with the rewards of a measure."""
+        if not isinstance(name, str):
+            return self._solved(self.whole, rewards_of(self.whole, name))
+        if not self._steady.keys() >= {*constituents(name)}:
             self._carry(filter(is_rate, built_in(self.system)))
-        return self._steady[rewards[0]]
+        return self._steady[constituents(name)[0]]
+
+    def _carry(self, names: Iterable[Subject]) -> None:
+        rewards = {name: reward_of(self.whole, name) for name in names}
+        self._steady = dict.fromkeys(rewards, self._solved(self.whole, rewards))
 
     def _if_endless(self, solved: Equations[Value], vanishing: Value) -> Value:
         """Infinite if a closed class can be reached, and otherwise zero."""
@@ -162,24 +175,15 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
     def transform(self, name: str, s: Expr) -> Value:
         """The Laplace transform at s > 0: the reward up to the first Poisson mark at that rate."""
         chain = self.first_passage if name in UNTIL_FAILURE else self.whole
-        stopped, program = marked(chain, s), self.program
+        stopped = marked(chain, s)
         if name != "unreliability":
-            return self._solved(stopped, {name: reward_of(chain, name)}).total(name)
-
-        def sink(node: int) -> Hashable:
-            return FAILURE if node in chain.terminal else LOST
-
-        solved = Equations(stopped, self.periods(stopped), {}, program, sink=sink)
-        return solved.probability(FAILURE) / program.lift(s)
+            return self._solved(stopped, rewards_of(chain, name)).total(name)
+        solved = self._solved(stopped, {}, lambda node: FAILURE if node in chain.terminal else LOST)
+        return solved.probability(FAILURE) / self.program.lift(s)
 
     def over_time(
         self: "TracedMeasures[Tracer]", names: Sequence[str], *, accumulate: bool
     ) -> list[Value]:
         """Measures of one chain at the time `CLOCK_TIME`, or their totals up to then."""
-        chain = self.chain_in_time(names[0])
+        chain = self.chain(Transient(names[0], CLOCK_TIME))
         return at_clock_time(chain, self.program, names, accumulate=accumulate)
-
-
-def _rewards_of(name: str) -> list[str]:
-    """The rewards that a measure needs in the long run."""
-    return [PERIODS[name], "failure_frequency"] if name in PERIODS else [name] * is_rate(name)

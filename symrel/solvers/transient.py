@@ -9,26 +9,22 @@ from functools import cached_property
 from sympy import Dummy, Expr, S
 
 from symrel.errors import OutOfReach
-from symrel.kernel.rewards import Reward, Subject, is_probability, reward_of
+from symrel.kernel.rewards import UNTIL_FAILURE, Reward, Subject, is_probability, reward_of
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import only_races
-from symrel.kernel.symbolic.expectations import scenarios
 from symrel.kernel.tracer import Tracer
-from symrel.laws.law import Law
 from symrel.program import interpreter
 from symrel.program.trace import Value
 from symrel.runtime.ctmc.uniformisation import MOST_DENSE
-from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Race, RewardStructure
-from symrel.solvers.linear_rewards import UNTIL_FAILURE
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import Method, Transient
+from symrel.runtime.mrgp.process import RewardStructure
+from symrel.solvers.protocol import Method, Problem, Solver, Transient
 
 CLOCK_TIME = Dummy("t")
 TRANSIENT_ERROR = "1e-9"
 _OUT_OF_REACH = "an activity that is not phase-type is paused or outlasts another"
 
 
-class NumericTransient:
+class NumericTransient(Solver[Transient]):
     name = "the numeric transient solution"
 
     def __init__(self, problem: Problem) -> None:
@@ -42,13 +38,13 @@ class NumericTransient:
     def objection(self, request: Transient) -> str | None:
         if not request.time.is_number:
             return "the time is not a number"
-        if not _is_solvable(self.problem.chain_in_time(request.name)):
+        if not _is_solvable(self.problem.chain(request)):
             return _OUT_OF_REACH
         needed = interpreter.inputs_of(self._traced(request))
         return None if needed == [CLOCK_TIME] else "a parameter that it depends on has no value"
 
     def method(self, request: Transient) -> Method:
-        chain = self.problem.chain_in_time(request.name)
+        chain = self.problem.chain(request)
         kind = "Markov regenerative process" if any(chain.clocks) else "Markov chain"
         reason = f"the {kind} has {len(chain.states):,} states, and all its values are numbers"
         return Method(_method(chain), reason, TRANSIENT_ERROR)
@@ -57,9 +53,9 @@ class NumericTransient:
         return interpreter.number(self._traced(request), {CLOCK_TIME: request.time})
 
     def _traced(self, request: Transient) -> Value:
-        name, total = key = request.name, request.accumulate
+        name, total = key = request.of, request.accumulate
         if key not in self._values:
-            chain = self.problem.chain_in_time(name)
+            chain = self.problem.chain(request)
             (self._values[key],) = at_clock_time(chain, self._tracer, [name], accumulate=total)
         return self._values[key]
 
@@ -68,11 +64,19 @@ def at_clock_time(
     chain: Chain, tracer: Tracer, names: Sequence[Subject], *, accumulate: bool
 ) -> list[Value]:
     """Built-in measures at the time `CLOCK_TIME`, or their totals up to then."""
+    check_solvable(chain)
+
+    def reward(name: Subject) -> RewardStructure[Value]:
+        failed = Reward(dict.fromkeys(sorted(chain.terminal), S.One))
+        earned = failed if name == "unreliability" else reward_of(chain, name)
+        return tracer.rewards(
+            chain, earned, is_probability=name in UNTIL_FAILURE or is_probability(name)
+        )
+
     label = "until_failure" if names[0] in UNTIL_FAILURE else "over_time"
-    process = tracer.record("table", label, _process(chain, tracer))
-    rewards = tuple(_reward_structure(chain, tracer, name) for name in names)
-    call = tracer.call("transient", process, rewards, tracer.lift(CLOCK_TIME), accumulate)
-    return [tracer.record("item", call, place) for place in range(len(names))]
+    process = tracer.record("table", label, tracer.process(chain))
+    arguments = process, tuple(map(reward, names)), tracer.lift(CLOCK_TIME), accumulate
+    return tracer.results(len(names), "transient", *arguments)
 
 
 def _method(chain: Chain) -> str:
@@ -102,54 +106,3 @@ def check_solvable(chain: Chain) -> None:
             f"Transient measures are not derived where {_OUT_OF_REACH}. Ask for the transform, or "
             "use sr.simulate(model, times=[...])."
         )
-
-
-def _process(chain: Chain, tracer: Tracer) -> Process[Value]:
-    """The chain as the runtime takes it."""
-    check_solvable(chain)
-    lift = tracer.lift
-    groups: dict[tuple[tuple[str, Law], ...], list[int]] = {}
-    ends: list[list[Arc[Value]]] = [[] for _ in range(max(map(len, chain.clocks)))]
-    arcs: dict[bool, list[Arc[Value]]] = {False: [], True: []}
-    for node, clocks in enumerate(chain.clocks):
-        if clocks:
-            groups.setdefault(tuple(clocks.items()), []).append(node)
-        for arc in chain.transitions[node]:
-            arcs[bool(arc.kept)].append(Arc(node, arc.target, lift(arc.weight)))
-        for arc in chain.endings[node]:
-            clock = list(clocks).index(str(arc.ends))
-            ends[clock].append(Arc(node, arc.target, lift(arc.weight)))
-    return Process(
-        size=len(chain.states),
-        discrete=chain.system.time == "discrete",
-        start=tuple(
-            NodeValue(node, lift(probability))
-            for node, probability in chain.start.items()
-            if probability != 0
-        ),
-        renewing=tuple(arcs[False]),
-        keeping=tuple(arcs[True]),
-        races=tuple(
-            Race(tuple(nodes), lift(probability), tuple(map(tracer.describe, laws.values())))
-            for nodes in groups.values()
-            for probability, laws in scenarios(chain.clocks[nodes[0]])
-        ),
-        ends=tuple(map(tuple, ends)),
-    )
-
-
-def _reward_structure(chain: Chain, tracer: Tracer, name: Subject) -> RewardStructure[Value]:
-    failed = Reward(dict.fromkeys(sorted(chain.terminal), S.One))
-    reward = failed if name == "unreliability" else reward_of(chain, name)
-    per_end: list[list[NodeValue[Value]]] = [[] for _ in range(max(map(len, chain.clocks)))]
-    for (node, activity), amount in reward.per_end.items():
-        per_end[list(chain.clocks[node]).index(activity)].append(
-            NodeValue(node, tracer.lift(amount))
-        )
-    return RewardStructure(
-        per_time=tuple(
-            NodeValue(node, tracer.lift(amount)) for node, amount in reward.per_time.items()
-        ),
-        per_end=tuple(map(tuple, per_end)),
-        is_probability=name in UNTIL_FAILURE or is_probability(name),
-    )

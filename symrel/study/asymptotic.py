@@ -16,8 +16,9 @@ from symrel.algebra.special import with_domain
 from symrel.algebra.taylor import Expansions
 from symrel.algebra.zero_testing import vanishes
 from symrel.errors import Error, NumericalError, TooLarge, suggest
-from symrel.kernel.renewal_equations import PERIODS, Equations
-from symrel.kernel.rewards import reward_of
+from symrel.kernel.embedded_chain import EmbeddedChain
+from symrel.kernel.renewal_equations import Equations
+from symrel.kernel.rewards import rewards_of
 from symrel.kernel.series import series_periods
 from symrel.kernel.state_space import Chain, unfold, until_failure
 from symrel.laws import evaluated
@@ -176,22 +177,18 @@ class Expanded:
             return self._closed(name)
         if name == "mtsf":
             chain = until_failure(solution.system)
-            solved = Equations(chain, series_periods(field, chain), {}, field)
+            solved = Equations(EmbeddedChain(chain, series_periods(field, chain), {}, field))
             if not solved.absorbs():
                 raise Infinite("The mtsf is infinite, and has no series.")
             return solved.total(TIME)
         # The second term of an availability may be of much higher order than its leading 1.
         if name == "availability" and (down := self.measure("unavailability")).lowest > 0:
             return field.one - down
-        needs = (PERIODS[name], "failure_frequency") if name in PERIODS else (name,)
-        rewards = {need: reward_of(self._whole, need) for need in needs}
-        solved = Equations(self._whole, self._periods(), rewards, field)
-        if name not in PERIODS:
-            return solved.rate(name)
-        time, number = solved.period(name)
-        if time and not number:
+        embedded = EmbeddedChain(self._whole, self._periods(), rewards_of(self._whole, name), field)
+        amount, per = Equations(embedded).steady_state(name)
+        if amount and not per:
             raise Infinite(f"The {name} is infinite, and has no series.")
-        return time and time / number
+        return amount and amount / per
 
     def _closed(self, name: str) -> Expansion:
         """Expand the closed form: that of a policy is short, and symbolic in the count."""

@@ -17,11 +17,11 @@ from symrel.codegen.plan import Contents, Function, Plan
 from symrel.codegen.sources import python_source
 from symrel.errors import Error, ModelError, OutOfReach, suggest
 from symrel.kernel.overlap import off_schedule, phase_count
+from symrel.kernel.rewards import UNTIL_FAILURE
 from symrel.model.binding import bind
 from symrel.model.builder import Model
 from symrel.model.measures import VARIANCE
 from symrel.solution import Solution, as_solution, solve
-from symrel.solvers.linear_rewards import UNTIL_FAILURE
 from symrel.study.large_chains import LargeChain, Pointwise
 from symrel.text.arguments import check_measure_name, require
 

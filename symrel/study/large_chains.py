@@ -13,8 +13,7 @@ from symrel.kernel.overlap import phase_count
 from symrel.model.builder import Model
 from symrel.solution import Solution, solve
 from symrel.solvers import routing
-from symrel.solvers.problem import StateSpaces
-from symrel.solvers.protocol import request_for
+from symrel.solvers.protocol import StateSpaces, request_for
 from symrel.text.progress import progress
 
 _SOLVES_PER_COMPILATION = 40  # what compiling costs, where it is affordable at all

@@ -9,8 +9,7 @@ from models import close, family, graph, seeds
 import symrel as sr
 from symrel.algebra import modular
 from symrel.solvers.interpolation import Interpolation
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import BeforeFailure, Declined, FirstFailure, request_for
+from symrel.solvers.protocol import Declined, ExpectedTotal, FirstFailure, Problem, request_for
 
 RATES = ["a", "b", "2*a", "a*b", "1/(1 + a)", "(a - b)**2", "3/7", "1e-9", "40000"]
 LINEAR = ["a", "b", "2*a", "a + c", "c/3"]  # these give homogeneous polynomials
@@ -44,7 +43,7 @@ def test_interpolation_gives_the_same_formulas(seed):
     pairs = [
         (other(request_for(n)), solution[n]) for n in ("mtsf", "availability", "mean_down_time")
     ]
-    pairs += [(other(BeforeFailure("reward_r")), solution.before_failure("reward_r"))]
+    pairs += [(other(ExpectedTotal("reward_r")), solution.before_failure("reward_r"))]
     pairs += [(other(FirstFailure(frozenset({(2, 1)}))), solution.first_failure((2, 1)))]
     for found, expected in pairs:
         assert found.subs(point) == expected.subs(point)

@@ -10,7 +10,8 @@ from sympy import Rational
 
 import symrel as sr
 from symrel.model import system
-from symrel.solvers import balance, multifrontal, preconditioners, routing
+from symrel.solvers import routing
+from symrel.solvers.sparse import balance, multifrontal, preconditioners
 
 
 @pytest.fixture(params=["LU", "Gauss-Seidel", "multilevel"])

@@ -6,7 +6,8 @@ from models import close, family, graph, random_chain, seeds
 from sympy import Rational
 
 import symrel as sr
-from symrel.solvers import multifrontal, routing
+from symrel.solvers import routing
+from symrel.solvers.sparse import multifrontal
 
 EXACT = {"max_terms": 10**6}
 

@@ -26,12 +26,12 @@ from symrel.audit.notation.variables import (
 )
 from symrel.derivation.terms import state_labels
 from symrel.errors import Error, FormulaError, UnresolvedSymbol
+from symrel.kernel.rewards import UNTIL_FAILURE, NotTransient, linear_terms
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.law import Law
 from symrel.model.builder import Values
 from symrel.model.provenance import by_name
 from symrel.solution import Solution, solve
-from symrel.solvers.linear_rewards import UNTIL_FAILURE, NotTransient, linear_terms
 from symrel.text.expressions import Expression, is_sum, to_expression
 from symrel.text.functions import OF_A_LAW
 from symrel.text.names import canonical_name

@@ -9,7 +9,7 @@ from sympy import Expr, S
 
 from symrel.algebra.special import Integral, rewritten
 from symrel.algebra.zero_testing import equal
-from symrel.errors import Error, ModelError, NoFormula
+from symrel.errors import ModelError, NoFormula
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.symbolic.piecewise import AGE, Piece, over_pieces, survival_pieces
 from symrel.kernel.symbolic.proportional_hazards import pool_of
@@ -61,7 +61,9 @@ def races(
 ) -> Iterator[tuple[Expr, dict[str, Law]]]:
     """The scenarios, with laws that are all formulas or all numbers, as an integral needs them."""
     if any(isinstance(law, IndexedMixture) for law in laws.values()):
-        raise Error("A mixture in a race needs a number of components. Give its count a value.")
+        raise ModelError(
+            "A mixture in a race needs a number of components. Give its count a value."
+        )
     for weight, plain in scenarios(laws, allow_ties=allow_ties):
         if allow_ties and any(law.is_numeric for law in ties(plain)):
             raise NoFormula("an observed time equals a fixed time")

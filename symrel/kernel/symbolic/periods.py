@@ -26,7 +26,7 @@ from symrel.kernel.state_space import Chain, Transition
 from symrel.kernel.subordinated import (
     OUT,
     Link,
-    Periods,
+    PeriodSolver,
     RegenerationPeriod,
     SubordinatedChain,
     add_to,
@@ -144,7 +144,7 @@ class SymbolicPeriods:
         return SymbolicPeriods(marked(self.chain, S.One, exactly=True), self.max_terms)
 
 
-class _Solver(Periods[Expr]):
+class _Solver(PeriodSolver[Expr]):
     def __init__(self, source: SymbolicPeriods, discount: Expr) -> None:
         super().__init__(source.chain, discount)
         self.source = source

@@ -12,13 +12,13 @@ import sympy
 from mpmath import mpf
 from sympy import Expr, Symbol
 
-from symrel.kernel.renewal_equations import PERIODS
+from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import Chain
 from symrel.model.arcs import Arcs, Categorical
 from symrel.runtime.core.arithmetic import Array, Wide
-from symrel.solvers.multifrontal import Flows
-from symrel.solvers.occupancy import NEGLIGIBLE, Earnings, with_start
 from symrel.solvers.protocol import Declined
+from symrel.solvers.sparse.multifrontal import Flows
+from symrel.solvers.sparse.occupancy import NEGLIGIBLE, RateRewards, with_start
 from symrel.study.large_chains import LargeChain
 from symrel.text.expressions import substitute
 from symrel.text.names import canonical_name
@@ -71,7 +71,7 @@ class _Differentiated:
     """The stationary weights of a chain at a point, and their derivatives in each parameter."""
 
     def __init__(self, chain: Chain, point: Mapping[Symbol, Expr], restarts: bool) -> None:
-        from symrel.solvers.balance import Balance  # scipy.sparse is slow to import
+        from symrel.solvers.sparse.balance import Balance  # scipy.sparse is slow to import
 
         self.chain, self.point, self.restarts = chain, point, restarts
         alive = np.ones(len(chain.states) + 1, bool)  # the last node has the initial probabilities
@@ -99,7 +99,7 @@ class _Differentiated:
 
     def measure(self, name: str) -> tuple[Expr, list[float]]:
         """A ratio of two rewards, and its derivatives."""
-        nodes, amounts = Earnings.named(self.chain, "reliability" if self.restarts else name)
+        nodes, amounts = RateRewards.of(self.chain, "reliability" if self.restarts else name)
         by_node = partial(np.bincount, self.nodes[nodes], minlength=self.size)
         reward, weights = by_node(self._floats(amounts)), self.weights
         time = np.arange(self.size) == self.size - 1 if self.restarts else np.ones(self.size, bool)

@@ -16,6 +16,7 @@ from sympy import Expr, S, Symbol
 from symrel.algebra.graphs import reach
 from symrel.algebra.special import evaluate
 from symrel.errors import Error, OutOfReach
+from symrel.kernel.rewards import UNTIL_FAILURE, linear_terms
 from symrel.laws.density import Density
 from symrel.laws.deterministic import Deterministic
 from symrel.laws.law import Law
@@ -27,7 +28,6 @@ from symrel.program.adjoint import BITS, VANISHING, Tracked, gradient
 from symrel.program.interpreter import inputs_of
 from symrel.program.trace import Value
 from symrel.solution import Solution, solve
-from symrel.solvers.linear_rewards import UNTIL_FAILURE, linear_terms
 from symrel.solvers.protocol import Declined
 from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import CLOCK_TIME

@@ -14,9 +14,9 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from symrel.model.arcs import Indices, Mask
 from symrel.runtime.core.arithmetic import Array
-from symrel.solvers.multifrontal import Flows, split_sums
-from symrel.solvers.preconditioners import GaussSeidel, factored, multilevel
-from symrel.solvers.protocol import Declined
+from symrel.solvers.sparse.multifrontal import Flows, split_sums
+from symrel.solvers.sparse.occupancy import Unsolved
+from symrel.solvers.sparse.preconditioners import GaussSeidel, factored, multilevel
 from symrel.text.progress import progress
 
 ROUNDOFF = 2.0**-53
@@ -37,7 +37,7 @@ _RARE = 100  # the fixed state gives way to one that is visited this many times 
 
 
 class Balance:
-    """`weights` are proportional to the stationary probabilities, or else it raises `Declined`.
+    """`weights` are proportional to the stationary probabilities, or else it raises `Unsolved`.
 
     The ratio of two has a relative error of at most `error`. Where `bounded` holds, a weight is
     only an upper bound. The unknowns are the flows through the states, with 1 for the `fixed` one.
@@ -46,7 +46,7 @@ class Balance:
     def __init__(self, flows: Flows, size: int) -> None:
         sources, targets, wide = flows
         if abs(wide.exponent[wide.fraction != 0]).max() > _MAX_OCTAVES:
-            raise Declined("a rate is beyond the range of its floats")
+            raise Unsolved("a rate is beyond the range of its floats")
         self.size, self.rates = size, np.asarray(wide)
         self._place, self._levels = _by_distance(sources, targets, size)
         self.sources, self.targets = self._place[sources], self._place[targets]
@@ -60,7 +60,7 @@ class Balance:
             for self._kind in ["LU"] if narrow else ["Gauss-Seidel", "multilevel"]:
                 if self._converges():
                     return
-        raise Declined("it does not converge to a solution that its residual can prove")
+        raise Unsolved("it does not converge to a solution that its residual can prove")
 
     def derivative(self, rates: Array) -> Array:
         """The derivative of the `weights`, from that of the rates. It is not proved."""
@@ -74,7 +74,7 @@ class Balance:
                 found += (step := self._solved(residual, self.flow, 0))
                 if abs(step / self.flow).max() <= _SETTLED * abs(found / self.flow).max():
                     return (found / self.leaving)[self._place]
-        raise Declined("a derivative does not converge")
+        raise Unsolved("a derivative does not converge")
 
     def _busiest(self) -> int:
         """A state that is visited often, by sweeps with none fixed. The start may be very rare."""
@@ -204,7 +204,7 @@ def _by_distance(sources: Indices, targets: Indices, size: int) -> tuple[Indices
     graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (size, size))
     distances = dijkstra(graph, indices=[size - 1], unweighted=True)[0]
     if np.isinf(distances).any():
-        raise Declined("a state is reached only at a rate of zero")
+        raise Unsolved("a state is reached only at a rate of zero")
     place = np.empty(size, np.intp)
     place[np.argsort(distances, kind="stable")] = np.arange(size)
     return place, np.append(0, np.cumsum(np.bincount(distances.astype(np.intp))))

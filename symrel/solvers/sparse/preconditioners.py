@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from symrel.model.arcs import Indices
 from symrel.runtime.core.arithmetic import Array
-from symrel.solvers.multifrontal import totals
+from symrel.solvers.sparse.multifrontal import totals
 
 Inverse = Callable[[Array], Array]
 _SHIFT = 1e-14  # keeps the LU factors regular, even if the chain is hardly ever left

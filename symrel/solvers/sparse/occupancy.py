@@ -9,27 +9,29 @@ import numpy as np
 import sympy
 from sympy import Expr, S
 
-from symrel.kernel.renewal_equations import PERIODS
-from symrel.kernel.rewards import Reward, reward_of
+from symrel.kernel.rewards import PERIODS, Subject, constituents, reward_of
 from symrel.kernel.state_space import Chain
 from symrel.model.arcs import Arcs, Categorical, Indices, Mask
 from symrel.program.interpreter import MAX_EXPONENT
 from symrel.program.trace import binary_form
 from symrel.runtime.core.arithmetic import Wide
-from symrel.solvers.multifrontal import Flows, sums
 from symrel.solvers.protocol import (
-    BeforeFailure,
     Declined,
+    ExpectedTotal,
     FirstFailure,
-    MeanPeriod,
     Measure,
     SteadyState,
     Variance,
 )
+from symrel.solvers.sparse.multifrontal import Flows, sums
 from symrel.text.expressions import sign_of
 
 _MAX_CANCELLATION = 1000  # E[T**2] over the variance: so three digits are lost at most
 NEGLIGIBLE = 1e-15  # the part of a result that may rest on mere upper bounds
+
+
+class Unsolved(Declined):
+    """The equations of the expected times could not be solved, whatever the measure."""
 
 
 class Times(NamedTuple):
@@ -40,24 +42,24 @@ class Times(NamedTuple):
     error: float = 0  # a bound on the relative error of the ratio of any two others
 
 
-class Earnings(NamedTuple):
+class RateRewards(NamedTuple):
     """Rate rewards. A node may have several, which add up."""
 
     nodes: Indices
     amounts: Categorical
 
     @staticmethod
-    def of(reward: Reward) -> "Earnings":
-        nodes = np.fromiter(reward.per_time, np.intp)
-        return Earnings(nodes, Categorical.of(reward.per_time.values()))
+    def time_at(nodes: Indices) -> "RateRewards":
+        return RateRewards(nodes, Categorical(np.zeros(len(nodes), np.intp), [S.One]))
 
     @staticmethod
-    def named(chain: Chain, name: str) -> "Earnings":
+    def of(chain: Chain, name: Subject) -> "RateRewards":
         if name != "failure_frequency":
-            return Earnings.of(reward_of(chain, name))
+            rates = reward_of(chain, name).per_time
+            return RateRewards(np.fromiter(rates, np.intp), Categorical.of(rates.values()))
         arcs, up = chain.arcs, np.array([chain.system.is_up[state] for state in chain.states])
         failures = arcs.where(up[arcs.sources] & ~up[arcs.targets])
-        return Earnings(failures.sources, failures.weights)
+        return RateRewards(failures.sources, failures.weights)
 
 
 def not_numeric(chain: Chain) -> str | None:
@@ -114,17 +116,15 @@ class Occupancy:
     def measure(self, request: Measure) -> Expr:
         chain = self.chain
         match request:
-            case SteadyState(str(name)):
-                return self.rate(Earnings.named(chain, name))
-            case SteadyState():
-                return self.rate(Earnings.of(request.reward(chain)))
-            case MeanPeriod(name):
+            case SteadyState(name) if name in PERIODS:
                 return self.mean_period(name)
-            case BeforeFailure(name):
-                return self.total(Earnings.named(chain, name))
+            case SteadyState(name):
+                return self.rate(RateRewards.of(chain, name))
+            case ExpectedTotal(name):
+                return self.total(RateRewards.of(chain, name))
             case FirstFailure(states):
                 ends = (node for node in chain.terminal if chain.states[node] in states)
-                return self.rate(Earnings.of(Reward(dict.fromkeys(ends, S.One))))
+                return self.rate(RateRewards.time_at(np.fromiter(ends, np.intp)))
             case Variance():
                 return self.variance()
         assert_never(request)
@@ -144,25 +144,25 @@ class Occupancy:
         if np.count_nonzero(self.closed & ~inner) > 1:
             entries = flows.where(~self.closed[flows.sources] & self.closed[flows.targets])
             arriving = self.transient_times[entries.sources] * entries.rates
-            self._need(self.bounded.any())
+            self._decline_if(self.bounded.any())
             weights = sums(arriving, self.classes[entries.targets], self.count)
         return times * (weights / sums(times, self.classes, self.count))[self.classes] * self.closed
 
-    def rate(self, reward: Earnings) -> Expr:
+    def rate(self, reward: RateRewards) -> Expr:
         """The long-run reward per unit time."""
-        always = Earnings(np.arange(self.size), Categorical(np.zeros(self.size, np.intp), [S.One]))
+        always = RateRewards.time_at(np.arange(self.size))
         return self._earned(self.limiting, reward) / self._earned(self.limiting, always)
 
-    def total(self, reward: Earnings) -> Expr:
+    def total(self, reward: RateRewards) -> Expr:
         """The expected total reward."""
         if self.closed[reward.nodes].any() and self.rate(reward) != 0:
             return S.Infinity
         times = self.transient_times * ~self.closed
-        self._need(self.bounded[self.size])
+        self._decline_if(self.bounded[self.size])
         return self._earned(times, reward)
 
-    def mean_period(self, name: str) -> Expr:
-        rewards = [Earnings.named(self.chain, n) for n in (PERIODS[name], "failure_frequency")]
+    def mean_period(self, name: Subject) -> Expr:
+        rewards = [RateRewards.of(self.chain, n) for n in constituents(name)]
         time, number = map(self.rate, rewards)
         if not (time or number):  # the periods die out, so take the mean of them all
             time, number = map(self.total, rewards)
@@ -170,20 +170,18 @@ class Occupancy:
 
     def variance(self) -> Expr:
         """E[T**2] / 2 is the mean residual life, integrated over the time to failure."""
-        alive, nodes = Earnings.named(self.chain, "reliability"), self._transient
+        alive, nodes = RateRewards.of(self.chain, "reliability"), self._transient
         if (mean := self.total(alive)) in (S.Infinity, S.Zero):
             return mean
         inner = self.flows.where(self.flows.sources < self.size)
-        fraction, exponent = (
-            np.append(getattr(inner.rates, part), getattr(self.transient_times[nodes], part))
-            for part in ("fraction", "exponent")
-        )
+        rates, count = Wide(np.zeros(len(inner.sources) + len(nodes))), len(inner.sources)
+        rates[:count], rates[count:] = inner.rates, self.transient_times[nodes]
         sources = np.append(inner.sources, np.full(len(nodes), self.size))
-        again = Flows(sources, np.append(inner.targets, nodes), Wide(fraction, exponent))
+        again = Flows(sources, np.append(inner.targets, nodes), rates)
         times = self._times(again, nodes, ~self.closed) * ~self.closed
-        self._need(self.bounded.any())
+        self._decline_if(self.bounded.any())
         square = 2 * self._earned(times, alive)
-        variance = square - mean**2 - mean * int(self.chain.system.time == "discrete")
+        variance = square - mean**2 - mean * int(self.chain.discrete)
         if variance <= square / _MAX_CANCELLATION:
             raise Declined("too many digits cancel in the variance")
         self.cancellation = float(square / variance)
@@ -206,7 +204,7 @@ class Occupancy:
         self.bounded |= found.bounded[place] & among
         return found.values[place]
 
-    def _earned(self, times: Wide, reward: Earnings) -> Expr:
+    def _earned(self, times: Wide, reward: RateRewards) -> Expr:
         """The times are summed for each rate of reward. So a reward may have parameters."""
 
         def total(chosen: Mask | slice) -> Expr:
@@ -216,11 +214,11 @@ class Occupancy:
             return sympy.Add(*(x * _float(f, e) for x, f, e in zip(*parts, strict=True) if f))
 
         whole, unsure = total(slice(None)), total(self.bounded[reward.nodes])
-        self._need(unsure != 0 and sign_of(NEGLIGIBLE * whole - unsure) != 1)
+        self._decline_if(unsure != 0 and sign_of(NEGLIGIBLE * whole - unsure) != 1)
         return whole
 
     @staticmethod
-    def _need(bounded: bool | np.bool_) -> None:
+    def _decline_if(bounded: bool | np.bool_) -> None:
         if bounded:
             raise Declined("the result depends on states that are too rare for its floats")
 

@@ -1,46 +1,46 @@
 """The Laplace transform of a measure at any point, as an expected discounted reward."""
 
 import dataclasses
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.graphs import reach
-from symrel.algebra.gth import Exact, Fractions, Polynomials, Ratios, T
+from symrel.algebra.graphs import reach_along
+from symrel.algebra.gth import Exact, Ratios, exact_field
 from symrel.algebra.rational_functions import Ratio, Ring, lowest_terms
 from symrel.algebra.special import evaluate
 from symrel.algebra.zero_testing import equal, vanishes
 from symrel.errors import Error, TooLarge
-from symrel.kernel.renewal_equations import Equations, ingredients
-from symrel.kernel.rewards import Reward, reward_of, time_in
+from symrel.kernel.embedded_chain import EmbeddedChain, ingredients
+from symrel.kernel.renewal_equations import Equations
+from symrel.kernel.rewards import Reward, Terms, reward_of, time_in
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
 from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.kernel.symbolic.semi_markov import Kernel
 from symrel.program import interpreter
-from symrel.solvers.problem import Problem
-from symrel.solvers.protocol import Declined
-from symrel.solvers.routing import Limits
+from symrel.solvers.protocol import Declined, Problem
 from symrel.solvers.symbolic import if_quick
 from symrel.solvers.traced import TracedMeasures
 from symrel.text.expressions import sign_of
 
-Terms = Mapping[str | None, Expr]
 
-
-def transform(problem: Problem, terms: Terms, s: Expr, limits: Limits) -> Expr:
+def laplace_transform(
+    problem: Problem, max_terms: int, numeric_terms: int, terms: Terms, s: Expr
+) -> Expr:
     """The Laplace transform of Σ factor * measure, or in discrete time the generating function.
 
     The measure None is the constant 1. Where the transform diverges, it is oo. With all values
-    given, a closed form that is long, slow or unknown gives way to floating point at s > 0.
+    given, a closed form that passes `numeric_terms`, or is slow or unknown, gives way to floating
+    point at s > 0.
     """
     (name, factor), *others = terms.items()
     positive = s.is_number and s.is_positive and problem.system.time == "continuous"
     if others or name is None or not (positive and problem.numeric):
-        return _closed_form(problem, terms, s, limits.terms)
+        return _closed_form(problem, terms, s, max_terms)
     try:
-        return if_quick(_closed_form(problem, terms, s, limits.numeric_terms))
+        return if_quick(_closed_form(problem, terms, s, numeric_terms))
     except (Declined, TooLarge):
         return factor * interpreter.number(TracedMeasures.of(problem).transform(name, s), {})
 
@@ -64,8 +64,8 @@ def _closed_form(problem: Problem, terms: Terms, s: Expr, max_terms: int) -> Exp
     if list(terms) == [None]:
         endless = not alternating and discount.is_number and discount.is_nonpositive
         return S.Infinity if endless else lowest_terms(terms[None] / discount)
-    source = problem.kernel(chain, max_terms)
-    return _discounted(source, _combined(chain, terms), discount, continued=alternating)
+    kernel = problem.kernel(chain, max_terms)
+    return _discounted(kernel, _combined(chain, terms), discount, continued=alternating)
 
 
 def _of_unreliability(problem: Problem, s: Expr, max_terms: int) -> Expr:
@@ -94,32 +94,27 @@ def _combined(chain: Chain, terms: Terms) -> Reward:
 
 
 def _discounted(
-    source: SymbolicPeriods, reward: Reward, discount: Expr, *, continued: bool = False
+    kernel: SymbolicPeriods, reward: Reward, discount: Expr, *, continued: bool = False
 ) -> Expr:
     """The expected reward over all time, each instant weighted by exp(-discount*t), or oo.
 
     Off the real line, or if `continued`, it is continued analytically, as the contours of
     numerical inversion need.
     """
-    chain = _while_it_earns(source.chain, reward)
-    if chain is not source.chain:
-        source = SymbolicPeriods(chain, source.max_terms)
+    chain = _while_it_earns(kernel.chain, reward)
+    if chain is not kernel.chain:
+        kernel = SymbolicPeriods(chain, kernel.max_terms)
     growing = not continued and discount.is_number and evaluate(discount, 5).is_negative
     if growing and (
-        _discounted(source, reward, S.Zero) == S.Infinity or _a_period_diverges(source, discount)
+        _discounted(kernel, reward, S.Zero) == S.Infinity or _a_period_diverges(kernel, discount)
     ):
         return S.Infinity
-    periods, rewards = source.all(discount), {"earned": reward}
-    ring = Ring([*ingredients(chain, periods, rewards), discount], source.max_terms)
-
-    def total(field: Exact[T]) -> Expr:
-        solved = Equations(chain, periods, rewards, field, discount=discount)
-        return field.expression(solved.total("earned")) if solved.absorbs() else S.Infinity
-
-    if not growing:
-        return total(Polynomials(ring)) if ring.atoms else total(Fractions(ring))
+    periods, rewards = kernel.all(discount), {"earned": reward}
+    ring = Ring([*ingredients(chain, periods, rewards), discount], kernel.max_terms)
+    field: Exact[Any] = _Converging(ring) if growing else exact_field(ring)
     try:
-        return total(_Converging(ring))
+        solved = Equations(EmbeddedChain(chain, periods, rewards, field, discount=discount))
+        return field.expression(solved.total("earned")) if solved.absorbs() else S.Infinity
     except _Diverges:
         return S.Infinity
 
@@ -137,10 +132,10 @@ class _Converging(Ratios):
         return leaving
 
 
-def _a_period_diverges(source: SymbolicPeriods, discount: Expr) -> bool:
+def _a_period_diverges(kernel: SymbolicPeriods, discount: Expr) -> bool:
     """Beyond its pole, a transform or its derivative is complex or has the wrong sign."""
-    timed = (entry for entry in source.entries if source.chain.clocks[entry])
-    periods = (source.of(entry, discount, power) for entry in timed for power in (0, 1))
+    timed = (entry for entry in kernel.entries if kernel.chain.clocks[entry])
+    periods = (kernel.of(entry, discount, power) for entry in timed for power in (0, 1))
     parts = (
         part for period in periods for part in (*period.sojourn.values(), *period.end.values())
     )
@@ -149,26 +144,18 @@ def _a_period_diverges(source: SymbolicPeriods, discount: Expr) -> bool:
 
 def _while_it_earns(chain: Chain, reward: Reward) -> Chain:
     """The chain that stops where nothing more can be earned, as in a down state never left."""
-    before = defaultdict(list)
-    for node, (transitions, endings) in enumerate(
-        zip(chain.transitions, chain.endings, strict=True)
-    ):
-        for transition in transitions + endings:
-            before[transition.target].append(node)
+    nodes = range(len(chain.states))
+    backwards = ((arc.target, node) for node in nodes for arc in chain.leaving(node))
     earning = [*reward.per_time, *(node for node, _ in reward.per_end)]
-    spent = set(range(len(chain.states))) - set(reach(earning, before.__getitem__))
+    spent = set(nodes) - reach_along(earning, backwards)
     if spent <= chain.terminal:
         return chain
 
+    def stopping(arc: Transition) -> Transition:
+        return arc._replace(kept=NO_CLOCKS) if arc.target in spent else arc
+
     def cut(table: Sequence[list[Transition]]) -> list[list[Transition]]:
-        return [
-            [
-                m._replace(kept=NO_CLOCKS) if m.target in spent else m
-                for m in row
-                if node not in spent
-            ]
-            for node, row in enumerate(table)
-        ]
+        return [[] if node in spent else [*map(stopping, table[node])] for node in nodes]
 
     return dataclasses.replace(
         chain,
