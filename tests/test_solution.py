@@ -102,3 +102,10 @@ def test_nested_integrals_are_not_evaluated_while_the_formula_is_built():
     solution = sr.solve(model)
     assert "nested integrals" in solution.method("mtsf")
     assert float(solution["mtsf"]) == close(sr.compile(model).mtsf())
+
+
+def test_a_cycle_that_takes_no_time_has_no_steady_state():
+    model = sr.Model([0], [1])
+    model.activity("switch", sr.Deterministic(0), {0: 1, 1: 0})
+    with pytest.raises(sr.ModelError, match="no time passes"):
+        sr.solve(model)["availability"]

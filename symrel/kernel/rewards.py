@@ -12,7 +12,7 @@ from symrel.model.policy import State
 from symrel.model.system import System
 
 Subject = str | frozenset[State]  # a built-in measure, or the probability of these states
-Terms = Mapping[str | None, Expr]  # the coefficient of each built-in rate; under None, a constant
+Terms = dict[str | None, Expr]  # the coefficient of each built-in rate; under None, a constant
 
 UNTIL_FAILURE = ("reliability", "unreliability")
 # The mean length of each period is this fraction of time over the failure frequency.
@@ -92,7 +92,7 @@ def linear_terms(system: System, formulas: Mapping[str, Expr], name: str) -> Ter
     if name in formulas:
         formula = formulas[name]
         used = sorted((s for s in formula.free_symbols if str(s) in built_in(system)), key=str)
-        terms: dict[str | None, Expr] = {str(symbol): formula.diff(symbol) for symbol in used}
+        terms: Terms = {str(symbol): formula.diff(symbol) for symbol in used}
         if all(is_rate(str(part)) and not factor.has(*used) for part, factor in terms.items()):
             constant = formula.xreplace(dict.fromkeys(used, S.Zero))
             return terms | ({} if constant == 0 else {None: constant})

@@ -51,8 +51,8 @@ def _closed_form(problem: Problem, terms: Terms, s: Expr, max_terms: int) -> Exp
     chain = problem.first_passage if "reliability" in terms else problem.whole
     discrete = problem.system.time == "discrete"
     if discrete and s == 0:
-        kernel, reward = Kernel(chain, max_terms), _combined(chain, terms)
-        return sympy.Add(*(p * kernel.at_once(n, reward) for n, p in chain.start.items()))
+        first, reward = Kernel(chain, max_terms), _combined(chain, terms)
+        return sympy.Add(*(p * first.at_once(n, reward) for n, p in chain.start.items()))
     alternating = discrete and bool(s.is_number and s.is_negative)
     if alternating and _closed_form(problem, terms, -s, max_terms) == S.Infinity:
         raise Error(f"The series diverges at {s}. Use a point nearer to 0.")

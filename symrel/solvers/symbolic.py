@@ -16,6 +16,7 @@ from symrel.algebra.infinite_sums import Series
 from symrel.algebra.matrix_exponential import expm
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.algebra.special import cancels, safe_to_round
+from symrel.errors import ModelError
 from symrel.kernel.embedded_chain import (
     FAILURE,
     EmbeddedChain,
@@ -25,7 +26,7 @@ from symrel.kernel.embedded_chain import (
     ingredients,
 )
 from symrel.kernel.renewal_equations import Equations
-from symrel.kernel.rewards import Reward, Subject, rewards_of
+from symrel.kernel.rewards import PERIODS, Reward, Subject, rewards_of
 from symrel.kernel.subordinated import Key, Periods
 from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.solvers.protocol import (
@@ -73,6 +74,8 @@ class SymbolicElimination(Solver[Measure]):
             case SteadyState(name):
                 solved, field = eliminated(kernel, periods, rewards_of(chain, name))
                 amount, per = solved.steady_state(name)
+                if not per and name not in PERIODS:
+                    raise ModelError("In the long run no time passes. Check for a duration of 0.")
                 return field.expression(amount / per) if per else S.Infinity if amount else S.Zero
             case ExpectedTotal(name):
                 return _mtsf(kernel, periods) if request == MTSF else _total(kernel, periods, name)

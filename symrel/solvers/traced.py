@@ -146,7 +146,7 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
         if not isinstance(name, str):
             return self._solved(self.whole, rewards_of(self.whole, name))
         if not self._steady.keys() >= {*constituents(name)}:
-            self._carry(filter(is_rate, built_in(self.system)))
+            self._carry(rate for rate in built_in(self.system) if is_rate(rate))
         return self._steady[constituents(name)[0]]
 
     def _carry(self, names: Iterable[Subject]) -> None:
