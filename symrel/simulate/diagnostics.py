@@ -1,30 +1,33 @@
-"""Diagnostics for what the sample variance misses: unobserved transitions and heavy tails."""
+"""Diagnostics for what the sample variance misses: rare transitions, heavy tails and ties."""
 
 from collections.abc import Iterator
+from itertools import permutations, product
 
 import numpy as np
 from numpy.random import SeedSequence
 from sympy import Expr
 
 from symrel.algebra.floats import Floats
+from symrel.errors import ModelError
 from symrel.laws.law import Law
 from symrel.simulate.jackknife import Unseen
 from symrel.simulate.observers import Batch, Samples, counted_edges, reward_rates, state_sets
-from symrel.simulate.process import Flags, Numbers, Process
+from symrel.simulate.process import Numbers, Process
 from symrel.simulate.runs import Runs
 
 _TRIALS = 16
+_FEW = 20  # observations of a transition; fewer may all have been unusually short or cheap
 _TAIL_FRACTION = 0.01  # of a mean; more of it beyond the warm-up biases the estimates
 _NEGLIGIBLE = 1e-6  # of a mean; missing less of it is no cause for a warning
 _MULTIPLES = np.logspace(-3, 15, 109)  # of a law's median
 
 
 def unseen_in_window(
-    process: Process, samples: Samples, taken: Flags, return_times: Floats
+    process: Process, samples: Samples, taken: Numbers, return_times: Floats
 ) -> Unseen:
-    """An unobserved transition would put an excursion in the place of other time."""
+    """One more rare transition would put an excursion in the place of other time."""
     window, (sets, rates) = samples["time"].mean(), reward_rates(process)
-    edges = _unobserved(process, taken, process.reachable())
+    edges = _rare(process, taken, process.reachable())
     targets = process.target[edges]
     if window == 0:
         return Unseen()
@@ -37,19 +40,19 @@ def unseen_in_window(
 
 
 def unseen_before_failure(process: Process, batch: Batch, return_times: Floats) -> Unseen:
-    edges = _unobserved(process, batch.taken, process.reachable(process.up))
+    edges = _rare(process, batch.taken, process.reachable(process.up))
     durations = return_times[process.target[edges]]
     durations = np.where(np.isfinite(durations) & process.up[process.target[edges]], durations, 0)
     return Unseen(len(edges), {"mtsf": durations, "square": 2 * durations**2})
 
 
 def unseen_in_cycles(
-    process: Process, samples: Samples, taken: Flags, seed: SeedSequence
+    process: Process, samples: Samples, taken: Numbers, seed: SeedSequence
 ) -> Unseen:
-    """An unobserved transition adds its cost, and the time and cost of the next sojourn."""
+    """One more rare transition adds its cost, and the time and cost of the next sojourn."""
     rule, sets = process.system.policy.replacement, state_sets(process)
     assert rule
-    edges = _unobserved(process, taken, np.arange(len(process.number)))
+    edges = _rare(process, taken, np.arange(len(process.number)))
     targets, counters = process.target[edges], process.first_counters(len(edges))
     trials = Runs(process, _TRIALS * len(edges), seed, targets.repeat(_TRIALS))
     durations = trials.next_event()[0].reshape(-1, _TRIALS).mean(1)
@@ -78,6 +81,31 @@ def surely_fails(process: Process) -> bool:
     )
 
 
+def check_races(process: Process) -> None:
+    """Refuse a race that only the order of declaration would decide, as the solvers do."""
+    held = process.runs | process.pauses
+    before, after = held[process.source], held[process.target]
+    kept = before & after & ~process.restarts
+    whole = ((kept == process.runs[process.source]) & (kept == process.runs[process.target])).all(1)
+    # Clocks that start or stop while another keeps its age are concurrent, and no race.
+    concurrent = (before | after)[kept.any(1) & ~whole].any(0)
+    racing = process.runs[process.reachable()] & ~concurrent
+    together = racing.T @ racing
+    for (i, first), (j, second) in permutations(enumerate(process.timed), 2):
+        if together[i, j] and _can_tie(process.timed[first], process.timed[second]):
+            raise ModelError(
+                f"The fixed times of {first!r} and {second!r} are equal, so neither is the first "
+                "to end. Make one shorter, or merge them into one activity."
+            )
+
+
+def _can_tie(one: Law, other: Law) -> bool:
+    """Whether a fixed time of one law is an atom of the other."""
+    supports = (part.support() for _, part in one.components())
+    times = (low for low, high in supports if low == high)
+    return any(part.has_atom(time) for time, (_, part) in product(times, other.components()))
+
+
 def long_tail(process: Process, time: float) -> str:
     """A reason to distrust the run, if much of some law's mean lies beyond this time."""
     for name, times, masses in _uncensored_laws(process, process.reachable()):
@@ -104,8 +132,8 @@ def heavy_tails(process: Process, count: int, *, while_up: bool = False) -> list
     return messages
 
 
-def _unobserved(process: Process, taken: Flags, states: Numbers) -> Numbers:
-    return np.nonzero(~taken & process.possible() & np.isin(process.source, states))[0]
+def _rare(process: Process, taken: Numbers, states: Numbers) -> Numbers:
+    return np.nonzero((taken < _FEW) & process.possible() & np.isin(process.source, states))[0]
 
 
 def _uncensored_laws(process: Process, states: Numbers) -> Iterator[tuple[str, Floats, Floats]]:

@@ -178,7 +178,7 @@ def simulate(
     Raises
     ------
     Error
-        If a parameter lacks a value, or a run or a cycle does not end.
+        If a parameter lacks a value, a run or a cycle does not end, or a race ends in a tie.
 
     Warns
     -----
@@ -211,13 +211,15 @@ def simulate(
     check_executor(executor)
     instants, seeds = _instants(times), _seeds(seed)
     process, result = Process(system), Simulation(confidence)
+    if system.time == "continuous":
+        diagnostics.check_races(process)
 
     def gather(observe: Callable[[int, np.random.SeedSequence], Batch]) -> Batch:
         sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
         batches = (executor.map if executor else map)(observe, sizes, seeds.spawn(len(sizes)))
         done = list(_with_progress(batches, len(sizes)) if progress else batches)
         samples = {n: np.concatenate([each.samples[n] for each in done]) for n in done[0].samples}
-        return Batch(samples, np.any([batch.taken for batch in done], axis=0))
+        return Batch(samples, np.sum([batch.taken for batch in done], axis=0))
 
     if system.policy:
         samples, taken = gather(partial(one_cycle, process))

@@ -1,4 +1,4 @@
-"""The jackknife standard error of a function of means, with an allowance for unobserved events.
+"""The jackknife standard error of a function of means, with an allowance for rare events.
 
 B. Efron (1982), The Jackknife, the Bootstrap and Other Resampling Plans, SIAM. The allowance is
 the rule of three: J. A. Hanley and A. Lippman-Hand (1983), If nothing goes wrong, is everything
@@ -21,7 +21,7 @@ _ROUNDING = 1e-13  # the relative error that is left where all runs agree
 
 @dataclass(frozen=True)
 class Unseen:
-    """For each event that no run observed, what it would add to each statistic of a run."""
+    """For each event that was seen seldom or never, what one more would add to each statistic of a run."""
 
     count: int = 0
     changes: Mapping[str, Floats] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from sympy import S
 from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import Error
 from symrel.model.policy import State
-from symrel.simulate.process import Flags, Process, log_survival
+from symrel.simulate.process import Flags, Numbers, Process, log_survival
 from symrel.simulate.runs import TIE, Runs
 
 Samples = dict[str, Floats]  # one number for each run, by the name of what was observed
@@ -18,7 +18,7 @@ _PATIENCE = 150  # times `events`; the last few runs are given up if they have n
 
 class Batch(NamedTuple):
     samples: Samples
-    taken: Flags  # for each edge, whether some run was seen to take it
+    taken: Numbers  # for each edge, how often it was seen to be taken
 
 
 def state_sets(process: Process) -> dict[str, tuple[State, ...]]:
@@ -62,7 +62,7 @@ def over_window(
         bounds = np.ceil(bounds) if process.system.time == "discrete" else bounds
     times, counts = np.zeros((count, len(sets))), np.zeros((count, len(counted)))
     early, last, survived = np.zeros(count), np.zeros_like(times), np.full(count, True)
-    taken = np.full(len(process.edges), False)
+    taken = np.zeros(len(process.edges), int)
     while len(ids := runs.ids):
         wait, edge = runs.next_event()
         now, later, state, (low, high) = runs.now, runs.now + wait, runs.state, bounds[:, ids]
@@ -75,7 +75,7 @@ def over_window(
             runs.was_up & ~process.up[process.target[edge]] & ~runs.skips_target(wait, edge)
         )
         counts[ids] += seen[:, None] * events
-        taken[edge[seen]] = True
+        np.add.at(taken, edge[seen], 1)
         last[ids] = inside[state]
         survived[ids] &= runs.was_up
         runs.advance(wait, edge, process.target[edge], going)
@@ -87,7 +87,7 @@ def over_window(
 def until_failure(process: Process, events: int, count: int, seed: SeedSequence) -> Batch:
     """The time to the first down state, or NaN where failures are too rare to wait for."""
     runs, times = Runs(process, count, seed), np.zeros(count)
-    taken = np.full(len(process.edges), False)
+    taken = np.zeros(len(process.edges), int)
     runs.keep(process.up[runs.state])
     while len(runs.ids):
         rounds, rest = divmod(runs.steps, events)
@@ -96,7 +96,8 @@ def until_failure(process: Process, events: int, count: int, seed: SeedSequence)
             break
         wait, edge = runs.next_event()
         times[runs.ids] += wait
-        taken[edge], target = True, process.target[edge]
+        np.add.at(taken, edge, 1)
+        target = process.target[edge]
         survives = process.up[target] | runs.skips_target(wait, edge)
         runs.advance(wait, edge, target, survives & (wait < np.inf))
     return Batch({"mtsf": times, "square": times**2}, taken)
@@ -110,7 +111,7 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
     is_event = np.array([edge in rule.events for edge in process.edges])
     is_final = process.membership([rule.final])[:, 0] > 0
     times, events = np.zeros((count, len(sets))), np.zeros(count, int)
-    cost, taken = np.full(count, evalf_fast(rule.cost, {})), np.full(len(process.edges), False)
+    cost, taken = np.full(count, evalf_fast(rule.cost, {})), np.zeros(len(process.edges), int)
     counted = counted_edges(process)
     counts = {name: np.zeros(count) for name in counted}
     discount = process.system.policy.discount
@@ -128,7 +129,7 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
         for name, marked in counted.items():
             counts[name][ids] += marked[edge]
         events[ids] += is_event[edge]
-        taken[edge] = True
+        np.add.at(taken, edge, 1)
         target, due = process.target[edge], is_event[edge] & (events[ids] == int(rule.count))
         going = ~due
         if rule.final:

@@ -87,6 +87,27 @@ def test_failures_that_no_run_saw_are_in_the_error():
     assert within_four_errors(estimates.at("reliability", 5), solution.at("reliability", 5))
 
 
+def test_one_short_repair_does_not_pass_for_all():
+    model = graph("0>1: 1; 1>0: 1; 1>2: 0.002", up=[0, 1, 2])
+    model.activity("repair", sr.Empirical([0.001, 2]), {2: 0})
+    truth = sr.solve(model)["busy_repair"]
+    estimate = sr.simulate(model, seed=4, runs=30, events=100)["busy_repair"]
+    assert 0 < estimate.value < truth / 100
+    assert estimate.low < truth < estimate.high
+
+
+@pytest.mark.parametrize(
+    "life", [sr.Deterministic(3), sr.Empirical([1, 3]), sr.Empirical(range(12))]
+)
+def test_a_tie_in_a_race_is_refused_as_by_the_solver(life):
+    model = graph("1>0: 1; 2>0: 1", up=[0])
+    model.activity("life", life, {0: 1})
+    model.activity("overhaul", sr.Deterministic(3), {0: 2})
+    for route in (lambda: sr.solve(model)["availability"], lambda: sr.simulate(model)):
+        with pytest.raises(sr.ModelError, match="are equal, so neither"):
+            route()
+
+
 def test_a_failure_that_may_never_come():
     estimates = sr.simulate(graph("0>1: 1; 0>2: 1e-9", up=[0, 2]), **SHORT)
     with pytest.raises(sr.Error, match="may never come"):
