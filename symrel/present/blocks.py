@@ -17,6 +17,20 @@ class Math(str):
     """LaTeX for math mode. Any other string is text, and is escaped wherever it is written."""
 
 
+class Reference(str):
+    """The citation of a captioned table or picture. `with_numbers` makes it read "Table 2"."""
+
+    target: "Table | Picture"
+
+    def __new__(cls, target: "Table | Picture") -> "Reference":
+        name = f"{target.kind} {target.number}"
+        reference = super().__new__(
+            cls, name if target.number else f"a {target.kind.lower()} below"
+        )
+        reference.target = target
+        return reference
+
+
 Text = str | Sequence[str]
 _MOST_UNBROKEN = 16  # rows of a table or an equation that is kept on one page
 _MOST_ALIGNED = 100  # equations in one environment, all of which TeX holds in its memory
@@ -47,6 +61,8 @@ def filled(template: str, **values: Text) -> list[str]:
 
 def text_latex(text: Text, style: str = "") -> str:
     def one(part: str) -> str:
+        if isinstance(part, Reference) and part.target.number:
+            return rf"{part.target.kind}~\ref{{{part.target.label}}}"
         if not isinstance(part, Math):
             return escape_latex(part)
         return _as_words(part) or f"${style}{part}$"
@@ -208,6 +224,7 @@ def _span(rows: Sequence[Equation]) -> float:
 class Table:
     """`columns` has l or r for a column, or its fraction of the line if it holds running text."""
 
+    kind = "Table"
     header: Sequence[Text]
     rows: Sequence[Sequence[Text]]
     columns: Sequence[str | float] = ()
@@ -293,6 +310,7 @@ class Table:
 class Picture:
     """LaTeX draws its `tikz`. Otherwise it is shown from a `file` that holds its `image`."""
 
+    kind = "Figure"
     image: Callable[[str], bytes]  # in a format such as "png"
     tikz: str = ""
     caption: Text = ""
@@ -318,16 +336,34 @@ Block = Heading | Paragraph | Equations | Table | Picture
 
 def titled(block: Table | Picture) -> list[str]:
     """The caption after its number."""
-    kind = "Table" if isinstance(block, Table) else "Figure"
-    return [f"{kind} {block.number}: " * bool(block.number), *parts_of(block.caption)]
+    return [f"{block.kind} {block.number}: " * bool(block.number), *parts_of(block.caption)]
 
 
 def _caption(block: Table | Picture) -> list[str]:
     return [rf"\caption{{{text_latex(block.caption)}}}{_label(block.label)}"] * bool(block.caption)
 
 
-def with_numbers(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The blocks with the numbers that LaTeX would give them, and with distinct labels.
+def with_numbers(blocks: Iterable[Block]) -> list[Block]:
+    """The blocks with the numbers that LaTeX would give them, and their references resolved."""
+    blocks = list(blocks)
+    numbered = list(_numbered(blocks))
+    targets = {
+        id(old): new
+        for old, new in zip(blocks, numbered, strict=True)
+        if isinstance(new, Table | Picture)
+    }
+
+    def resolved(part: str) -> str:
+        return Reference(targets[id(part.target)]) if isinstance(part, Reference) else part
+
+    return [
+        Paragraph(list(map(resolved, parts_of(x.text)))) if isinstance(x, Paragraph) else x
+        for x in numbered
+    ]
+
+
+def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Each equation, and each table or picture with a caption, gets a number and a distinct label.
 
     An equation's label spells its left side, as eq:p_01 does, so it outlasts changes elsewhere.
     """

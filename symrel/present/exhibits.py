@@ -8,7 +8,17 @@ from itertools import chain, product
 from symrel.errors import Error
 from symrel.laws.law import Law
 from symrel.model.exhibits import Exhibit, PlotExhibit, TableExhibit
-from symrel.present.blocks import Block, Heading, Math, Picture, Table, Text, listed
+from symrel.present.blocks import (
+    Block,
+    Heading,
+    Math,
+    Paragraph,
+    Picture,
+    Reference,
+    Table,
+    Text,
+    listed,
+)
 from symrel.present.contents import Contents
 from symrel.present.declaration import law_text
 from symrel.present.graphs import image_of, new_axes, tikz_of
@@ -45,7 +55,10 @@ def exhibit_section(solution: Solution, results: Results, contents: Contents) ->
             warnings.warn(f"{exhibit.source} is left out of the document. {error}", stacklevel=1)
     if found:
         yield Heading(" and ".join(found).capitalize())
-        yield from chain.from_iterable(found.values())
+        blocks = list(chain.from_iterable(found.values()))
+        cited = (Reference(x) for x in blocks if isinstance(x, Table | Picture) and x.caption)
+        yield Paragraph(["The numerical results are given in ", *listed(cited, " and "), "."])
+        yield from blocks
 
 
 def _blocks(solution: Solution, results: Results, wish: Exhibit) -> Iterator[Block]:

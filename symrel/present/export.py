@@ -80,7 +80,7 @@ def rendered(
     listed = list(_flattened(items))
     if suffix in SPREADSHEETS:
         return {name: to_csv(listed) if suffix == "csv" else to_excel(listed)}
-    blocks = list(blocks_of(listed, contents))
+    blocks = with_numbers(blocks_of(listed, contents))
     title = title_of(listed[0] if len(listed) == 1 else listed) if title is None else title
     if suffix == "docx":
         return {name: to_word(blocks, title)}
@@ -92,7 +92,7 @@ def rendered(
             pictures[file], blocks[place] = block.image(kind), replace(block, file=file)
     if suffix == "md":
         heading = [Heading(title, 0)] * bool(title)
-        return {**pictures, name: to_markdown(with_numbers([*heading, *blocks]))}
+        return {**pictures, name: to_markdown([*heading, *blocks])}
     source = complete(blocks, title)
     return {name: to_pdf(source, pictures)} if suffix == "pdf" else {**pictures, name: source}
 

@@ -49,7 +49,7 @@ def latex(
     """
     contents = Contents.chosen(sections, measures)
     if document:
-        return complete(blocks_of(subject, contents), title_of(subject))
+        return complete(with_numbers(blocks_of(subject, contents)), title_of(subject))
     if is_formula(subject):
         equations = formula(subject)
         (first, *others) = equations.rows
@@ -62,7 +62,7 @@ def latex(
 
 
 def complete(blocks: Iterable[Block], title: str) -> str:
-    """The blocks as a document that pdflatex compiles."""
+    """Numbered blocks as a document that pdflatex compiles."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("symrel.present"),
         undefined=jinja2.StrictUndefined,
@@ -71,7 +71,7 @@ def complete(blocks: Iterable[Block], title: str) -> str:
         keep_trailing_newline=True,
     )
     return environment.get_template("document.tex.jinja").render(
-        title=to_ascii(escape_latex(title)), body=to_latex(with_numbers(blocks), title)
+        title=to_ascii(escape_latex(title)), body=to_latex(blocks, title)
     )
 
 

@@ -11,7 +11,7 @@ import re
 import subprocess
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from symrel.audit.manuscript.word import pandoc
@@ -26,7 +26,6 @@ from symrel.present.blocks import (
     Table,
     Text,
     parts_of,
-    with_numbers,
 )
 
 Node = dict[str, object]  # of pandoc's syntax tree
@@ -51,8 +50,7 @@ _GAP = '<w:p><w:pPr><w:pStyle w:val="Gap"/></w:pPr></w:p>'
 _MOST_UNBROKEN = 25  # rows of a table that is kept on one page
 
 
-def to_word(blocks: Iterable[Block], title: str) -> bytes:
-    blocks = list(with_numbers(blocks))
+def to_word(blocks: Sequence[Block], title: str) -> bytes:
     body = [_styled("Title", _inlines(title))] * bool(title)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         body += _nodes(block, leads=isinstance(following, Equations))
@@ -84,12 +82,12 @@ def _nodes(block: Block, *, leads: bool) -> Iterator[Node]:
         case Equations():
             yield from _equations(block)
         case Table():
-            yield from _caption("Table", block)
+            yield from _caption(block)
             yield from _table(block.folded())
         case Picture():
             address = "data:image/png;base64," + base64.b64encode(block.image("png")).decode()
             yield _styled("Figure", [{"t": "Image", "c": [["", [], []], [], [address, ""]]}])
-            yield from _caption("Figure", block)
+            yield from _caption(block)
 
 
 def _equations(block: Equations) -> Iterator[Node]:
@@ -158,10 +156,13 @@ def _frame(style: str, widths: Sequence[int], rows: Sequence[Sequence[Node]]) ->
     yield _raw("</w:tbl>")
 
 
-def _caption(kind: str, block: Table | Picture) -> Iterator[Node]:
+def _caption(block: Table | Picture) -> Iterator[Node]:
     if block.caption:
-        inlines = [*_number(f"{kind} ", kind, block.number, ": "), *_inlines(block.caption)]
-        yield _styled("Table Caption" if kind == "Table" else "Image Caption", inlines)
+        inlines = [
+            *_number(f"{block.kind} ", block.kind, block.number, ": "),
+            *_inlines(block.caption),
+        ]
+        yield _styled("Table Caption" if isinstance(block, Table) else "Image Caption", inlines)
 
 
 def _number(before: str, sequence: str, number: int, after: str) -> list[Node]:

@@ -88,6 +88,17 @@ def test_sections_and_measures_are_chosen():
             sr.latex(model, **wrong)
 
 
+def test_each_model_of_a_document_cites_its_own_table(tmp_path):
+    table = '[[tables]]\nmeasure = "mtsf"\nrows = {a = [1]}\nlabel = "tab:life"\n'
+    (tmp_path / "m.toml").write_text(FILE + table)
+    models = [sr.load(tmp_path / "m.toml")] * 2
+    document = sr.latex(models, sections="tables")
+    cited = re.findall(r"given in Table~\\ref\{(.*?)\}", document)
+    assert cited == re.findall(r"\\label\{(.*?)\}", document) == ["tab:life", "tab:life--2"]
+    sr.export(models, tmp_path / "m.md", sections="tables")
+    assert re.findall(r"in Table (\d)", (tmp_path / "m.md").read_text()) == ["1", "2"]
+
+
 def test_a_large_diagram_has_a_key_and_a_label_on_every_arrow():
     model = sr.Model([f"only_{n}_pumps_left" for n in range(17)], ["none_left"])
     for n, (a, b) in enumerate(zip(model.states, model.states[1:], strict=False)):
