@@ -21,7 +21,7 @@ _ROUNDING = 1e-13  # the relative error that is left where all runs agree
 
 @dataclass(frozen=True)
 class Unseen:
-    """For each event that was seen seldom or never, what one more would add to each statistic of a run."""
+    """For each event seen seldom or never, what one more would add to each statistic of a run."""
 
     count: int = 0
     changes: Mapping[str, Floats] = field(default_factory=dict)
