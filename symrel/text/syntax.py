@@ -1,8 +1,8 @@
-"""A recursive-descent parser of expressions. It builds a syntax tree, and evaluates nothing."""
+"""Syntax trees of formulas, and a recursive-descent parser of plain text. Nothing is evaluated."""
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -43,6 +43,35 @@ class Node:
     children: tuple["Node", ...] = ()
     value: Any = None
     span: tuple[int, int] | None = field(default=None, compare=False, repr=False)  # in LaTeX
+
+    @staticmethod
+    def name(text: str) -> "Node":
+        return Node("name", value=text)
+
+    @staticmethod
+    def number(value: int | str | Fraction) -> "Node":
+        return Node("number", value=Fraction(value))
+
+    @staticmethod
+    def call(name: str, *arguments: "Node") -> "Node":
+        return Node("call", arguments, name)
+
+    def map(self, change: Callable[["Node"], "Node"]) -> "Node":
+        """The same node, with each child changed."""
+        return Node(self.kind, tuple(map(change, self.children)), self.value, self.span)
+
+
+def free_names(node: Node) -> Iterator[str]:
+    """Each use of a name that no sum, integral or evaluation binds."""
+    if node.kind == "name":
+        yield node.value
+    elif node.kind == "call" and node.value in ("Sum", "Product", "Integral", "Subs"):
+        body, *rest = node.children
+        variable, *limits = rest[0].children if len(rest) == 1 else rest
+        yield from (name for name in free_names(body) if name != variable.value)
+        yield from (name for limit in limits for name in free_names(limit))
+    else:
+        yield from (name for child in node.children for name in free_names(child))
 
 
 def parse(text: str) -> Node:
@@ -127,7 +156,7 @@ class _Parser:
     def comparison(self) -> Node:
         left = self.sum()
         sign = self.take(*_RELATIONS)
-        return Node("call", (left, self.sum()), _RELATIONS[sign]) if sign else left
+        return Node.call(_RELATIONS[sign], left, self.sum()) if sign else left
 
     def sum(self) -> Node:
         terms = [self.product()]
@@ -165,7 +194,7 @@ class _Parser:
         else:
             node = self.primary()
             if self.is_printed and self.take("!"):
-                node = Node("call", (node,), "factorial")
+                node = Node.call("factorial", node)
             if self.take("**", "^"):
                 node = Node("pow", (node, self.signed()))
         self.depth -= 1
@@ -184,14 +213,14 @@ class _Parser:
         if _GREEK_BESIDE_LETTER.search(text):
             self.fail(f"{text!r} could be one name or a product. Put _ or * between its letters.")
         if not self.take("("):
-            return Node("name", value=canonical_name(text))
-        return self.closed(Node("call", self.arguments(), canonical_name(text)))
+            return Node.name(canonical_name(text))
+        return self.closed(Node.call(canonical_name(text), *self.arguments()))
 
     def number(self, text: str) -> Node:
         exponent = text.lower().partition("e")[2]
         if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
             self.fail(f"a number may have at most {MAX_DIGITS:,} digits. Change the unit.")
-        return Node("number", value=Fraction(int(text) if text.isdigit() else text))
+        return Node.number(int(text) if text.isdigit() else text)
 
     def arguments(self) -> tuple[Node, ...]:
         found = [self.argument()]
@@ -206,7 +235,7 @@ class _Parser:
 
 
 def _joined(name: str, parts: list[Node]) -> Node:
-    return parts[0] if len(parts) == 1 else Node("call", tuple(parts), name)
+    return parts[0] if len(parts) == 1 else Node.call(name, *parts)
 
 
 def _lower(raised: re.Match[str]) -> str:

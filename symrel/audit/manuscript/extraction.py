@@ -10,7 +10,7 @@ from symrel.text.latex.commands import ROWS, SYNONYMS
 from symrel.text.latex.equations import GAPS, is_unfinished
 from symrel.text.latex.letters import stem_of
 from symrel.text.latex.macros import DECIDED, UNDECIDED
-from symrel.text.latex.tokens import Token, argument_at, joined
+from symrel.text.latex.tokens import Cursor, Token, joined
 from symrel.text.latex.typesetting import printed
 
 MAX_FORMULAS = 20_000
@@ -121,8 +121,9 @@ class _Scanner:
         self.prose.append(text if text == "§" else "\n")
         if text != "§" and title.startswith("{"):  # a title is no part of the first sentence
             with suppress(ModelError):
-                inside, length = argument_at(ahead, ahead[0].text == "*")
-                place += length * all(t.text not in ("=", *_CLOSING) for t in inside)
+                cursor = Cursor(ahead, ahead[0].text == "*")
+                if not any(token.text in ("=", *_CLOSING) for token in cursor.argument()):
+                    place += cursor.place
         return place + 1
 
     def _formula(self, place: int, end: int) -> None:

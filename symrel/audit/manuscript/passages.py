@@ -10,7 +10,7 @@ from symrel.audit.manuscript.shorthand import written_out
 from symrel.errors import ModelError
 from symrel.text.latex.commands import ROWS
 from symrel.text.latex.equations import Equation, equations_in
-from symrel.text.latex.tokens import Token, argument_at, joined
+from symrel.text.latex.tokens import Cursor, Token, joined
 
 MAX_EQUATIONS = 5_000
 
@@ -181,8 +181,8 @@ def _label(tokens: Sequence[Token], equation: Equation) -> str:
     one_number = not re.search(r"align(?!ed)|gather(?!ed)|eqnarray|empheq", joined(tokens[:2]))
     low = max((end for end in ends if own and end < own[0].start), default=-1)
     high = min((end for end in ends if own and end > own[-1].start), default=tokens[-1].end)
-    for place, token in enumerate(tokens):
+    for token in (cursor := Cursor(tokens)):
         if token.text in (r"\label", r"\tag") and (one_number or low < token.start < high):
-            starred = joined(tokens[place + 1 : place + 2]) == "*"
-            return joined(argument_at(tokens, place + 1 + starred)[0])
+            cursor.skip("*")
+            return joined(cursor.argument())
     return ""

@@ -10,7 +10,7 @@ import sympy
 from symrel.audit.equality.proof import proved
 from symrel.audit.notation.trees import ONE, Edit, at, edited, to_sympy, walk
 from symrel.errors import Error
-from symrel.text.latex.tokens import argument_at, tokenize
+from symrel.text.latex.tokens import Cursor, tokenize
 from symrel.text.names import to_latex
 from symrel.text.syntax import Node
 
@@ -155,7 +155,8 @@ def _upside_down(text: str) -> str:
     tokens = tokenize(text)
     with suppress(Error):
         if tokens[0].text.endswith("frac"):
-            middle = tokens[argument_at(tokens, 1)[1] - 1].end
+            (cursor := Cursor(tokens, 1)).argument()
+            middle = cursor.since(tokens[0]).end
             return text[: tokens[0].end] + text[middle:] + text[tokens[0].end : middle]
     return ""
 

@@ -279,8 +279,8 @@ def parse_latex(text: str, names: Names, *, grouping: bool = False) -> list[Node
         meanings = {name: parse_formula(tokens, known) for name, tokens in defined.items()}
         return [substituted(side, meanings) for side in sides]
     except ParseError as error:
-        shown = " ".join(text.split())
-        raise ParseError(f"{shown:.80} cannot be read as LaTeX: {error}. Rewrite it.") from None
+        shown, cause = " ".join(text.split()), str(error).removesuffix(".")
+        raise ParseError(f"{shown:.80} cannot be read as LaTeX: {cause}. Rewrite it.") from None
 
 
 def substituted(tree: Node, meanings: dict[str, Node], most: int = 20_000) -> Node:

@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from fractions import Fraction
+from dataclasses import replace
 from itertools import accumulate, takewhile
+from typing import NoReturn
 
 from symrel.errors import ParseError
-from symrel.text.latex.letters import Kind, Letter, Names, letter_at
-from symrel.text.latex.operators import ENDS, VARIABLES, Operators, call, free_names
-from symrel.text.latex.tokens import BRACKETS, Token
-from symrel.text.syntax import MAX_DIGITS, MAX_NESTING, Node
+from symrel.text.latex.letters import Kind, Letter, Names, letter_at, script, stem_of
+from symrel.text.latex.tokens import BRACKETS, Cursor, Token, joined
+from symrel.text.syntax import MAX_DIGITS, MAX_NESTING, Node, free_names
 
 MAX_TOKENS = 10_000
 OPERATORS = ("+", "-", "/", "*", r"\times", r"\cdot", r"\copyright")
-_FUNCTIONS = {
-    name: name
-    for name in ["exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc"]
-}
-_FUNCTIONS |= {"min": "min", "max": "max", "Gamma": "gamma", "arctan": "atan", "Ei": "Ei"}
+_ENDS = ("", "+", "-", ",", "|", r"\over", *BRACKETS.values())  # of a product
+_VARIABLES = ("s", "t", "h", "u", "x", "z")
+_SAME_NAME = "exp log ln sin cos tan sinh cosh tanh erf erfc min max Ei"
+_FUNCTIONS = {name: name for name in _SAME_NAME.split()} | {"Gamma": "gamma", "arctan": "atan"}
 BUILT_IN = {*_FUNCTIONS.values(), "sqrt", "binomial", "factorial", "mean"}
 BUILT_IN |= {"Sum", "Product", "Integral", "Convolution", "Derivative", "Subs"}
 
@@ -35,33 +34,61 @@ def parse_formula(tokens: Sequence[Token], names: Names) -> Node:
     """
     if len(tokens) > MAX_TOKENS:
         raise ParseError(f"a formula may have at most {MAX_TOKENS:,} symbols")
-    parser = _Parser(tokens, names, (), 0, [])
+    parser = _Parser(tokens, names)
     tree = parser.whole()
-    if stray := set(parser.evaluated) & set(free_names(tree)):
+    if stray := set(parser.unscoped) & set(free_names(tree)):
         raise ParseError(f"it is not clear how far {min(stray)} is bound")
     return tree
 
 
-class _Parser(Operators):
+class _Parser(Cursor):
+    def __init__(self, tokens: Sequence[Token], names: Names) -> None:
+        super().__init__(tokens)
+        self.names, self.depth = names, 0
+        self.bound: tuple[str, ...] = ()  # the indices of the open sums
+        self.unscoped: list[str] = []  # bound variables whose scope no bracket shows
+        self.integrals = self.delimited = 0  # how many of \int and of \left. are open
+
+    def unexpected(self) -> NoReturn:
+        if not (text := self.peek()):
+            raise ParseError("it ends too soon, or a bracket is not closed")
+        raise ParseError(f"{text.lstrip(chr(34))} is not understood here")
+
+    def spanning(self, node: Node, first: int) -> Node:
+        tokens = self.tokens[first : self.place]
+        return replace(node, span=(min(t.start for t in tokens), max(t.end for t in tokens)))
+
+    def part(self, tokens: Sequence[Token]) -> Node:
+        """The tree of an argument or a script."""
+        inner = _Parser(tokens, self.names)
+        inner.bound, inner.unscoped, inner.depth = self.bound, self.unscoped, self.depth + 1
+        return inner.whole()
+
+    def operand(self) -> Node:
+        return self.part(self.argument())
+
+    def subscript(self) -> Sequence[Token]:
+        return script(self) if self.take("_") else self.unexpected()
+
     def whole(self) -> Node:
         tree = self.over()
         return self.unexpected() if self.peek() else tree
 
     def over(self) -> Node:
         first, top = self.place, self.sum()
-        return self.placed(_ratio(top, self.sum()), first) if self.take(r"\over") else top
+        return self.spanning(_ratio(top, self.sum()), first) if self.take(r"\over") else top
 
     def sum(self) -> Node:
         first, terms = self.place, list[Node]()
         while not terms or self.peek() in ("+", "-"):
             start, sign = self.place, self.take("+", "-")
             term = self.product()
-            terms.append(self.placed(Node("neg", (term,)), start) if sign == "-" else term)
-        return terms[0] if len(terms) == 1 else self.placed(Node("add", tuple(terms)), first)
+            terms.append(self.spanning(Node("neg", (term,)), start) if sign == "-" else term)
+        return terms[0] if len(terms) == 1 else self.spanning(Node("add", tuple(terms)), first)
 
     def product(self) -> Node:
         first, factors, divided = self.place, [self.factor()], False
-        while self.peek() not in ENDS and not self.at_differential():
+        while self.peek() not in _ENDS and not self.at_differential():
             start, sign = self.place, self.take(*OPERATORS[2:])
             if divided and not sign:
                 raise ParseError("a product after / is ambiguous")
@@ -70,10 +97,12 @@ class _Parser(Operators):
             if not sign:
                 self.check_juxtaposition(factors, factor, self.tokens[start].text)
             if sign == r"\copyright" or (sign == "*" and both_calls):
-                factors[-1] = self.placed(call("Convolution", factors[-1], factor), first)
+                factors[-1] = self.spanning(Node.call("Convolution", factors[-1], factor), first)
             else:
                 factors.append(Node("inv", (factor,), span=factor.span) if divided else factor)
-        return factors[0] if len(factors) == 1 else self.placed(Node("mul", tuple(factors)), first)
+        return (
+            factors[0] if len(factors) == 1 else self.spanning(Node("mul", tuple(factors)), first)
+        )
 
     def check_juxtaposition(self, factors: Sequence[Node], factor: Node, first: str) -> None:
         """Refuses a number with no sign before it, where it need not be a factor."""
@@ -91,16 +120,16 @@ class _Parser(Operators):
             raise ParseError(f"it is nested more than {MAX_NESTING} deep")
         first = self.place
         node = self.primary()
-        node = node if node.span else self.placed(node, first)
+        node = node if node.span else self.spanning(node, first)
         if self.take("^"):
-            node = self.placed(Node("pow", (node, self.part(self.script()))), first)
+            node = self.spanning(Node("pow", (node, self.part(script(self)))), first)
         if self.take("!"):
-            node = self.placed(call("factorial", node), first)
+            node = self.spanning(Node.call("factorial", node), first)
         if self.peek() in ("^", "!"):
             self.unexpected()
         if self.peek() == "|" and not self.delimited:
-            node = self.placed(self.evaluation(node), first)
-            self.evaluated.append(node.children[1].value)
+            node = self.spanning(self.evaluation(node), first)
+            self.unscoped.append(node.children[1].value)
         self.depth -= 1
         return node
 
@@ -115,14 +144,10 @@ class _Parser(Operators):
         if found := letter_at(self.tokens, self.place, self.names):
             letter, self.place = found
             return self.named(letter, first)
-        self.place += 1
         if text in BRACKETS:
-            outer, self.integrals = self.integrals, 0
-            inside = self.over()
-            self.integrals = outer
-            if not self.take(BRACKETS[text]):
-                self.unexpected()
+            inside = self.bracketed()[0]
             return self.evaluation(inside) if self.peek() == "_" and text == "[" else inside
+        self.place += 1
         return self.command(text, first)
 
     def command(self, text: str, first: int) -> Node:
@@ -135,13 +160,13 @@ class _Parser(Operators):
             case r"\frac":
                 return self.derivative() or _ratio(self.operand(), self.operand())
             case r"\sqrt" if self.peek() != "[":
-                return call("sqrt", self.operand())
+                return Node.call("sqrt", self.operand())
             case r"\binom":
-                return call("binomial", self.operand(), self.operand())
+                return Node.call("binomial", self.operand(), self.operand())
             case r"\infty":
-                return Node("name", value="oo")
+                return Node.name("oo")
             case r"\sum" | r"\prod":
-                return self.series("Sum" if text == r"\sum" else "Product")
+                return self.sum_or_product("Sum" if text == r"\sum" else "Product")
             case r"\lim":
                 return self.limit()
             case r"\int":
@@ -149,7 +174,7 @@ class _Parser(Operators):
             case r"\bar":
                 inside = self.operand()
                 if inside.kind == "call" and self.names(inside.value) == "law":
-                    return Node("call", inside.children, f"{inside.value}_bar")
+                    return Node.call(f"{inside.value}_bar", *inside.children)
         self.place = first
         return self.unexpected()
 
@@ -161,24 +186,27 @@ class _Parser(Operators):
             raise ParseError(f"{digits:.20} is not a number of at most {MAX_DIGITS:,} digits")
         if self.peek() in ("e", "E") and self.peek(1) in ("+", "-") and self.peek(2).isdigit():
             raise ParseError(f"{digits}{self.peek()} may start a power of ten")
-        return Node("number", value=Fraction(digits))
+        return Node.number(digits)
 
-    def arguments(self) -> tuple[Node, ...]:
-        if not (opening := self.take(*BRACKETS)):
-            self.unexpected()
-        outer, self.integrals, found = self.integrals, 0, [self.over()]
-        while self.take(","):
+    def bracketed(self, *separators: str) -> list[Node]:
+        """Takes a pair of brackets. No differential within it ends an integral outside."""
+        closing = BRACKETS[self.take(*BRACKETS)]
+        outer, self.integrals = self.integrals, 0
+        found = [self.over()]
+        while self.take(*separators):
             found.append(self.over())
         self.integrals = outer
-        return tuple(found) if self.take(BRACKETS[opening]) else self.unexpected()
+        return found if self.take(closing) else self.unexpected()
 
     def function(self, name: str) -> Node:
         if self.peek() in BRACKETS:
-            return call(name, *self.arguments())
+            return Node.call(name, *self.bracketed(","))
         operand = self.factor()
-        if self.peek() not in ENDS:
+        if self.peek() not in _ENDS:
             raise ParseError(f"it is not clear how far {name} reaches")
-        return call(name, operand)
+        return Node.call(name, operand)
+
+    # Symbols, and whether a bracket after one holds its argument or a factor
 
     def named(self, letter: Letter, first: int) -> Node:
         name, base = letter.name(self.names), letter.base(self.names)
@@ -193,15 +221,15 @@ class _Parser(Operators):
             kind = self.by_argument(name) if kind == "either" else kind
             if expected and (inside := self.lone_name()):
                 is_law = self.names(inside) == "law"
-                mean = call("mean", Node("name", value=inside))
-                return mean if is_law else Node("name", value=f"E_of_{inside}")
+                mean = Node.call("mean", Node.name(inside))
+                return mean if is_law else Node.name(f"E_of_{inside}")
             if applied := self.applied(name, letter, kind):
                 return applied
         return self.with_power(name, letter, first)
 
     def kind_of(self, name: str, letter: Letter) -> Kind:
         subscripted = any(index in "".join(letter.subscripts) for index in self.bound)
-        variable = name in VARIABLES and self.peek(2) != ")"  # t(1 - p), but not x(n)
+        variable = name in _VARIABLES and self.peek(2) != ")"  # t(1 - p), but not x(n)
         plain = subscripted or variable or name in (*self.bound, "e", "pi")
         return self.names(name) or ("value" if plain else None)
 
@@ -210,18 +238,18 @@ class _Parser(Operators):
         if kind != "value" and (self.peek() == "(" or kind == "law"):
             if letter.power:
                 raise ParseError(f"the superscript of {letter.base(self.names)} is not understood")
-            return call(name, *self.arguments())
+            return Node.call(name, *self.bracketed(","))
         if self.peek() == "(" and (self.lone_name() or self.peek(2) == ")"):
             raise ParseError(f"{name}(...) may be a product or a function")
         return None
 
     def with_power(self, name: str, letter: Letter, first: int) -> Node:
         if not letter.power:
-            return Node("name", value=name)
+            return Node.name(name)
         if name == "e" and not self.names(name):
-            return call("exp", self.part(letter.power))
-        own = list(takewhile(lambda token: token.text != "^", self.tokens[first : self.place]))
-        span = own[0].start, own[-1].end
+            return Node.call("exp", self.part(letter.power))
+        base = list(takewhile(lambda token: token.text != "^", self.tokens[first : self.place]))
+        span = base[0].start, base[-1].end
         return Node("pow", (Node("name", value=name, span=span), self.part(letter.power)))
 
     def by_argument(self, name: str) -> Kind:
@@ -245,6 +273,106 @@ class _Parser(Operators):
             return None
         self.place = found[1] + 1
         return found[0].name(self.names)
+
+    # Operators that bind a variable
+
+    def limits(self, what: str) -> tuple[Sequence[Token], Node]:
+        scripts: dict[str, Sequence[Token]] = {}
+        while (sign := self.take("_", "^")) and sign not in scripts:
+            scripts[sign] = self.argument()
+        if len(scripts) < 2 or sign:
+            raise ParseError(f"{what} lacks a limit")
+        return scripts["_"], self.part(scripts["^"])
+
+    def assignment(self, tokens: Sequence[Token], sign: str = "=") -> tuple[Node, Node]:
+        if len(tokens) < 3 or tokens[1].text != sign or not (name := stem_of(tokens[0].text)):
+            raise ParseError(f"{joined(tokens)} does not give a variable its value")
+        return Node.name(name), self.part(tokens[2:])
+
+    def sum_or_product(self, name: str) -> Node:
+        below, last = self.limits("a sum or product")
+        index, first = self.assignment(below)
+        outer, self.bound = self.bound, (*self.bound, index.value)
+        term, self.bound = self.product(), outer
+        open_ended = name == "Product" and term.kind == "mul" and term.children[-1].kind != "inv"
+        if open_ended and not any(index.value in word for word in free_names(term.children[-1])):
+            raise ParseError("it is not clear how far the product reaches")
+        return Node.call(name, term, Node("tuple", (index, first, last)))
+
+    def limit(self) -> Node:
+        below = self.subscript()
+        from_above = re.fullmatch(r".*0(\^?\+|\^\{\+\})", joined(below))
+        below = below[: -len(from_above[1])] if from_above else below
+        variable, point = self.assignment(below, r"\to")
+        self.unscoped.append(variable.value)
+        return Node.call("Subs", self.product(), variable, point)
+
+    def at_differential(self) -> bool:
+        if not self.integrals or self.peek() not in ("d", '"d'):
+            return False
+        return self.peek() == '"d' or not self.names("d") or self.peek(1) in _VARIABLES
+
+    def integral(self) -> Node:
+        below, last = self.limits("an integral")
+        self.integrals += 1
+        factors = [] if self.at_differential() else [self.sum()]
+        leading = not factors
+        if not self.at_differential():
+            raise ParseError("an integral lacks its differential")
+        self.integrals, self.place = self.integrals - 1, self.place + 1
+        variable = Node.name(stem_of(self.peek()) or "")
+        if variable.value and self.peek(1) not in ("(", "_", "^", "'"):
+            self.place += 1
+        elif (law := self.factor()).kind == "call" and [c.kind for c in law.children] == ["name"]:
+            variable = law.children[0]
+            if self.names(law.value) == "law":
+                factors.append(Node.call(f"{law.value}_prime", variable))
+            else:
+                factors.append(Node.call("Derivative", law, variable))
+        else:
+            raise ParseError("the differential of an integral is not understood")
+        first = self.part(below)
+        is_bound = variable.value not in (*free_names(first), *free_names(last))
+        # The differential may stand first, or before an inner integral.
+        follows = self.peek() not in (*_ENDS, *OPERATORS)
+        if (
+            is_bound
+            and follows
+            and (leading or self.peek() == r"\int")
+            and not self.at_differential()
+        ):
+            factors.append(self.product())
+        body = Node("mul", tuple(factors or [Node.number(1)]))
+        if is_bound and self.peek() not in _ENDS:
+            self.unscoped.append(variable.value)
+        return Node.call("Integral", body, Node("tuple", (variable, first, last)))
+
+    def derivative(self) -> Node | None:
+        """A fraction such as d/ds or d²f/ds², with what it acts on."""
+        ahead = Cursor(self.tokens, self.place)
+        top, bottom = ahead.argument(), ahead.argument()
+        signs = ('"d', r"\partial", *["d"] * (not self.names("d")))
+        if not (top and bottom[1:] and top[0].text in signs and bottom[0].text in signs):
+            return None
+        order = re.fullmatch(r"(?:\^\{?([2-9])\}?)?", joined(bottom[2:]))
+        variable = Node.name(stem_of(bottom[1].text) or "")
+        if not (order and variable.value and joined(top[1:]).startswith(order[0])):
+            raise ParseError("a derivative is not understood")
+        operand, self.place = top[1 + len(order[0]) :], ahead.place
+        node = self.part(operand) if operand else self.factor()
+        if not operand and self.peek() not in _ENDS:
+            raise ParseError("it is not clear how far the derivative reaches")
+        # In d/ds f(s)|_{s=0} the value is put in last.
+        at = node.children[1:] if node.value == "Subs" and node.children[1] == variable else ()
+        node = node.children[0] if at else node
+        for _ in range(int(order[1] or 1)):
+            node = Node.call("Derivative", node, variable)
+        return Node.call("Subs", node, *at) if at else node
+
+    def evaluation(self, node: Node) -> Node:
+        self.take("|")
+        node = Node.call("Subs", node, *self.assignment(self.subscript()))
+        return self.unexpected() if self.peek() == "^" else node
 
 
 def _ratio(top: Node, bottom: Node) -> Node:

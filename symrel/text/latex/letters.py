@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from symrel.errors import ParseError
-from symrel.text.latex.tokens import Token, argument_at, joined
+from symrel.text.latex.tokens import Cursor, Token, joined
 from symrel.text.names import GREEK
 
 # The kind of a name, or None if it is unknown. It distinguishes a product from a function call.
@@ -20,20 +19,29 @@ _FONTS = {r"\mathcal": "cal", r"\mathscr": "scr", r"\mathbf": "bf"}
 _VARIANTS = ("varepsilon", "varphi", "vartheta", "varrho")
 _RAISED = re.compile(r'[*\']|\((?:\d+[a-z]?(?:,\d+[a-z]?)*|[A-Za-z])\)|\[[0-9]+\]|"[^"*\'(\[]+')
 _OF_ONE_STATE = ("mu", "psi")
+_OF_A_TRANSITION = ("p", "q", "Q", "m")
 _LONGEST_NAME = 30
+_MOST_ACCENTS = 4
 
 
-@dataclass
-class Letter:
+class Letter(NamedTuple):
+    """A symbol as it is printed."""
+
     stem: str
-    subscripts: list[str] = field(default_factory=list)
-    raised: list[str] = field(default_factory=list)  # an intermediate state, or a label
-    marks: list[str] = field(default_factory=list)  # bar, star and prime, from the inside out
+    subscripts: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()  # superscripts that are no power, such as an intermediate state
+    marks: tuple[str, ...] = ()  # bar, star and prime, from the inside out
     power: Sequence[Token] = ()
+
+    def marked(self, *marks: str) -> "Letter":
+        return self._replace(marks=self.marks + marks)
+
+    def labelled(self, *labels: str) -> "Letter":
+        return self._replace(labels=self.labels + labels)
 
     def name(self, names: Names) -> str:
         """The first of its candidate names that is known, such as p_10 or p_1_0."""
-        if not (self.subscripts or self.raised or self.marks or self.stem in _VARIANTS):
+        if not (self.subscripts or self.labels or self.marks or self.stem in _VARIANTS):
             return self.stem
         candidates = list(self._candidates())
         return next((name for name in candidates if names(name)), candidates[0])
@@ -45,11 +53,11 @@ class Letter:
         lowered = ["_".join(self.subscripts)]
         if self.stem not in _OF_ONE_STATE:
             lowered.append("".join(self.subscripts))
-        if self.stem in "pqQm" and re.fullmatch(r"\d\d(_.*)?", lowered[0]):
+        if self.stem in _OF_A_TRANSITION and re.fullmatch(r"\d\d(_.*)?", lowered[0]):
             lowered.append(f"{lowered[0][0]}_{lowered[0][1:]}")
         # Only for a distribution does it matter whether a star or a prime comes first.
         marks = sorted(self.marks) if self.stem in "pqQmZMW" else self.marks
-        end = "".join(f"_{part}" for part in (*self.raised, *marks))
+        end = "".join(f"_{part}" for part in (*self.labels, *marks))
         for stem in (self.stem, *[self.stem[3:]] * (self.stem in _VARIANTS)):
             yield from (stem + f"_{low}" * bool(low) + end for low in lowered)
             yield stem + "".join(self.subscripts) + end
@@ -73,41 +81,39 @@ def letter_at(
     tokens: Sequence[Token], place: int, names: Names, depth: int = 0
 ) -> tuple[Letter, int] | None:
     """The letter that starts there, if one does, and the place after its scripts."""
-    if place >= len(tokens) or depth > 4:
+    if place >= len(tokens) or depth > _MOST_ACCENTS:
         return None
     text = tokens[place].text
     if text in _ACCENTS or text in _FONTS:
-        inside, place = argument_at(tokens, place + 1)
-        found = letter_at(inside, 0, names, depth + 1)
+        cursor = Cursor(tokens, place + 1)
+        found = letter_at(inside := cursor.argument(), 0, names, depth + 1)
         if not found or found[1] < len(inside) or found[0].power:
             return None
-        letter = found[0]
-        letter.stem = _FONTS.get(text, "") + letter.stem
-        letter.marks += [_ACCENTS[text]] if text in _ACCENTS else []
+        letter = found[0]._replace(stem=_FONTS.get(text, "") + found[0].stem)
+        letter = letter.marked(_ACCENTS[text]) if text in _ACCENTS else letter
     elif stem := stem_of(text):
         word, length = _name_at(tokens, place, names) or _word_at(tokens, place, names) or (stem, 1)
-        letter, place = Letter(word), place + length
+        letter, cursor = Letter(word), Cursor(tokens, place + length)
     else:
         return None
     above: list[Sequence[Token]] = []  # what one means depends on the subscript, which may follow
-    while place < len(tokens) and (text := tokens[place].text) in ("_", "^", "'"):
-        script, place = script_at(tokens, place + (text != "'"))
-        if text == "_":
-            _lower(letter, script)
+    while cursor.peek() in ("_", "^", "'"):
+        if cursor.take("_", "^") == "_":
+            letter = _with_subscript(letter, script(cursor))
         else:
-            above.append(script)
-    for script in above:
-        _raise(letter, script, names)
-    return letter, place
+            above.append(script(cursor))
+    for superscript in above:
+        letter = _with_superscript(letter, superscript, names)
+    return letter, cursor.place
 
 
-def script_at(tokens: Sequence[Token], place: int) -> tuple[Sequence[Token], int]:
-    script, after = argument_at(tokens, place)
-    if after == place + 1 and joined(tokens[place : after + 1]).isdigit() and after < len(tokens):
-        raise ParseError(f"the script {joined(tokens[place : after + 1])} lacks its braces")
-    if not script:
+def script(cursor: Cursor) -> Sequence[Token]:
+    """Takes what follows _ or ^."""
+    if cursor.peek().isdigit() and cursor.peek(1).isdigit():
+        raise ParseError(f"the script {cursor.peek()}{cursor.peek(1)} lacks its braces")
+    if not (tokens := cursor.argument()):
         raise ParseError("a script is empty")
-    return script, after
+    return tokens
 
 
 def _name_at(tokens: Sequence[Token], place: int, names: Names) -> tuple[str, int] | None:
@@ -142,50 +148,44 @@ def _word_at(tokens: Sequence[Token], place: int, names: Names) -> tuple[str, in
     return (word, len(word)) if names(word) or capitals or word in ("exp", "ln", "log") else None
 
 
-def _lower(letter: Letter, script: Sequence[Token]) -> None:
-    parts = ("oo" if t.text == r"\infty" else stem_of(t.text) or t.text.lstrip('"') for t in script)
+def _with_subscript(letter: Letter, tokens: Sequence[Token]) -> Letter:
+    parts = ("oo" if t.text == r"\infty" else stem_of(t.text) or t.text.lstrip('"') for t in tokens)
     text = "".join(parts)
     if letter.subscripts or not re.fullmatch(r"\w+(,\w+)*(\.[0-9]+(,[0-9]+)*)?", text):
-        raise ParseError(f"the subscript {joined(script)} of {letter.stem} is not understood")
-    own, _, via = text.partition(".")
-    letter.subscripts = own.split(",")
-    letter.raised += via.split(",") if via else []
+        raise ParseError(f"the subscript {joined(tokens)} of {letter.stem} is not understood")
+    own, _, via = text.partition(".")  # p_{01.2} is the transition from 0 to 1 via 2
+    letter = letter._replace(subscripts=tuple(own.split(",")))
+    return letter.labelled(*via.split(",")) if via else letter
 
 
-def _raise(letter: Letter, script: Sequence[Token], names: Names) -> None:
-    """A superscript is marks, such as *' or (2), or else a power."""
-    text = joined(t for t in script if t.text not in ("{", "}", "^"))
+def _with_superscript(letter: Letter, tokens: Sequence[Token], names: Names) -> Letter:
+    """A superscript is marks, such as *' or (2), or a label that makes a known name, or a power."""
+    text = joined(t for t in tokens if t.text not in ("{", "}", "^"))
     if letter.power:
         raise ParseError(f"{letter.stem} has two superscripts")
     if text == "c" and names(letter.base(names)) == "law":  # the complement
-        letter.marks.append("bar")
-    elif _RAISED.sub("", text):
-        _raise_power_or_label(letter, script, text, names)
-    else:
-        _raise_marks(letter, text, names)
-
-
-def _raise_power_or_label(letter: Letter, script: Sequence[Token], text: str, names: Names) -> None:
-    label = Letter(letter.stem, letter.subscripts, [text], letter.marks)
-    via = text.isdigit() and letter.stem in "pqQm" and letter.subscripts
-    if via and names(label.name(names)) and names(letter.name(names)):
-        raise ParseError(f"the superscript of {letter.stem} may be a power or a state")
+        return letter.marked("bar")
+    if not _RAISED.sub("", text):
+        for mark in _RAISED.findall(text.replace("**", "*")):
+            letter = _with_mark(letter, mark, names)
+        return letter
+    via = text.isdigit() and letter.stem in _OF_A_TRANSITION and letter.subscripts
     word = text.isalpha() and (letter.subscripts or not names(text))
-    if (via or word) and names(label.name(names)):
-        letter.raised.append(text)
-    else:
-        letter.power = script
+    if not ((via or word) and names(letter._replace(labels=(text,)).name(names))):
+        return letter._replace(power=tokens)
+    if via and names(letter.name(names)):
+        raise ParseError(f"the superscript of {letter.stem} may be a power or a state")
+    return letter.labelled(text)
 
 
-def _raise_marks(letter: Letter, text: str, names: Names) -> None:
-    for part in _RAISED.findall(text.replace("**", "*")):
-        order = part[1:-1] if part[0] == "(" and part[1:-1].isdigit() else ""
-        if part in ("*", "'"):
-            letter.marks.append("star" if part == "*" else "prime")
-        elif len(order) == 1 and "star" in letter.marks and names(letter.base(names)) == "law":
-            letter.marks += ["prime"] * int(order)
-        elif part[0] == '"':
-            letter.raised.append(stem_of(part) or part[1:])
-        else:  # only a transition has intermediate states, and C^{(1)} is not C_1
-            plain = letter.stem in "pqQm" or part[0] == "["
-            letter.raised += part[1:-1].split(",") if plain else ["sup" + part[1:-1]]
+def _with_mark(letter: Letter, mark: str, names: Names) -> Letter:
+    if mark in ("*", "'"):
+        return letter.marked("star" if mark == "*" else "prime")
+    inside, is_order = mark[1:-1], re.fullmatch(r"\(\d\)", mark)
+    if is_order and "star" in letter.marks and names(letter.base(names)) == "law":
+        return letter.marked(*["prime"] * int(inside))
+    if mark[0] == '"':
+        return letter.labelled(stem_of(mark) or mark[1:])
+    if letter.stem in _OF_A_TRANSITION or mark[0] == "[":
+        return letter.labelled(*inside.split(","))
+    return letter.labelled(f"sup{inside}")  # C^{(1)} is not C_1

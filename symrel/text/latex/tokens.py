@@ -1,7 +1,7 @@
 """The LaTeX tokenizer. Each token keeps its position in the source."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from symrel.errors import ParseError
@@ -51,29 +51,27 @@ def joined(tokens: Iterable[Token]) -> str:
     return "".join(token.text for token in tokens)
 
 
-def argument_at(tokens: Sequence[Token], place: int) -> tuple[Sequence[Token], int]:
-    """The token or the group that starts there, without its braces, and the place after it."""
-    while place < len(tokens) and tokens[place].text == " ":
-        place += 1
-    depth = 0
-    for end in range(place, len(tokens)):
-        depth += (tokens[end].text == "{") - (tokens[end].text == "}")
-        if depth == 0:
-            return (tokens[place + 1 : end] if end > place else tokens[place : end + 1]), end + 1
-        if depth < 0:
-            break
-    raise ParseError("a brace is not closed, or an argument is missing")
-
-
 class Cursor:
     """A position among tokens, from which the arguments of commands are taken."""
 
-    def __init__(self, tokens: Sequence[Token]) -> None:
-        self.tokens, self.place = tokens, 0
+    def __init__(self, tokens: Sequence[Token], place: int = 0) -> None:
+        self.tokens, self.place = tokens, place
 
-    def next(self) -> Token | None:
-        self.place += 1
-        return self.tokens[self.place - 1] if self.place <= len(self.tokens) else None
+    def __iter__(self) -> Iterator[Token]:
+        """Takes each token in turn. The loop may take further ones."""
+        while self.place < len(self.tokens):
+            self.place += 1
+            yield self.tokens[self.place - 1]
+
+    def peek(self, ahead: int = 0) -> str:
+        place = self.place + ahead
+        return self.tokens[place].text if place < len(self.tokens) else ""
+
+    def take(self, *texts: str) -> str:
+        """Takes the next token if it is one of these."""
+        text = self.peek()
+        self.place += text in texts
+        return text if text in texts else ""
 
     def since(self, first: Token) -> Token:
         """The token, extended over all that has been taken after it."""
@@ -88,15 +86,25 @@ class Cursor:
         return found
 
     def argument(self) -> Sequence[Token]:
-        tokens, self.place = argument_at(self.tokens, self.place)
-        return tokens
+        """Takes one token, or a group, which is given without its braces."""
+        while self.peek() == " ":
+            self.place += 1
+        if self.take("{"):
+            return self._through("}")
+        if self.peek() in ("", "}"):
+            raise ParseError("an argument is missing")
+        self.place += 1
+        return self.tokens[self.place - 1 : self.place]
 
-    def optional(self) -> Sequence[Token]:
-        if not self.match(r" ?\["):
-            return ()
-        tokens = self.rest_of_group("]")
-        if not self.match(r"\]"):
-            raise ParseError("a square bracket is not closed")
+    def optional(self) -> Sequence[Token] | None:
+        """Takes an argument in square brackets, if there is one."""
+        return self._through("]") if self.match(r" *\[") else None
+
+    def _through(self, closing: str) -> Sequence[Token]:
+        tokens = self.rest_of_group(closing)
+        if not self.take(closing):
+            start = joined(tokens[:40])
+            raise ParseError(f"a {closing} is missing after {start!r}. Close the bracket.")
         return tokens
 
     def rest_of_group(self, closing: str = r"\\") -> Sequence[Token]:
@@ -113,7 +121,7 @@ class Cursor:
         """Skips a star if there is one for `*`, an optional argument for `[`, and one for `{`."""
         for kind in signature:
             if kind == "*":
-                self.match(r"\*")
+                self.match(r" *\*")
             elif kind == "[":
                 self.optional()
             else:

@@ -65,7 +65,7 @@ class _Typesetter:
 
     def set(self, tokens: Sequence[Token], *, upright: bool = False) -> None:
         cursor, in_box = Cursor(tokens), upright
-        while token := cursor.next():
+        for token in cursor:
             text = SYNONYMS.get(token.text, token.text)
             if in_box and text in _SHIFTS:
                 upright = not upright
@@ -146,7 +146,7 @@ class _Typesetter:
         if opens:
             cursor.match(r" ?\[[tcb]\]")
             options = cursor.optional() if name in ("empheq", "dmath", "dgroup") else ()
-            if re.search(r"left *=[^,]*=", joined(options)):
+            if re.search(r"left *=[^,]*=", joined(options or ())):
                 raise ParseError("it is given by cases")
             if re.search(r"at$|^array|IEEE|empheq", name):  # its columns
                 cursor.skip("[{")

@@ -23,8 +23,7 @@ from symrel.laws.law import Law
 from symrel.text.expressions import substitute
 from symrel.text.functions import LawName
 from symrel.text.latex.letters import base_name
-from symrel.text.latex.operators import free_names
-from symrel.text.syntax import Node
+from symrel.text.syntax import Node, free_names
 
 _NEARBY = 80  # characters after an equation within which a case may still be meant for it
 

@@ -28,9 +28,8 @@ from symrel.text.expressions import substitute
 from symrel.text.latex.equations import EXACT, substituted
 from symrel.text.latex.formulas import BUILT_IN, parse_formula
 from symrel.text.latex.letters import Kind, base_name, stem_of
-from symrel.text.latex.operators import free_names
 from symrel.text.latex.tokens import Token
-from symrel.text.syntax import Node
+from symrel.text.syntax import Node, free_names
 
 _MOST_NESTED = 60  # definitions within definitions
 _MOST_NODES = 20_000

@@ -39,9 +39,8 @@ from symrel.audit.verdicts import judge
 from symrel.errors import Error
 from symrel.laws.law import Law
 from symrel.text.latex.equations import Equation
-from symrel.text.latex.operators import free_names
 from symrel.text.latex.tokens import Token
-from symrel.text.syntax import Node
+from symrel.text.syntax import Node, free_names
 
 MAX_REPAIRED = 100  # after so many errors, the model is rather another, and none is looked into
 _MOST_WITNESSES = 5  # other wrong equations that help to place an error
