@@ -1,14 +1,12 @@
 """The equations of a manuscript, each with what the prose around it says of its scope."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from symrel.audit.manuscript.extraction import MATH, Passage, passages_in
-from symrel.audit.manuscript.shorthand import written_out
-from symrel.errors import ModelError
-from symrel.text.latex.commands import ROWS
+from symrel.audit.manuscript.extraction import MATH, Passage, Scanner
+from symrel.audit.manuscript.shorthand import completed
+from symrel.errors import ModelError, ParseError
 from symrel.text.latex.equations import Equation, equations_in
 from symrel.text.latex.tokens import Cursor, Token, joined
 
@@ -55,7 +53,7 @@ _GOES_ON = ("and", "so", "hence", "whence", "which", "that is", "or ")
 _STOP = re.compile(r"(?<!\bal)(?<!\b[A-Za-z])(?<!Eq)[.?!](?=\s|$)|\n")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Statement:
     """An equation. With a `doubt`, it may be meant for a special case or for another model."""
 
@@ -66,7 +64,7 @@ class Statement:
     doubt: str = ""
     explains: bool = False  # it follows a "where"
     in_a_case: bool = False  # the doubt is only that it is about a particular case
-    restricted: set[str] = field(default_factory=set)  # letters with a range next to it, as n ≥ 2
+    restricted: frozenset[str] = frozenset()  # letters with a range next to it, as n ≥ 2
 
     @property
     def until_failure(self) -> bool:
@@ -79,70 +77,68 @@ class Statement:
         return next((t.start for side in self.equation.sides for t in side), 0)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Contents:
-    statements: list[Statement] = field(default_factory=list)
-    gaps: list[tuple[int, str]] = field(default_factory=list)
-    displays: list[range] = field(default_factory=list)  # where each stands in the source
-    sides: list[Sequence[Token]] = field(default_factory=list)  # of every formula
+    statements: list[Statement]
+    gaps: list[tuple[int, str]]
+    displays: list[range]  # where each stands in the source
+    sides: list[Sequence[Token]]  # of every formula
     # Each formula that stands alone in the prose, with the words that say what it is.
-    described: list[tuple[Sequence[Token], str]] = field(default_factory=list)
+    described: list[tuple[Sequence[Token], str]]
 
 
 def contents_of(tokens: Sequence[Token]) -> Contents:
-    found, links = Contents(), 0
+    scanner, links = Scanner(tokens), 0
+    found = Contents([], scanner.gaps, scanner.displays, [], [])
     ranges: dict[int, set[str]] = {}  # by their place in the prose
-    for passage in passages_in(tokens, found.gaps):
-        found.displays += _displays(passage.tokens)
+    for passage in scanner.passages:
         try:
             equations = equations_in(passage.tokens)
-        except ModelError as error:
-            found.gaps += [(passage.tokens[0].start, str(error))] * ("=" in joined(passage.tokens))
+        except ParseError as error:
+            if "=" in joined(passage.tokens):
+                found.gaps.append((passage.tokens[0].start, str(error)))
             continue
-        sentence = _STOP.split(passage.before.rstrip(" \n:"))[-1]
-        for equation in equations:
+        for place, equation in enumerate(equations):
             if equation.is_equality:
-                explains = re.search(r"\b(where|with|here)\b", f"{sentence} {equation.after}", re.I)
-                guess = written_out(equation, passage.before * (equation is equations[0]))
-                doubt, case = _doubt(passage, equation, sentence)
-                doubt = f"it may be about another case, as {doubt}" if doubt else guess
-                number, label = len(found.statements), _label(passage.tokens, equation)
-                found.statements.append(
-                    Statement(
-                        equation, passage, number, label, doubt, bool(explains), case and not guess
-                    )
-                )
+                equation, guess = completed(equation, "" if place else passage.before)
+                found.statements.append(_statement(equation, passage, len(found.statements), guess))
+                links += len(equation.relations)
             elif equation.encloses_equality:
                 start = next(t.start for side in equation.sides for t in side if t.text == "=")
                 found.gaps.append((start, "its equals sign stands within brackets"))
-            elif len(equations) == 1 and not equation.relations:
-                said = re.match(_DESCRIPTION, passage.after)
-                named = re.search(r"\b(rate|parameter|cost|constant)s? *$", sentence)
-                if words := said or named:
-                    found.described.append((equation.sides[0], words[1].strip()))
-            found.sides += equation.sides
+            elif len(equations) == 1 and not equation.relations and (words := _meaning(passage)):
+                found.described.append((equation.sides[0], words))
+            found.sides.extend(equation.sides)
             ranges.setdefault(passage.at, set()).update(_ranging(equation))
-        links += sum(len(one.relations) for one in equations if one.is_equality)
         if links > MAX_EQUATIONS:
             raise ModelError(f"it has over {MAX_EQUATIONS:,} equations. Check it in parts.")
-    for statement in found.statements:
-        near = range(statement.passage.at - _NEAR, statement.passage.at + _NEAR)
-        statement.restricted.update(*(ranges.get(at, ()) for at in near))
-    return found
+    return replace(found, statements=[_restricted(one, ranges) for one in found.statements])
 
 
-def _displays(tokens: Sequence[Token]) -> Iterator[range]:
-    """Those of a passage, which may have joined several."""
-    start, closing = 0, ""
-    for before, token in pairwise([tokens[0]._replace(text=""), *tokens]):
-        text = (
-            "$$" if before.text == token.text == "$" and before.end == token.start else token.text
-        )
-        if closing and text == closing:
-            yield range(start, token.end)
-            closing = ""
-        elif not closing and (text in ("$$", r"\[") or (ROWS.fullmatch(text) and "begin" in text)):
-            start, closing = token.start, text.replace("[", "]").replace("begin", "end")
+def _statement(equation: Equation, passage: Passage, number: int, guess: str) -> Statement:
+    sentence = _last_sentence(passage.before, ":")
+    explains = bool(re.search(r"(?i)\b(where|with|here)\b", f"{sentence} {equation.after}"))
+    doubt, in_a_case = _doubt(passage, equation, sentence)
+    doubt = f"it may be about another case, as {doubt}" if doubt else guess
+    label = _label(passage.tokens, equation)
+    return Statement(equation, passage, number, label, doubt, explains, in_a_case and not guess)
+
+
+def _meaning(passage: Passage) -> str:
+    """The words with which the prose says what a symbol is."""
+    noun = r"\b(rate|parameter|cost|constant)s?[ \n:]*$"
+    words = re.match(_DESCRIPTION, passage.after) or re.search(noun, passage.before)
+    return words[1].strip() if words else ""
+
+
+def _last_sentence(prose: str, ending: str) -> str:
+    """Without the white space and the signs of `ending` at its end."""
+    return _STOP.split(prose.rstrip(" \n" + ending))[-1]
+
+
+def _restricted(statement: Statement, ranges: dict[int, set[str]]) -> Statement:
+    near = range(statement.passage.at - _NEAR, statement.passage.at + _NEAR)
+    return replace(statement, restricted=frozenset().union(*(ranges.get(at, ()) for at in near)))
 
 
 def _ranging(equation: Equation) -> set[str]:
@@ -157,20 +153,20 @@ def _doubt(passage: Passage, equation: Equation, sentence: str) -> tuple[str, bo
     if passage.conditional:
         return "it stands in a conditional, and may not be printed", False
     if not sentence.strip(MATH + " "):  # the sentence before leads up to a display
-        sentence = _STOP.split(passage.before.rstrip(" \n.:" + MATH))[-1]
+        sentence = _last_sentence(passage.before, ".:" + MATH)
     if sentence.lstrip(MATH + " ").startswith(_GOES_ON):  # it began before a display
-        earlier = _STOP.split(passage.before.rpartition(sentence)[0].rstrip(" \n,:" + MATH))
-        sentence = f"{earlier[-1].strip(MATH)} {sentence}"
+        earlier = _last_sentence(passage.before.rpartition(sentence)[0], ",:" + MATH)
+        sentence = f"{earlier.strip(MATH)} {sentence}"
     paragraph = passage.before.rstrip(" \n").rpartition("\n")[2]
     around = f"{sentence[-60:]} {_STOP.split(passage.after)[0] * passage.after.startswith(' is')}"
     other = _IN_SENTENCE.search(sentence) or _OF_A_PART.search(around)
     if not other and (equation.qualified or re.search(r"\b(if|when|for)\b", equation.after)):
         return "it comes with a condition", True
     case = _OF_A_CASE.search(sentence) or re.match(_FOLLOWING, passage.after)
-    if said := other or case or _IN_PARAGRAPH.search(paragraph):
-        return f'the text says "{said[0].strip(" ," + MATH)}"', not other
-    if said := _IN_HEADING.search(passage.headings):
-        return f'its heading says "{said[0]}"', not re.match("(?i)com|rel|lit|app|asy", said[0])
+    if words := other or case or _IN_PARAGRAPH.search(paragraph):
+        return f'the text says "{words[0].strip(" ," + MATH)}"', not other
+    if words := _IN_HEADING.search(passage.headings):
+        return f'its heading says "{words[0]}"', not re.match("(?i)com|rel|lit|app|asy", words[0])
     return "", False
 
 

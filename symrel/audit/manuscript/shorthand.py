@@ -1,55 +1,56 @@
 """Loose ways to write an equation, which are put in the terms that the grammar reads."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
-from symrel.errors import ModelError
+from symrel.errors import ParseError
 from symrel.text.latex.equations import Equation
 from symrel.text.latex.formulas import OPERATORS
 from symrel.text.latex.letters import letter_at
-from symrel.text.latex.tokens import Token, joined
+from symrel.text.latex.tokens import Cursor, Token, joined
 
-_D = ("d", '"d')
+_D = ("d", '"d')  # the d of a differential, italic or upright
 
 
-def written_out(equation: Equation, before: str) -> str:
-    """Completes the equation, with the prose `before` it. If that takes a guess, says which."""
-    _divide_by_dt(equation.sides)
-    guess, first = "", equation.sides[0]
+def completed(equation: Equation, before: str) -> tuple[Equation, str]:
+    """The equation in full, given the prose `before` it, and any guess that this takes."""
+    sides, guess = _divided_by_dt(equation.sides), ""
     word = re.search(r"(?<![\w'-])([A-Z]{3,5}) ?$", before)
-    if word and not first and (second := equation.sides[1]):
-        first.append(Token(f'"{word[1]}', second[0].start, second[0].start))
+    if word and not sides[0] and sides[1]:
+        sides[0] = [Token(f'"{word[1]}', sides[1][0].start, sides[1][0].start)]
         guess = "its left side stands outside the formula"
-    for side in equation.sides:
-        for place in reversed(range(len(side) - 1)):
-            if side[place].text != r"\int":
-                continue
-            if side[place + 1].text not in ("_", "^"):
-                limits = ("_", "{", "0", "}", "^", r"\infty")
-                side[place + 1 : place + 1] = [side[place]._replace(text=x) for x in limits]
-                guess = "its integral has no limits"
-    if equation.run_on or any(map(_ends_apart, equation.sides[1:-1])):
+    if (with_limits := [[*_with_limits(side)] for side in sides]) != sides:
+        sides, guess = with_limits, "its integral has no limits"
+    if equation.run_on or any(map(_ends_apart, sides[1:-1])):
         guess = "it may be two equations that run together"
-    return guess
+    return replace(equation, sides=sides), guess
+
+
+def _with_limits(side: Sequence[Token]) -> Iterator[Token]:
+    """An integral that has no limits runs from 0 to ∞."""
+    for token in (cursor := Cursor(side)):
+        yield token
+        if token.text == r"\int" and cursor.peek() not in ("", "_", "^"):
+            yield from (token._replace(text=text) for text in (*"_{0}^", r"\infty"))
 
 
 def _ends_apart(side: Sequence[Token]) -> bool:
     """Whether its last factor is one letter after a space, as the next left side would be."""
     for place in range(max(1, len(side) - 20), len(side)):
         if side[place].spaced and side[place - 1].text not in OPERATORS:
-            with suppress(ModelError):
+            with suppress(ParseError):
                 found = letter_at(side, place, lambda name: None)
                 if found and joined(side[found[1] :]) in ("", "(t)", "(s)"):
                     return True
     return False
 
 
-def _divide_by_dt(sides: list[list[Token]]) -> None:
+def _divided_by_dt(sides: Sequence[Sequence[Token]]) -> list[list[Token]]:
     """dQ(t) = f(t) dt says that Q'(t) = f(t)."""
-    found = [_density(side) for side in sides]
-    if all(found) and sides[0][0].text in _D:
-        sides[:] = found
+    densities = [_density(side) for side in sides]
+    return densities if all(densities) and sides[0][0].text in _D else [*map(list, sides)]
 
 
 def _density(side: Sequence[Token]) -> list[Token]:

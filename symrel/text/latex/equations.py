@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from dataclasses import dataclass
+from itertools import accumulate, zip_longest
 
 from symrel.errors import ParseError
 from symrel.text.latex.formulas import BUILT_IN, OPERATORS, parse_formula
@@ -16,9 +16,13 @@ from symrel.text.syntax import Node, within_limit
 
 EXACT = ("=", r"\equiv")
 APPROXIMATE = (r"\approx", r"\simeq", r"\sim", r"\cong", r"\doteq", r"\asymp", r"\propto")
-_ORDERS = ("<", ">", r"\le", r"\ge", r"\ne", r"\ll", r"\gg", r"\to", r"\in")
-_RELATIONS = (*EXACT, *APPROXIMATE, *_ORDERS)
+_EQUALITIES = {*EXACT, *APPROXIMATE}
+_INEQUALITIES = {"<", ">", r"\le", r"\ge", r"\ne"}
+_RELATIONS = {*_EQUALITIES, *_INEQUALITIES, r"\ll", r"\gg", r"\to", r"\in"}
+_INFIX = {*OPERATORS, *_RELATIONS}
 GAPS = ("&", "\\\\", r"\quad")
+# Tokens that no formula may hold, so that one whose extent is unclear is refused in these words.
+WHAT_PRECEDES, WHAT_FOLLOWS = "what precedes the formula", "what follows the formula"
 _CLAUSE = re.compile(
     r'"((where|and|with|for|if|when|so|hence|thus|then|or|since|provided|otherwise|as|i\.e'
     r"|that|which|here|in|at|by|because|while|whereas|therefore|given|such|subject|unless"
@@ -28,7 +32,7 @@ _CLAUSE = re.compile(
 )
 _CONDITION = re.compile(r'"\W*(for|if|when|as|at|provided|otherwise|given|unless|or)\b|\\forall')
 # What may follow an equation and say nothing: t ≥ 0, or its number.
-_IDLE = re.compile(
+_TRAILER = re.compile(
     r'\(?[ts](>|\\ge)0\)?|[(\[]("?(Eq|[A-Z])[. ]*)?\d+([.-]\d+)*"?[a-z]?[)\]]'
     r'|\("?([ivx]+|[a-h]|\*+)\)'
 )
@@ -36,17 +40,43 @@ _IDLE = re.compile(
 _Piece = tuple[list[str], list[Token]]  # the gaps and words before a run of tokens, and the run
 
 
-@dataclass
+@dataclass(frozen=True)
 class Equation:
     """Sides with a relation between each two. `after` is the clause that leads up to it."""
 
-    sides: list[list[Token]] = field(default_factory=lambda: [[]])
-    relations: list[str] = field(default_factory=list)
+    sides: Sequence[Sequence[Token]]
+    relations: Sequence[str] = ()
     after: str = ""
     qualified: bool = False  # by a condition that follows it
     run_on: bool = False  # only a gap joins two of its parts, which may be separate formulas
 
-    def extend(self, rest: "Equation") -> None:
+    @property
+    def is_equality(self) -> bool:
+        return not _EQUALITIES.isdisjoint(self.relations)
+
+    @property
+    def encloses_equality(self) -> bool:
+        """Whether a side has an equals sign in brackets, other than in a limit as of a sum."""
+        return any(
+            "=" in re.sub(r"_\{(?:[^{}=]|\{[^{}=]*\})+=", "", joined(side)) for side in self.sides
+        )
+
+
+class _Draft:
+    """A piece, split at its relations, to which the pieces that continue it are appended."""
+
+    def __init__(self, before: list[str], piece: list[Token]) -> None:
+        self.after, self.run_on = "".join(text for text in before if text not in GAPS), False
+        self.sides: list[list[Token]] = [[]]
+        self.relations: list[str] = []
+        for token, depth in zip(piece, _depths(piece), strict=True):
+            if not depth and token.text in _RELATIONS:
+                self.relations.append(token.text)
+                self.sides.append([])
+            else:
+                self.sides[-1].append(token)
+
+    def extend(self, rest: "_Draft") -> None:
         """Appends the next row. A sign that is repeated on both sides of the break counts once."""
         end, start = self.sides[-1], rest.sides[0]
         if joined(end[-1:]) == joined(start[:1]) in ("+", r"\times", r"\cdot"):
@@ -57,16 +87,23 @@ class Equation:
         self.sides += rest.sides[1:]
         self.relations += rest.relations
 
-    @property
-    def is_equality(self) -> bool:
-        return any(sign in (*EXACT, *APPROXIMATE) for sign in self.relations)
+    def text(self) -> str:
+        pairs = zip_longest(map(joined, self.sides), self.relations, fillvalue="")
+        return "".join(side + sign for side, sign in pairs)
 
-    @property
-    def encloses_equality(self) -> bool:
-        """Whether a side has an equals sign in brackets, other than in a limit as of a sum."""
-        return any(
-            "=" in re.sub(r"_\{(?:[^{}=]|\{[^{}=]*\})+=", "", joined(side)) for side in self.sides
-        )
+    def is_condition(self) -> bool:
+        """An inequality is none: it leaves a region, and a verdict names any that matters."""
+        if self.relations and _INEQUALITIES.issuperset(self.relations):
+            return False
+        return _EQUALITIES.isdisjoint(self.relations) or bool(_CONDITION.search(self.after))
+
+    def finished(self, following: "_Draft | None") -> Equation:
+        # What has no relation of its own may be the rest of this formula, as in 0,5.
+        last = self.sides[-1]
+        if last and following and not following.relations and following.after in ("", ",", ";"):
+            last.append(following.sides[0][0]._replace(text=WHAT_FOLLOWS))
+        qualified = following is not None and following.is_condition()
+        return Equation(self.sides, self.relations, self.after, qualified, self.run_on)
 
 
 def is_latex(text: str) -> bool:
@@ -95,29 +132,19 @@ def equations_in(tokens: Sequence[Token], *, grouping: bool = False) -> list[Equ
     >>> [len(one.sides) for one in equations_in(tokenize(r"a &= b \\ &= c, \quad d = e."))]
     [3, 2]
     """
-    found: list[Equation] = []
+    drafts: list[_Draft] = []
     pieces = list(_pieces(_without_layout(printed(tokens, grouping=grouping))))
     for place, (before, piece) in enumerate(pieces):
-        own = _chain(piece)
-        own.after = "".join(text for text in before if text not in GAPS)
-        if found and _continues(found[-1], own, "".join(before), pieces[place + 1 : place + 2]):
-            found[-1].extend(own)
+        own = _Draft(before, piece)
+        if drafts and _continues(drafts[-1], own, "".join(before), pieces[place + 1 : place + 2]):
+            drafts[-1].extend(own)
         else:
-            found.append(own)
-    found = [one for one in found if not _IDLE.fullmatch(_text(one))]
-    for one, following in pairwise(found):
-        # An inequality leaves a whole region, and a verdict names any region that matters.
-        region = following.relations and {*following.relations} <= {*_ORDERS[:5]}
-        one.qualified = not region and (
-            not following.is_equality or bool(_CONDITION.search(following.after))
-        )
-        # What has no relation of its own may be the rest of the formula before it, as in 0,5.
-        if not following.relations and following.after in ("", ",", ";") and one.sides[-1]:
-            one.sides[-1].append(following.sides[0][0]._replace(text="what follows the formula"))
-    return found
+            drafts.append(own)
+    drafts = [draft for draft in drafts if not _TRAILER.fullmatch(draft.text())]
+    return [draft.finished(following) for draft, following in zip_longest(drafts, drafts[1:])]
 
 
-def _continues(last: Equation, own: Equation, gap: str, following: list[_Piece]) -> bool:
+def _continues(last: _Draft, own: _Draft, gap: str, following: list[_Piece]) -> bool:
     """Whether a piece belongs to the equation before it. If that is unclear, marks them."""
     start = own.sides[0]
     if own.after:
@@ -136,10 +163,10 @@ def _continues(last: Equation, own: Equation, gap: str, following: list[_Piece])
     return start[0].text in OPERATORS or _multiplies(last, start, gap, may_be_factor)
 
 
-def _multiplies(last: Equation, start: list[Token], gap: str, may_be_factor: bool) -> bool:
+def _multiplies(last: _Draft, start: list[Token], gap: str, may_be_factor: bool) -> bool:
     """Whether a piece that only a gap precedes is a further factor of the last side."""
     if not last.relations and gap == r"\quad" and _is_factor(last.sides[0]):
-        start.insert(0, start[0]._replace(text="what precedes the formula"))
+        start.insert(0, start[0]._replace(text=WHAT_PRECEDES))
     if not (last.relations and may_be_factor and _is_factor(start)):
         return False
     last.run_on |= start[0].text not in (*BRACKETS, "d", '"d')
@@ -149,7 +176,7 @@ def _multiplies(last: Equation, start: list[Token], gap: str, may_be_factor: boo
 def is_unfinished(tokens: Sequence[Token]) -> bool:
     """Whether printed tokens end in a sign that needs more. A superscript star does not."""
     texts = ["", "=", *(token.text for token in tokens[-2:])]
-    return texts[-1] in (*OPERATORS, *_RELATIONS) and texts[-2] not in ("^", "_")
+    return texts[-1] in _INFIX and texts[-2] not in ("^", "_")
 
 
 def _is_factor(tokens: Sequence[Token]) -> bool:
@@ -171,13 +198,12 @@ def _without_layout(tokens: Sequence[Token]) -> list[Token]:
     for token in tokens:
         text, unfinished = token.text, bool(symbols) and is_unfinished(symbols)
         if text in (r"\begin{rows}", r"\begin{array}", r"\begin{cases}"):
-            in_formula = unfinished or bool(found and not _separates(found[-1].text, ""))
-            kinds = {
-                r"\begin{cases}": "cases" * in_formula,
-                r"\begin{array}": "matrix" * (depth > 0),
-            }
-            opened.append(kinds.get(text, ""))
-            found += [token] * (opened[-1] == "cases")
+            in_formula = unfinished or bool(found and not _separates(found[-1].text))
+            if text == r"\begin{cases}" and in_formula:
+                opened.append("cases")
+                found.append(token)
+            else:
+                opened.append("matrix" if text == r"\begin{array}" and depth > 0 else "")
         elif text in (r"\end{rows}", r"\end{array}", r"\end{cases}"):
             found.append(token if opened and opened.pop() == "cases" else token._replace(text="&"))
         elif text in GAPS:
@@ -193,7 +219,7 @@ def _without_layout(tokens: Sequence[Token]) -> list[Token]:
     return found
 
 
-def _separates(text: str, following: str) -> bool:
+def _separates(text: str, following: str = "") -> bool:
     stop = text in (",", ";") or (text == "." and not following.isdigit())
     return stop or text in GAPS or bool(_CLAUSE.match(text))
 
@@ -232,22 +258,6 @@ def _depths(tokens: Sequence[Token], brackets: Mapping[str, str] = BRACKETS) -> 
         elif step and opened:
             steps[opened.pop()], steps[place] = 1, -1
     return list(accumulate(steps))
-
-
-def _chain(piece: Sequence[Token]) -> Equation:
-    found = Equation()
-    for token, depth in zip(piece, _depths(piece), strict=True):
-        if not depth and token.text in _RELATIONS:
-            found.relations.append(token.text)
-            found.sides.append([])
-        else:
-            found.sides[-1].append(token)
-    return found
-
-
-def _text(equation: Equation) -> str:
-    sides = map(joined, equation.sides)
-    return "".join(side + sign for side, sign in zip(sides, [*equation.relations, ""], strict=True))
 
 
 def parse_latex(text: str, names: Names, *, grouping: bool = False) -> list[Node]:
@@ -293,6 +303,6 @@ def substituted(tree: Node, meanings: dict[str, Node], most: int = 20_000) -> No
             raise ParseError("its definitions are too many, or go round in a circle")
         if node.kind == "name" and node.value in meanings:
             return put(meanings[node.value], (*trail, node.value))
-        return Node(node.kind, tuple(put(c, trail) for c in node.children), node.value, node.span)
+        return node.map(lambda child: put(child, trail))
 
     return put(tree, ())
