@@ -50,11 +50,11 @@ def balanced(probabilities: Iterable[Expr]) -> list[Expr]:
     return found
 
 
-def check_sum(probabilities: Iterable[Expr], what: str, *, settled: bool) -> None:
-    """Probabilities must sum to one. Until they are `settled`, values may yet make them do so."""
+def check_sum(probabilities: Iterable[Expr], what: str, *, final: bool) -> None:
+    """Probabilities must sum to one. Until they are `final`, values may yet make them do so."""
     probabilities = balanced(probabilities)
     total = sympy.Add(*probabilities)
-    if total != 1 and (settled or total.is_number) and sympy.cancel(total - 1) != 0:
+    if total != 1 and (final or total.is_number) and sympy.cancel(total - 1) != 0:
         others = total - probabilities[-1]
         remedy = f"Write the last one as 1 - ({others})" if others != 0 else "Add what is missing"
         raise ModelError(f"{what} sum to {total}, not 1. {remedy}.")

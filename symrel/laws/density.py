@@ -9,12 +9,13 @@ import sympy
 from numpy.random import Generator
 from sympy import Basic, Expr, S, Symbol
 
+from symrel.algebra.floats import NUMPY_NAMES
 from symrel.algebra.special import Integral, evaluate
 from symrel.errors import ModelError, NumericalError
 from symrel.laws.conditions import Condition
 from symrel.laws.elementary import tail_integral, weighted_integral
 from symrel.laws.evaluated import Source
-from symrel.laws.law import Durations, Law, Valuation
+from symrel.laws.law import Durations, Law, Valuation, Words, worded
 from symrel.laws.numeric import Numeric
 from symrel.program.trace import Program, Value
 from symrel.runtime.distributions.density_expressions import Formula
@@ -23,22 +24,15 @@ from symrel.text.expressions import Expression, from_tree, located, to_expressio
 from symrel.text.syntax import Node
 
 _TIME, _DISTANCE = sympy.Dummy("t"), Symbol("d")
-_SAME = "exp log sin cos tan sinh cosh tanh erf erfc gamma beta floor"
-_IN_CODE = {name: name for name in _SAME.split()} | {
-    "Abs": "fabs",
-    "atan": "arctan",
-    "asin": "arcsin",
-    "besseli": "iv",
-    "besselk": "kv",
-    "Min": "minimum",
-    "Max": "maximum",
-    "And": "logical_and",
-    "Or": "logical_or",
-    "Equality": "equal",
-    "StrictLessThan": "less",
-    "LessThan": "less_equal",
-    "StrictGreaterThan": "greater",
-    "GreaterThan": "greater_equal",
+_IN_CODE = NUMPY_NAMES | {
+    sympy.floor: "floor",
+    sympy.And: "logical_and",
+    sympy.Or: "logical_or",
+    sympy.Eq: "equal",
+    sympy.Lt: "less",
+    sympy.Le: "less_equal",
+    sympy.Gt: "greater",
+    sympy.Ge: "greater_equal",
 }
 
 
@@ -85,8 +79,8 @@ class Density(Law):
         with located("Density"):
             written, name = to_expression(formula), to_expression(variable)
             self.low, self.scale = to_expression(low), S.One
-            endless = str(high) in ("oo", "inf", "∞")
-            self.high = S.Infinity if endless else to_expression(high)
+            is_unbounded = str(high) in ("oo", "inf", "∞")
+            self.high = S.Infinity if is_unbounded else to_expression(high)
         if not name.is_Symbol:
             raise ModelError(f"The variable of a Density is a name, such as 't', not {variable!r}.")
         self.variable = str(name)
@@ -94,8 +88,7 @@ class Density(Law):
             raise ModelError(f"The ends of a Density cannot hold its variable {name}.")
         own = (symbol for symbol in written.free_symbols if str(symbol) == self.variable)
         self.formula = written.xreplace({Symbol("pi"): S.Pi} | dict.fromkeys(own, _TIME))
-        for condition in self.conditions():
-            condition.check()
+        self.check()
 
     @classmethod
     def read(cls, arguments: Sequence[Node], inner: Callable[[Node], Law]) -> Law:
@@ -114,11 +107,11 @@ class Density(Law):
         shown = ", ".join(str(piece) for piece in self.description()[1::2][:4])
         return f"Density({shown})" + ("" if self.scale == 1 else f"*({self.scale})")
 
-    def description(self) -> list[str | Expr]:
+    def description(self) -> Words:
         t = Symbol(self.variable)
-        words: list[str | Expr] = ["density ", self.formula.xreplace({_TIME: t}), " of ", t]
-        scale: list[str | Expr] = [", times ", self.scale] if self.scale != 1 else []
-        return [*words, " from ", self.low, " to ", self.high, *scale]
+        formula = self.formula.xreplace({_TIME: t})
+        words = worded("density {} of {} from {} to {}", formula, t, self.low, self.high)
+        return words + worded(", times {}", self.scale) * (self.scale != 1)
 
     def expressions(self) -> list[Expr]:
         ends = [end for end in (self.low, self.high) if end != S.Infinity]
@@ -249,11 +242,12 @@ def _as_text(expr: Basic) -> str:
         for value, condition in (piece.args for piece in reversed(expr.args)):
             text = f"where({_as_text(condition)}, {_as_text(value)}, {text})"
         return text
-    parts, kind = [_as_text(part) for part in expr.args], type(expr).__name__
-    if sign := {"Add": " + ", "Mul": " * ", "Pow": " ** "}.get(kind):
+    parts, kind = [_as_text(part) for part in expr.args], type(expr)
+    if sign := {sympy.Add: " + ", sympy.Mul: " * ", sympy.Pow: " ** "}.get(kind):
         return f"({sign.join(parts)})"
     if kind not in _IN_CODE:
-        raise ModelError(f"A density cannot hold {kind}. Write it with {_SAME.replace(' ', ', ')}.")
+        known = ", ".join(name for other, name in _IN_CODE.items() if other.__name__ == name)
+        raise ModelError(f"A density cannot hold {kind.__name__}. Write it with {known}.")
     while len(parts) > 2:
         parts[-2:] = [f"{_IN_CODE[kind]}({parts[-2]}, {parts[-1]})"]
     return f"{_IN_CODE[kind]}({', '.join(parts)})"

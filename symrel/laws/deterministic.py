@@ -1,14 +1,11 @@
 """The deterministic distribution: a fixed time."""
 
-from collections.abc import Iterator
-
 import sympy
 from numpy.random import Generator
 from sympy import Expr, S
 
 from symrel.algebra.zero_testing import equal
 from symrel.errors import TooLarge
-from symrel.laws.conditions import Condition
 from symrel.laws.law import Durations, Law, OneTransition, Valuation
 from symrel.program.trace import Value
 from symrel.runtime.distributions.durations import Timing
@@ -39,14 +36,12 @@ class Deterministic(Law):
     T
     """
 
-    fields = ("time",)
+    fields = non_negative = durations = ("time",)
+    wording = "deterministic with value {}"
     time: Expr
 
     def __init__(self, time: Expression) -> None:
         self._set(time)
-
-    def conditions(self) -> Iterator[Condition]:
-        yield Condition(self.time, f"The time of {self!r}")
 
     def support(self) -> tuple[Expr, Expr]:
         return self.time, self.time
@@ -69,9 +64,6 @@ class Deterministic(Law):
 
     def hazard(self, age: int) -> Expr | None:
         return S(int(self.time == age + 1)) if self.time.is_Integer else None
-
-    def scaled(self, factor: Expr) -> Law:
-        return Deterministic(self.time * factor)
 
     def draw(self, value: Valuation, random: Generator) -> Durations:
         return value(self.time)

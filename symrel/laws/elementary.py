@@ -32,7 +32,7 @@ def weighted_integral(
         elif power.is_Integer and power >= 0 and low != 0:
             part = tail_of_power(rate, int(power), low)
         elif low == 0 and high == S.Infinity:
-            part = _provided(power + 1, sympy.gamma(power + 1) / rate ** (power + 1))
+            part = _if_convergent(power + 1, sympy.gamma(power + 1) / rate ** (power + 1))
         else:
             return None
         parts.append(factor * part)
@@ -90,13 +90,13 @@ def _combined(parts: Iterable[Expr], t: Symbol, *, add: bool) -> list[_Term] | N
 def _of_power(power: Expr, low: Expr, high: Expr) -> Expr:
     """The integral of t**(power - 1)."""
     if high == S.Infinity:
-        return _provided(-power if low != 0 else S.Zero, -(low**power) / power)
+        return _if_convergent(-power if low != 0 else S.Zero, -(low**power) / power)
     if low == 0:
-        return _provided(power, high**power / power)
+        return _if_convergent(power, high**power / power)
     return sympy.log(high / low) if power == 0 else (high**power - low**power) / power
 
 
-def _provided(margin: Expr, value: Expr) -> Expr:
+def _if_convergent(margin: Expr, value: Expr) -> Expr:
     """The value of an integral that converges only while the margin is positive."""
     if (sign := sign_of(margin)) in (0, -1):
         raise ModelError(

@@ -96,7 +96,7 @@ class Source(DoublePrecisionLaw, AtomicExpr):
                 else:
                     rivals += [law] * int(power)
             elif factor != 1:
-                raise Error(
+                raise NumericalError(
                     f"{integrand!s:.200} has no numeric integral. Give distributions and values to "
                     "sr.solve rather than to subs, or use sr.compile."
                 )
@@ -191,7 +191,7 @@ class moment(_Evaluated):
 
     def check_rounding(self, value: Expr, bits: int) -> None:
         if self.args[2] == 0 and abs(1 - value) ** 3 < S(2) ** (23 - bits):
-            raise Error(f"{self} is too close to 1 for floating point. Use sr.compile(solution).")
+            raise NumericalError(f"{self} is too close to 1 for a float. Use sr.compile(solution).")
 
     def typeset(self, name: str, point: str, rest: list[str], time: str) -> str:
         power = {"0": "", "1": time}.get(rest[0], f"{time}^{{{rest[0]}}}")
@@ -209,12 +209,12 @@ class survival(_Evaluated):
 
     def value(self, prec: int) -> Expr:
         law, t = self.source.duration(self.rest), np.array([float(self.point)])
-        below, running = law.distribution(t).item(), law.survival(t).item()
-        if running < 1e-300 and t < law.high:
+        below, above = law.distribution(t).item(), law.survival(t).item()
+        if above < 1e-300 and t < law.high:
             if (hazard := any_hazards(law, t)[1].item()) == math.inf:
                 raise NumericalError(f"{self} is too small for a float. Give an earlier time.")
             return sympy.exp(-sympy.Float(hazard, precision=prec))
-        return 1 - sympy.Rational(below) if below < 0.5 else sympy.Rational(running)
+        return 1 - sympy.Rational(below) if below < 0.5 else sympy.Rational(above)
 
 
 class renewal(_Evaluated):

@@ -44,6 +44,7 @@ class Gamma(Law):
     fields: ClassVar[tuple[str, ...]] = ("shape", "rate")
     positive: ClassVar[tuple[str, ...]] = ("shape", "rate")
     limits = MappingProxyType({"shape": (1e-12, 1e12)})
+    wording = "gamma with shape {} and rate {}"
     shape: Expr
     rate: Expr
 
@@ -85,17 +86,17 @@ class Gamma(Law):
 
     def one_transition(self, rate: Value) -> OneTransition | None:
         if not rate:
-            return self.mean_alone(rate)
+            return self.without_transition(rate)
         program = rate.program
         call, zero = program.call, program.zero
-        shape, speed = program.lift(self.shape), program.lift(self.rate)
-        log = call("log1p", rate / speed)
+        shape, own_rate = program.lift(self.shape), program.lift(self.rate)
+        log = call("log1p", rate / own_rate)
         exponent = (zero - shape) * log
-        before = call("lasting", exponent, zero - rate, shape, speed)
+        before = call("lasting", exponent, zero - rate, shape, own_rate)
         # The transform of a gamma time equals that of the fixed time shape * span.
-        span = program.one / (speed * call("phi", 1, zero - log))
-        curved = shape * call("phi", 2, shape * log) + call("phi", 2, zero - log)
-        return OneTransition(call("exp", exponent), before, shape * span * span * curved)
+        span = program.one / (own_rate * call("phi", 1, zero - log))
+        second_order = shape * call("phi", 2, shape * log) + call("phi", 2, zero - log)
+        return OneTransition(call("exp", exponent), before, shape * span * span * second_order)
 
 
 class Erlang(Gamma):
@@ -121,6 +122,8 @@ class Erlang(Gamma):
     >>> sr.solve(model)["mtsf"]
     3/mu
     """
+
+    wording = "Erlang with shape {} and rate {}"
 
     def __init__(self, phases: Expression, rate: Expression) -> None:
         self._set(phases, rate)
@@ -156,11 +159,10 @@ class Exponential(Gamma):
     1/mu
     """
 
-    fields = ("rate",)
+    fields = non_negative = ("rate",)
+    positive = ()
+    wording = "exponential with rate {}"
     shape = S.One
 
     def __init__(self, rate: Expression) -> None:
         self._set(rate)
-
-    def conditions(self) -> Iterator[Condition]:
-        yield Condition(self.rate, f"The rate of {self!r}")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from sympy import Expr, S, Symbol
 
 from symrel.errors import ModelError
-from symrel.laws.law import Law
+from symrel.laws.law import Law, Words, worded
 from symrel.runtime.distributions.durations import Timing
 from symrel.text import functions
 from symrel.text.names import canonical_name
@@ -57,9 +57,8 @@ class General(Law):
     def __repr__(self) -> str:
         return f"General({self.name})" + ("" if self.scale == 1 else f"*({self.scale})")
 
-    def description(self) -> list[str | Expr]:
-        words: list[str | Expr] = ["general, ", self.symbol, " times ", self.scale]
-        return words[:2] if self.scale == 1 else words
+    def description(self) -> Words:
+        return ["general, ", self.symbol] + worded(" times {}", self.scale) * (self.scale != 1)
 
     def moment(self, s: Expr, order: int) -> Expr:
         return (-self.scale) ** order * functions.lst(self.symbol, self.scale * s, order)

@@ -38,6 +38,7 @@ class Geometric(Law):
     """
 
     fields = positive = ("p",)
+    wording = "geometric with probability {}"
     p: Expr
 
     def __init__(self, p: Expression) -> None:
@@ -56,8 +57,8 @@ class Geometric(Law):
 
     def generating(self, z: Expr, order: int) -> Expr:
         p, q = self.p, 1 - self.p
-        above = math.factorial(order) * q ** (order - 1) if order else z
-        return p * above / (1 - q * z) ** (order + 1)
+        numerator = math.factorial(order) * q ** (order - 1) if order else z
+        return p * numerator / (1 - q * z) ** (order + 1)
 
     def moment(self, s: Expr, order: int) -> Expr:
         x = sympy.Dummy()
@@ -66,7 +67,7 @@ class Geometric(Law):
     def survival(self, t: Expr) -> Expr:
         return (1 - self.p) ** t
 
-    def alive(self, ages: Durations) -> Durations:
+    def survival_at(self, ages: Durations) -> Durations:
         return (1 - float(self.p)) ** np.floor(ages)
 
     def scaled(self, factor: Expr) -> Law:

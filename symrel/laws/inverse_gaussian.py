@@ -38,7 +38,8 @@ class InverseGaussian(Law):
     m
     """
 
-    fields = positive = ("mean", "shape")
+    fields = positive = durations = ("mean", "shape")
+    wording = "inverse Gaussian with mean {} and shape {}"
     is_numeric = True  # its survival is a difference, which cancels and overflows in a tail
     mean: Expr
     shape: Expr
@@ -68,9 +69,6 @@ class InverseGaussian(Law):
     def survival(self, t: Expr) -> Expr:
         return Numeric.of(self).survival(t)
 
-    def scaled(self, factor: Expr) -> Law:
-        return self.map(lambda parameter: parameter * factor)
-
     def draw(self, value: Valuation, random: Generator) -> Durations:
         return random.wald(value(self.mean), value(self.shape))
 
@@ -79,7 +77,7 @@ class InverseGaussian(Law):
 
     def one_transition(self, rate: Value) -> OneTransition | None:
         if not rate:
-            return self.mean_alone(rate)
+            return self.without_transition(rate)
         program = rate.program
         lift, call, one, half = program.lift, program.call, program.one, program.lift(S.Half)
         mean, dispersion = lift(self.mean), lift(self.mean) / lift(self.shape)

@@ -19,6 +19,7 @@ from symrel.text.syntax import Node
 
 _NOT_SIMULATED = "{!r} cannot be simulated. Give it a distribution, such as Gamma(2, 0.5)."
 Item = TypeVar("Item")
+Words = list[str | Expr]  # text, and the formulas within it
 Durations = NDArray[np.float64]
 Valuation = Callable[[Expr], Durations]  # a parameter's value in each of many runs
 
@@ -36,7 +37,10 @@ class Law:
 
     fields: ClassVar[tuple[str, ...]] = ()
     positive: ClassVar[tuple[str, ...]] = ()
+    non_negative: ClassVar[tuple[str, ...]] = ()
     limits: ClassVar[Mapping[str, tuple[float, float]]] = {}  # of the fields that have no unit
+    durations: ClassVar[tuple[str, ...]] = ("scale",)  # the fields that have the unit of time
+    wording: ClassVar[str]  # in a document, with {} for each field
     symbol: Expr | None = None  # the name of a law that is left open
 
     # Whether its survival function is only numerical. Those that race with it then are too.
@@ -46,8 +50,7 @@ class Law:
         for field, value in zip(self.fields, values, strict=True):
             with located(f"The {field} of {type(self).__name__}"):
                 setattr(self, field, to_expression(value))
-        for condition in self.conditions():
-            condition.check()
+        self.check()
 
     @classmethod
     def read(cls, arguments: Sequence[Node], inner: Callable[[Node], "Law"]) -> "Law":
@@ -71,10 +74,9 @@ class Law:
     def expressions(self) -> list[Expr]:
         return [getattr(self, field) for field in self.fields]
 
-    def description(self) -> list[str | Expr]:
-        """The distribution as a document states it: words, and the formulas between them."""
-        values = [piece for expr in self.expressions() for piece in (", ", expr)]
-        return [f"{type(self).__name__}(", *values[1:], ")"]
+    def description(self) -> Words:
+        """The distribution as a document states it."""
+        return worded(self.wording, *self.expressions())
 
     def map(self, change: Callable[[Expr], Expr]) -> Self:
         """The same law with each parameter changed."""
@@ -86,10 +88,16 @@ class Law:
     def conditions(self) -> Iterator[Condition]:
         for field in self.positive:
             yield Condition(getattr(self, field), f"The {field} of {self!r}", strict=True)
+        for field in self.non_negative:
+            yield Condition(getattr(self, field), f"The {field} of {self!r}")
         for field, (low, high) in self.limits.items():
             value = getattr(self, field)
             if field not in self.positive or value.is_positive:  # else the condition above fails
                 check_range(value, f"The {field} of {type(self).__name__}", low, high)
+
+    def check(self) -> None:
+        for condition in self.conditions():
+            condition.check()
 
     def components(self) -> list[tuple[Expr, "Law"]]:
         """The laws that this one mixes, with their weights."""
@@ -201,9 +209,10 @@ class Law:
         return Timing(family, program.lift(sympy.sympify(scale)), lifted)
 
     def scaled(self, factor: Expr) -> "Law":
-        """The distribution of factor * T. By default it is the field `scale` that changes."""
+        """The distribution of factor * T."""
         law = copy.copy(self)
-        vars(law)["scale"] *= factor
+        for field in self.durations:
+            vars(law)[field] *= factor
         return law
 
     def draw(self, value: Valuation, random: Generator) -> Durations:
@@ -218,10 +227,10 @@ class Law:
         """Whether exactly this time is known to have a positive probability."""
         return False
 
-    def alive(self, ages: Durations) -> Durations:
+    def survival_at(self, ages: Durations) -> Durations:
         """P(T > age) in floating point, once every parameter is a number."""
         if (parts := self.components()) != [(S.One, self)]:
-            return np.sum([float(weight) * law.alive(ages) for weight, law in parts], 0)
+            return np.sum([float(weight) * law.survival_at(ages) for weight, law in parts], 0)
         if self.symbol is not None:
             raise Error(_NOT_SIMULATED.format(self))
         family, scale, shapes = self.timing()
@@ -238,12 +247,21 @@ class Law:
         """The kernel terms as a program, if they need no quadrature and do not cancel."""
         return None
 
-    def mean_alone(self, rate: Value) -> OneTransition | None:
+    def without_transition(self, rate: Value) -> OneTransition | None:
         """`one_transition` at the rate 0, where only the mean matters."""
         program = rate.program
         if rate:
             return None
         return OneTransition(program.one, program.lift(self.moment(S.Zero, 1)), program.zero)
+
+
+def worded(template: str, *exprs: Expr) -> Words:
+    """The template, with an expression in place of each {}."""
+    first, *texts = template.split("{}")
+    words: Words = [first]
+    for expr, text in zip(exprs, texts, strict=True):
+        words += [expr, text]
+    return [piece for piece in words if piece != ""]
 
 
 def items_of(given: Iterable[Item]) -> list[Item]:

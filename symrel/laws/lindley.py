@@ -34,6 +34,7 @@ class Lindley(Law):
     """
 
     fields = positive = ("theta",)
+    wording = "Lindley with parameter {}"
     theta: Expr
 
     def __init__(self, theta: Expression) -> None:

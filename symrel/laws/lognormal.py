@@ -39,6 +39,7 @@ class LogNormal(Law):
     fields = ("mu", "sigma")
     positive = ("sigma",)
     limits = MappingProxyType({"mu": (-1e9, 1e9), "sigma": (1e-12, 1e3)})
+    wording = "lognormal with log-mean {} and log-standard deviation {}"
     mu: Expr
     sigma: Expr
 
@@ -65,4 +66,4 @@ class LogNormal(Law):
         return Timing("lognorm", sympy.exp(self.mu), (self.sigma,))
 
     def one_transition(self, rate: Value) -> OneTransition | None:
-        return self.mean_alone(rate)
+        return self.without_transition(rate)

@@ -12,7 +12,7 @@ from symrel.errors import ModelError
 from symrel.laws.conditions import Condition, balanced, check_sum
 from symrel.laws.foreign import as_law
 from symrel.laws.general import General
-from symrel.laws.law import Law, flattened, items_of
+from symrel.laws.law import Law, Words, flattened, items_of, worded
 from symrel.text.expressions import Expression, from_tree, located, to_expression
 from symrel.text.functions import LawName, indexed, indexed_law
 from symrel.text.names import canonical_name
@@ -56,9 +56,8 @@ class Mixture(Law):
         self.parts = [(w, as_law(law)) for w, (_, law) in zip(weights, pairs, strict=True)]
         # The weights p_1, p_2, ... of an indexed mixture sum to one by its definition.
         self.sums_to_one = False
-        check_sum((w for w, _ in self.parts), f"The weights of {self!r}", settled=False)
-        for condition in self.conditions():
-            condition.check()
+        check_sum((w for w, _ in self.parts), f"The weights of {self!r}", final=False)
+        self.check()
 
     @classmethod
     def read(cls, arguments: Sequence[Node], inner: Callable[[Node], Law]) -> Law:
@@ -73,8 +72,8 @@ class Mixture(Law):
     def expressions(self) -> list[Expr]:
         return [expr for weight, law in self.parts for expr in (weight, *law.expressions())]
 
-    def description(self) -> list[str | Expr]:
-        each = ([*law.description(), " with weight ", weight, "; "] for weight, law in self.parts)
+    def description(self) -> Words:
+        each = ([*law.description(), ", with weight ", weight, "; "] for weight, law in self.parts)
         return [piece for pieces in each for piece in pieces][:-1]
 
     def map(self, change: Callable[[Expr], Expr]) -> Self:
@@ -142,8 +141,8 @@ class IndexedMixture(Law):
         if not isinstance(index, str) or not index.strip():
             raise ModelError(f"The index of IndexedMixture is a name, such as 'i', not {index!r}.")
         self.index = sympy.Symbol(canonical_name(index))
-        self.weight = self._families(to_expression(weight))
-        self.law = law.map(self._families)
+        self.weight = self._indexed(to_expression(weight))
+        self.law = law.map(self._indexed)
         if isinstance(self.law, General) and self.law.name.endswith(f"_{self.index}"):
             self.law.symbol = indexed_law(LawName(self.law.name.rpartition("_")[0]), self.index)
         self._set(count)
@@ -158,7 +157,7 @@ class IndexedMixture(Law):
     def __repr__(self) -> str:
         return f"IndexedMixture({self.index}, {self.count}, {self.weight}, {self.law!r})"
 
-    def _families(self, expr: Expr) -> Expr:
+    def _indexed(self, expr: Expr) -> Expr:
         stems = {symbol: str(symbol).rpartition("_") for symbol in expr.free_symbols}
         own = (x for x, (stem, _, last) in stems.items() if stem and last == self.index.name)
         return expr.xreplace({x: indexed(LawName(stems[x][0]), self.index) for x in own})
@@ -167,9 +166,9 @@ class IndexedMixture(Law):
         inner = (self.weight, *self.law.expressions())
         return [self.count, *(self.over_components(expr) for expr in inner)]
 
-    def description(self) -> list[str | Expr]:
-        span: list[str | Expr] = [" for ", self.index, " from 1 to ", self.count]
-        return [*self.law.description(), " with weight ", self.weight, *span]
+    def description(self) -> Words:
+        span = worded(", with weight {} for {} from 1 to {}", self.weight, self.index, self.count)
+        return self.law.description() + span
 
     def conditions(self) -> Iterator[Condition]:
         if self.count.is_number and not self.count.is_Integer:
@@ -192,11 +191,13 @@ class IndexedMixture(Law):
         mixture.law = self.law.scaled(factor)
         return mixture
 
-    def listed(self) -> Mixture:
-        """The plain mixture, once the count is a number."""
-        if not (self.count.is_Integer and 1 <= self.count <= MAX_COMPONENTS):
+    def listed(self, count: Expr | None = None) -> Mixture:
+        """The plain mixture, once its own count or the one that is given is a number."""
+        count = self.count if count is None else count
+        if not (count.is_Integer and 1 <= count <= MAX_COMPONENTS):
             raise ModelError(
-                f"{self!r} needs a whole number of components from 1 to {MAX_COMPONENTS:,}."
+                f"{self!r} needs a whole number of components from 1 to {MAX_COMPONENTS:,}, "
+                f"not {count}."
             )
 
         def component(number: int) -> tuple[Expr, Law]:
@@ -206,6 +207,6 @@ class IndexedMixture(Law):
                 law.name = str(law.symbol)
             return self.weight.subs(self.index, number), law
 
-        mixture = Mixture(component(number) for number in range(1, int(self.count) + 1))
+        mixture = Mixture(component(number) for number in range(1, int(count) + 1))
         mixture.sums_to_one = True
         return mixture

@@ -40,9 +40,9 @@ def nodes_of(
         inside = ((low < times) | (low == 0)) & (times <= high)
         return Nodes(times[:, 0], (inside * joint_survival(laws, times, own))[:, 0] * masses)
     edges = _edges(own, laws, low, high)
-    is_whole = own and not laws and span == (0, np.inf)
+    is_transform = own and not laws and span == (0, np.inf)
     if len(edges) < 2:
-        if is_whole:
+        if is_transform:
             raise ValueError("A distribution is beyond the range of a float. Change the unit.")
         return Nodes(np.zeros(1), np.zeros(1))
     unit = own.scale[0] if own else 1.0
@@ -51,31 +51,31 @@ def nodes_of(
         edges[np.isclose(edges, end, rtol=5e-16, atol=0)] = end
     rule = partial(mass_nodes, own.standard) if own else gauss_nodes
 
-    def plain(x: Array) -> Array:
+    def surviving(x: Array) -> Array:
         return (joint_survival(laws, x * unit) * np.ones_like(x))[..., None]
 
-    def whole(x: Array) -> Array:
+    def integrand(x: Array) -> Array:
         t = x[..., None] * unit
         waves = 2 + np.cos(s.imag * t + np.array([0, np.pi / 2]))
-        return np.exp(np.log(plain(x)) + order * np.log(t) - s.real * t) * waves
+        return np.exp(np.log(surviving(x)) + order * np.log(t) - s.real * t) * waves
 
     # The first pass does not know s. It is halved, so that the second seldom has more to add.
-    edges = np.unique(integrate(plain, edges[:, None], rule)[1])
+    edges = np.unique(integrate(surviving, edges[:, None], rule)[1])
     edges = np.union1d(edges, midway(edges[:-1], edges[1:]))
-    total, cuts = integrate(whole, edges[:, None], rule)
+    total, cuts = integrate(integrand, edges[:, None], rule)
     edges = np.unique(cuts)[:, None]
     x, weights = rule(edges[:-1], edges[1:])
     head = own.standard.below(edges[0]) if own else edges[0]
     x, weights = np.append(x, edges[0] * (1 - 1e-15)), np.append(weights, head * (low == 0))
-    if own and is_whole:
+    if own and is_transform:
         check_mass(weights.sum() + own.standard.above(edges[-1]))
     tail = 0.0
     if high == np.inf:
         weight = own.standard.density if own else np.ones_like
         middle = min(map(_typical, [own] if own else laws))
-        rest = power_tail(weight, whole, np.array([middle / unit]), edges[-1], total)
+        rest = power_tail(weight, integrand, np.array([middle / unit]), edges[-1], total)
         tail = float(np.ravel(rest)[0]) / 3
-    return Nodes(x * unit, weights * plain(x)[:, 0], tail)
+    return Nodes(x * unit, weights * surviving(x)[:, 0], tail)
 
 
 def _widened(span: tuple[float, float], law: Duration) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from symrel.laws import evaluated
 from symrel.laws.conditions import Condition
 from symrel.laws.deterministic import Deterministic
 from symrel.laws.evaluated import Source, in_doubles
-from symrel.laws.law import Durations, Law, Valuation, flattened, items_of
+from symrel.laws.law import Durations, Law, Valuation, Words, flattened, items_of, worded
 from symrel.laws.nodes import distribution_table
 from symrel.runtime.distributions.durations import Timing
 from symrel.text.expressions import Expression, from_tree, located, to_expression
@@ -45,7 +45,7 @@ class Numeric(Law):
     def __repr__(self) -> str:
         return self.source.name + ("" if self.scale == 1 else f"*({self.scale})")
 
-    def description(self) -> list[str | Expr]:
+    def description(self) -> Words:
         return [self.source] if self.scale == 1 else [self.source, " times ", self.scale]
 
     def support(self) -> tuple[Expr, Expr]:
@@ -64,12 +64,10 @@ class Numeric(Law):
         return evaluated.survival(self.source, t / self.scale, *self.shapes)
 
     def check_time(self, *, discrete: bool) -> None:
-        if discrete and (self.shapes or self.scale != 1):
-            super().check_time(discrete=True)
-        elif discrete:
+        if discrete:
             times = self.source.duration(()).atoms()[0]
-            counts_steps = times.size and times.min() >= 1 and not np.any(times % 1)
-            super().check_time(discrete=not counts_steps)
+            is_whole = times.size and times.min() >= 1 and not np.any(times % 1)
+            super().check_time(discrete=not is_whole or self.scale != 1)
 
     def generating(self, z: Expr, order: int) -> Expr:
         if z.has(sympy.Dummy) or (z.is_number and not z.is_positive):  # it may have no logarithm
@@ -79,8 +77,6 @@ class Numeric(Law):
         return sympy.Add(*(c * self.moment(-sympy.log(z), k) for (k,), c in powers)) / z**order
 
     def atoms(self) -> tuple[Expr, Durations]:
-        if self.shapes:
-            return super().atoms()
         times, masses = self.source.duration(()).atoms()
         return self.scale, times[masses > 1e-14, 0]
 
@@ -142,17 +138,13 @@ class Empirical(Numeric):
                 listed = [to_expression(time) for time in listed]
             if len(set(listed)) <= _WRITTEN_OUT:
                 self.times = tuple(map(to_expression, listed))
-        if self.times:
-            for time in set(self.times):
-                Condition(time, "A time of Empirical").check()
-            numbers: tuple[float, ...] = ()
-        elif any(isinstance(time, Expr) and not time.is_number for time in listed):
+        if not self.times and any(isinstance(x, Expr) and not x.is_number for x in listed):
             raise ModelError(f"Empirical takes symbols only among {_WRITTEN_OUT} times or fewer.")
-        else:
-            numbers = tuple(sorted(map(float, listed)))
-            if wrong := [time for time in numbers if not 0 <= time < np.inf]:
-                raise ModelError(f"A time of Empirical is {wrong[0]}. Make it zero or more.")
+        numbers = () if self.times else tuple(sorted(map(float, listed)))
+        if wrong := [time for time in numbers if not 0 <= time < np.inf]:
+            raise ModelError(f"A time of Empirical is {wrong[0]}. Make it zero or more.")
         super().__init__(Source(f"Empirical(n={len(listed)})", "empirical", numbers))
+        self.check()
 
     @classmethod
     def read(cls, arguments: Sequence[Node], inner: Callable[[Node], Law]) -> Law:
@@ -163,12 +155,10 @@ class Empirical(Numeric):
             return super().__repr__()
         return f"Empirical({[time * self.scale for time in self.times]})"
 
-    def description(self) -> list[str | Expr]:
+    def description(self) -> Words:
         if not self.times:
             return super().description()
-        each: Iterator[list[str | Expr]] = (
-            [law.expressions()[0], " with weight ", w, "; "] for w, law in self.components()
-        )
+        each = (worded("{} with weight {}; ", *x.expressions(), w) for w, x in self.components())
         return ["empirical: ", *(piece for pieces in each for piece in pieces)][:-1]
 
     def expressions(self) -> list[Expr]:

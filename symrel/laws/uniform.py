@@ -38,7 +38,8 @@ class Uniform(Law):
     9/2
     """
 
-    fields = ("low", "high")
+    fields = durations = ("low", "high")
+    wording = "uniform from {} to {}"
     low: Expr
     high: Expr
 
@@ -65,9 +66,6 @@ class Uniform(Law):
         below = sympy.Min(sympy.Max(t - self.low, 0) / (self.high - self.low), 1)
         return program.zero - program.call("log1p", program.lift(-below))
 
-    def scaled(self, factor: Expr) -> Law:
-        return self.map(lambda bound: bound * factor)
-
     def draw(self, value: Valuation, random: Generator) -> Durations:
         return random.uniform(value(self.low), value(self.high))
 
@@ -78,9 +76,9 @@ class Uniform(Law):
         lift = rate.program.lift
         width = lift(self.high - self.low)
         none, before, after = during_fixed_time(rate, lift(self.low))
-        one, two, three = (rate.program.call("phi", order, rate * width) for order in (1, 2, 3))
-        after += width * (before * lift(S.Half) + none * width * three)
-        return OneTransition(none * one, before + none * width * two, after)
+        phi1, phi2, phi3 = (rate.program.call("phi", order, rate * width) for order in (1, 2, 3))
+        after += width * (before * lift(S.Half) + none * width * phi3)
+        return OneTransition(none * phi1, before + none * width * phi2, after)
 
 
 def power_integral(s: Expr, order: int, low: Expr, high: Expr) -> Expr:

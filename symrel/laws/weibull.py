@@ -18,7 +18,7 @@ from symrel.text.expressions import Expression
 
 _NUDGE = S(2) ** -40  # its 1e12th power, for the largest shape, is still near 1
 _LEAST_CLOSED_SHAPE = S(1) / 20  # below it, the incomplete gamma function may underflow and matter
-_SURE = 200  # a cumulative hazard past which, at those shapes, that function is 1 to all digits
+_SATURATED = 200  # past this cumulative hazard that function is 1 to all digits, at those shapes
 
 
 class Weibull(Law):
@@ -51,6 +51,7 @@ class Weibull(Law):
     fields: ClassVar[tuple[str, ...]] = ("shape", "scale")
     positive: ClassVar[tuple[str, ...]] = ("shape", "scale")
     limits = MappingProxyType({"shape": (1e-3, 1e12)})
+    wording = "Weibull with shape {} and scale {}"
     shape: Expr
     scale: Expr
 
@@ -111,7 +112,8 @@ class Weibull(Law):
         lift, call = program.lift, program.call
         hazard = program.record("power", limit / lift(self.scale), lift(self.shape))
         # The regularised incomplete gamma function is 1 - exp(-H), for a gamma time's hazard H.
-        gamma = call("gamma_hazard", lift(1 + 1 / self.shape), call("fmin", hazard, lift(_SURE)))
+        capped = call("fmin", hazard, lift(_SATURATED))
+        gamma = call("gamma_hazard", lift(1 + 1 / self.shape), capped)
         partial_mean = lift(self.moment(S.Zero, 1)) * gamma * call("phi", 1, gamma)
         message = (
             f"A Weibull shape below {_LEAST_CLOSED_SHAPE} must be built in. Give it to sr.solve."
@@ -138,9 +140,6 @@ class Weibull(Law):
             return exact_power(self.scale, -self.shape)
         return exact_power(t / self.scale, self.shape)
 
-    def scaled(self, factor: Expr) -> Law:
-        return Weibull(self.shape, self.scale * factor)
-
     def draw(self, value: Valuation, random: Generator) -> Durations:
         return random.weibull(value(self.shape)) * value(self.scale)
 
@@ -148,7 +147,7 @@ class Weibull(Law):
         return Timing("weibull_min", self.scale, (self.shape,))
 
     def one_transition(self, rate: Value) -> OneTransition | None:
-        return self.mean_alone(rate)
+        return self.without_transition(rate)
 
 
 class Rayleigh(Weibull):
@@ -173,7 +172,8 @@ class Rayleigh(Weibull):
     sqrt(2)*sqrt(pi)/2
     """
 
-    fields = positive = ("sigma",)
+    fields = positive = durations = ("sigma",)
+    wording = "Rayleigh with mode {}"
     shape = S(2)
     sigma: Expr
 
@@ -183,6 +183,3 @@ class Rayleigh(Weibull):
     @property
     def scale(self) -> Expr:  # type: ignore[override]
         return sympy.sqrt(2) * self.sigma
-
-    def scaled(self, factor: Expr) -> Law:
-        return self.map(lambda sigma: sigma * factor)

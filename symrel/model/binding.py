@@ -128,10 +128,8 @@ class _Binder:
             return law.with_parts(
                 [(self.expression(w), self.law(of, trail)) for w, of in law.parts]
             )
-        if isinstance(law, IndexedMixture) and self.expression(law.count).is_number:
-            listed = law.map(lambda expr: expr)
-            listed.count = self.expression(law.count)
-            return self.law(listed.listed(), trail)
+        if isinstance(law, IndexedMixture) and (count := self.expression(law.count)).is_number:
+            return self.law(law.listed(count), trail)
         law = law.map(self.expression)
         if isinstance(law, General):
             self.law_names.add(law.name)

@@ -552,7 +552,7 @@ class Model(PolicyDeclaration, Displayed):
             branches = {target: to_expression(end[target]) for target in targets}
             for target, probability in branches.items():
                 Condition(probability, f"the probability of going to {target}").check()
-            check_sum(branches.values(), "the branch probabilities", settled=False)
+            check_sum(branches.values(), "the branch probabilities", final=False)
         return branches
 
     def _check_set_name(self, name: str) -> None:

@@ -103,13 +103,13 @@ def _tests(declared: System, system: System, has_values: bool) -> Iterator[Calla
     yield partial(_run_all, (condition.check for condition in conditions(system)))
     if has_values:
         yield partial(_check_finite, system)
-    yield partial(check_sum, system.start.values(), "The probabilities of the start", settled=True)
+    yield partial(check_sum, system.start.values(), "The probabilities of the start", final=True)
     for name, activity in system.activities.items():
         for state, branches in activity.ends.items():
             what = f"Activity {name!r} in {state}: the branch probabilities"
-            yield partial(check_sum, branches.values(), what, settled=True)
+            yield partial(check_sum, branches.values(), what, final=True)
     for place, probabilities in system.branches.items():
-        yield partial(check_sum, probabilities, place, settled=True)
+        yield partial(check_sum, probabilities, place, final=True)
     for law in system.laws():
         yield partial(_check_weights, law)
         yield partial(_check_time, system, law)
@@ -135,7 +135,7 @@ def _check_time(system: System, law: Law) -> None:
 def _check_weights(law: Law) -> None:
     if isinstance(law, Mixture):
         weights = (weight for weight, _ in law.parts)
-        check_sum(weights, f"The weights of {law!r}", settled=not law.sums_to_one)
+        check_sum(weights, f"The weights of {law!r}", final=not law.sums_to_one)
         for _, component in law.parts:
             _check_weights(component)
 

@@ -21,7 +21,7 @@ from symrel.text.progress import progress
 Node = TypeVar("Node", bound=Hashable)
 # The transitions out of a state with their rates, and the branches of each activity that runs.
 Successors = tuple[Iterable[tuple[Node, Expr]], Mapping[str, Mapping[Node, Expression]]]
-Moves = Callable[[State], Iterable[tuple[State, Expression]]]
+Pairs = Iterable[tuple[State, Expression]]  # of a next state and a rate
 CheckedRates = dict[Hashable, Expr]  # a large graph has few distinct rates
 Ending = Callable[[State], object]  # a state, a probability for each of several, or None
 
@@ -79,7 +79,7 @@ def explore(
 
 def explore_functions(
     start: State,
-    moves: Moves,
+    moves: Callable[[State], Pairs],
     up: Callable[[State], bool],
     activities: Mapping[str, tuple[object, Ending]],
     max_states: int,
@@ -132,7 +132,7 @@ def _check_function(function: Callable[[State], object], name: str, purpose: str
         ) from None
 
 
-def _transitions(state: State, listed: object, known: CheckedRates) -> Iterator[tuple[State, Expr]]:
+def _transitions(state: State, listed: Pairs, known: CheckedRates) -> Iterator[tuple[State, Expr]]:
     for pair in listed if isinstance(listed, Iterable) else [listed]:
         try:
             target, rate = pair

@@ -155,5 +155,5 @@ def _uncensored_laws(process: Process, states: Numbers) -> Iterator[tuple[str, F
 def _masses(law: Law, times: Floats) -> Floats:
     """The probability of ending between each time and the next."""
     with np.errstate(all="ignore"):
-        alive = np.nan_to_num(law.alive(times[1:]))
+        alive = np.nan_to_num(law.survival_at(times[1:]))
     return -np.diff(np.r_[1, alive, 0])

@@ -170,7 +170,7 @@ def log_survival(law: Law, times: Floats) -> Floats:
     for weight, part in law.components():
         high = evalf_fast(part.support()[1], {})
         with np.errstate(divide="ignore"):
-            logs = np.log(part.alive(times))
+            logs = np.log(part.survival_at(times))
         if (lost := (logs < -700) & (times < high)).any():
             formula = sympy.expand_log(sympy.log(part.survival(t)), force=True)
             logs[lost] = evalf_robust(formula, {t: times[lost]})

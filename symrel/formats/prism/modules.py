@@ -173,7 +173,7 @@ class Modules:
             assumed = (sympy.Piecewise((1, abs(total - 1) <= SUM_TOLERANCE), (total, True)),)
             weights = tuple(weight / total for weight in weights)
         else:
-            check_sum(values, "the probabilities", settled=False)
+            check_sum(values, "the probabilities", final=False)
         if total.free_symbols and sympy.cancel(total) != 1:
             self.assumed.setdefault(assumed, f"The probabilities in line {line}")
         return weights
