@@ -19,7 +19,7 @@ from sympy import Expr, S
 from symrel.errors import ModelError
 from symrel.formats.prism.features import Batch, Column, Feature, first_occurrences
 from symrel.formats.prism.modules import Command, Modules, outside
-from symrel.formats.prism.terms import Real, Term, Valuation, Whole
+from symrel.formats.prism.terms import Discrete, Double, Term, Valuation
 from symrel.model.arcs import MAX_STATES, MAX_TRANSITIONS, Arcs, Categorical, Indices, Mask
 from symrel.text.progress import progress
 
@@ -29,6 +29,7 @@ _BATCH_ENTRIES = 10_000_000  # in all the arrays of one batch
 _WIDE = 12  # states in a batch, from which arrays are faster if the commands are few
 _NO_ACTION = -1
 T = TypeVar("T")
+Code = TypeVar("Code", int, Column)
 
 
 class RewardItem(NamedTuple):
@@ -36,8 +37,8 @@ class RewardItem(NamedTuple):
 
     line: int
     action: str | None
-    guard: Whole
-    amount: Real
+    guard: Discrete
+    amount: Double
 
 
 class _Effect(NamedTuple):
@@ -52,15 +53,15 @@ class _CommandIndex:
     """Commands, indexed by a value that their guard requires, so that few guards are evaluated."""
 
     def __init__(self, commands: Sequence[Command]) -> None:
-        self.always = [command for command in commands if not command.guard.pins]
+        self.always = [command for command in commands if not command.guard.requires]
         self.by_value: dict[int, dict[int, list[Command]]] = defaultdict(lambda: defaultdict(list))
         for command in commands:
-            for slot, value in command.guard.pins[:1]:
+            for slot, value in command.guard.requires[:1]:
                 self.by_value[slot][value].append(command)
 
     def commands(self) -> list[Command]:
-        pinned = (c for table in self.by_value.values() for each in table.values() for c in each)
-        return [*self.always, *pinned]
+        indexed = (c for table in self.by_value.values() for each in table.values() for c in each)
+        return [*self.always, *indexed]
 
     def candidates(self, state: Valuation) -> list[Command]:
         found = self.always
@@ -73,9 +74,9 @@ class _CommandIndex:
 class _Group:
     """An action with the commands of each module that takes part, or commands with no action."""
 
-    def __init__(self, action: int, parties: Sequence[Sequence[Command]]) -> None:
-        self.action, self.indices = action, list(map(_CommandIndex, parties))
-        terms = [term for party in parties for command in party for term in command.terms]
+    def __init__(self, action: int, by_module: Sequence[Sequence[Command]]) -> None:
+        self.action, self.indices = action, list(map(_CommandIndex, by_module))
+        terms = [term for commands in by_module for command in commands for term in command.terms]
         self.features, self.size = _features(terms), sum(term.extent.size for term in terms)
         self.known: dict[object, list[int]] = {}  # the effects, by the key of a class of states
 
@@ -96,9 +97,11 @@ class Graph:
 
     def __init__(self, modules: Modules) -> None:
         self.modules, self._operations = modules, 0
-        self._ranges = [(v.values.start, v.values.stop - v.values.start) for v in modules.variables]
-        self._strides = [1, *itertools.accumulate((span for _, span in self._ranges), int.__mul__)]
-        largest = max([self._strides[-1], *(abs(low) for low, _ in self._ranges)])
+        lows = [variable.values.start for variable in modules.variables]
+        spans = [variable.values.stop - variable.values.start for variable in modules.variables]
+        self._strides = [1, *itertools.accumulate(spans, int.__mul__)]
+        self._digits = list(zip(lows, spans, self._strides, strict=False))
+        largest = max([self._strides[-1], *map(abs, lows)])
         self._dtype = np.int64 if largest < 2**62 else object
         self._effects: dict[_Effect, int] = {}
         self._changes: list[int] = []
@@ -115,10 +118,10 @@ class Graph:
         choices = np.bincount(sources[self._actions != _NO_ACTION], minlength=len(codes))
         if modules.discrete:  # each choice is as likely as any other; in continuous time they race
             counts, places = np.unique(choices, return_inverse=True)
-            shares = Categorical(places, [sympy.Rational(1, max(n, 1)) for n in counts.tolist()])
-            weights = weights.joined(self._product, shares[sources])
+            uniform = [sympy.Rational(1, max(count, 1)) for count in counts.tolist()]
+            weights = weights.joined(self._product, Categorical(places, uniform)[sources])
         self._arcs = Arcs(sources, targets, weights)
-        columns = self._columns(np.array(codes, self._dtype))
+        columns = self._decoded(np.array(codes, self._dtype))
         self.states = Batch([*columns, np.arange(len(codes)) == 0, choices == 0], len(codes))
 
     def transitions(self) -> Arcs:
@@ -126,10 +129,10 @@ class Graph:
         arcs = self._arcs
         return arcs.where(arcs.sources != arcs.targets).merged(self.states.size)
 
-    def members(self, test: Whole, line: int = 0, states: Indices | None = None) -> Mask:
+    def members(self, test: Discrete, line: int = 0, states: Indices | None = None) -> Mask:
         """Whether a test holds in each state, or in each of these."""
         states = np.arange(self.states.size) if states is None else states
-        found, classes = self._by_class(test, partial(self.holds, test, line=line), states)
+        found, classes = self._by_class(test, partial(self._value, test, line=line), states)
         return np.array(found, bool)[classes]
 
     def rewards(self, items: Sequence[RewardItem]) -> tuple[Indices, Categorical]:
@@ -155,7 +158,7 @@ class Graph:
         order = np.argsort(states[firsts])
         return states[firsts][order], sums[order]
 
-    def holds(self, test: Whole, state: Valuation, line: int) -> int:
+    def _value(self, test: Discrete, state: Valuation, line: int) -> int:
         self._spend(test.extent.size)
         return self._at(test.at, state, line)
 
@@ -194,27 +197,28 @@ class Graph:
     def _search(self) -> None:
         """Record all states and transitions."""
         actions, start = self.modules.actions, self.modules.start
-        whole = [_Group(number, parties) for number, parties in enumerate(actions.values())]
-        apart: list[_Group] = []  # a command with no action reads less than all of them do
-        for name, group in zip(actions, whole, strict=True):
-            alone = () if name else group.indices[0].commands()
-            apart += [_Group(group.action, [[command]]) for command in alone] or [group]
-        work = 1 + len(start) + sum(group.size for group in apart)
-        self._numbered([sum((x - r[0]) * k for x, r, k in zip(start, self._ranges, self._strides))])  # noqa: B905
+        by_action = [_Group(number, by_module) for number, by_module in enumerate(actions.values())]
+        by_command: list[_Group] = []  # a command with no action reads less than all of them do
+        for name, group in zip(actions, by_action, strict=True):
+            separate = () if name else group.indices[0].commands()
+            by_command += [_Group(group.action, [[command]]) for command in separate] or [group]
+        work = 1 + len(start) + sum(group.size for group in by_command)
+        digits = zip(start, self._digits, strict=True)
+        self._numbered([sum((value - low) * stride for value, (low, _, stride) in digits)])
         codes, done = self._codes, 0
         with progress("Exploring", "states") as report:
             while batch := codes[done : done + 1 + _BATCH_ENTRIES // work]:
                 before = len(self._found[0])
-                if len(batch) > _WIDE + len(apart):
+                if len(batch) > _WIDE + len(by_command):
                     self._spend(work * len(batch) // _ARRAY_SPEED)
-                    self._in_arrays(apart, batch, done)
+                    self._in_arrays(by_command, batch, done)
                 else:
-                    self._one_by_one(whole, batch, done)
+                    self._one_by_one(by_action, batch, done)
                 self._spend((len(self._found[0]) - before) * (self._strides[-1].bit_length() // 64))
                 if len(codes) > MAX_STATES:
                     raise ModelError(
                         f"exploring stopped at {MAX_STATES:,} states; the last was "
-                        f"({self.modules.name(self._state(codes[-1]))}). Use smaller ranges or "
+                        f"({self.modules.name(self._decoded(codes[-1]))}). Use smaller ranges or "
                         "constants."
                     )
                 report(done := done + len(batch))
@@ -229,7 +233,7 @@ class Graph:
     def _one_by_one(self, groups: list[_Group], codes: list[int], first: int) -> None:
         """Record the transitions out of these states."""
         for number, code in enumerate(codes, first):
-            state = self._state(code)
+            state = self._decoded(code)
             effects = [effect for group in groups for effect in self._effects_of(group, state)]
             self._found[0].extend([number] * len(effects))
             self._found[2].extend(effects)
@@ -238,16 +242,17 @@ class Graph:
     def _in_arrays(self, groups: list[_Group], listed: list[int], first: int) -> None:
         """The same for a wide batch."""
         codes = np.array(listed, self._dtype)
-        batch, lists, owned = Batch(self._columns(codes), len(codes)), list[list[int]](), []
+        batch = Batch(self._decoded(codes), len(codes))
+        lists, by_group = list[list[int]](), []
         for group in groups:
             rows, classes, keys = batch.classes(group.features)
             if new := [place for place, key in enumerate(keys) if key not in group.known]:
                 for place, state in zip(new, batch.states(rows[new]), strict=True):
                     group.known[keys[place]] = self._effects_of(group, state)
-            owned.append(classes + len(lists))
+            by_group.append(classes + len(lists))
             lists += map(group.known.__getitem__, keys)
         lengths = np.array(list(map(len, lists)), np.intp)
-        chosen = np.array(owned, np.intp).T.ravel()  # the list of each state and group
+        chosen = np.array(by_group, np.intp).T.ravel()  # the list of each state and group
         counts, flat = lengths[chosen], list(itertools.chain.from_iterable(lists))
         self._check_count(counts.sum())
         shifts = np.cumsum(lengths)[chosen] - np.cumsum(counts)
@@ -260,11 +265,9 @@ class Graph:
         for found, part in zip(self._found, parts, strict=True):
             found.frombytes(part.astype(np.int64, copy=False).tobytes())
 
-    def _state(self, code: int) -> Valuation:
-        return tuple(code // k % span + low for (low, span), k in zip(self._ranges, self._strides))  # noqa: B905
-
-    def _columns(self, codes: Column) -> list[Column]:
-        return [codes // k % span + low for (low, span), k in zip(self._ranges, self._strides)]  # noqa: B905
+    def _decoded(self, code: Code) -> tuple[Code, ...]:
+        """The value of each variable in a state, or its column for an array of states."""
+        return tuple(code // stride % span + low for low, span, stride in self._digits)
 
     def _check_count(self, more: int) -> None:
         if len(self._found[0]) + more > MAX_TRANSITIONS:
@@ -275,7 +278,7 @@ class Graph:
         enabled = []
         for index in group.indices:
             enabled.append(
-                [c for c in index.candidates(state) if self.holds(c.guard, state, c.line)]
+                [c for c in index.candidates(state) if self._value(c.guard, state, c.line)]
             )
             if not enabled[-1]:
                 self._operations += 1
@@ -304,7 +307,7 @@ class Graph:
         for command, (branch, _) in zip(commands, picked, strict=True):
             for slot, term in command.updates[branch]:
                 variable = self.modules.variables[slot]
-                value = self.holds(term, state, command.line)
+                value = self._value(term, state, command.line)
                 if value not in variable.values:
                     message = f"{variable.name} would become {value}, {outside(variable.values)}"
                     raise self._fault(command.line, state, message)

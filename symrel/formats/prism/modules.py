@@ -13,14 +13,15 @@ from sympy import Expr
 from symrel.errors import ModelError, suggest
 from symrel.formats.prism import terms
 from symrel.formats.prism.features import Batch, Feature
-from symrel.formats.prism.scope import Renaming, Scope, by_name
+from symrel.formats.prism.scope import NO_RENAMING, Renaming, Scope, by_name
 from symrel.formats.prism.syntax import Node
-from symrel.formats.prism.terms import MAX_BITS, Term, Valuation, Whole, as_bool, as_int, as_real
+from symrel.formats.prism.terms import Discrete, Term, Valuation, as_bool, as_double, as_int
 from symrel.laws.conditions import Condition, balanced, check_sum
 
 MAX_VARIABLES = 1_000
 MAX_TRIALS = 10_000_000  # operations in the search for the state that init ... endinit describes
 SUM_TOLERANCE = sympy.Rational(1, 10**5)  # PRISM's default for the probabilities of a command
+_UNBOUNDED = range(-(2**terms.MAX_BITS), 2**terms.MAX_BITS)
 
 
 class Variable(NamedTuple):
@@ -33,12 +34,12 @@ class Variable(NamedTuple):
         return f"{self.name}={str(bool(value)).lower() if self.is_bool else value}"
 
 
-Update = tuple[tuple[int, Whole], ...]  # slots, and their new values
+Update = tuple[tuple[int, Discrete], ...]  # slots, and their new values
 
 
 class Command(NamedTuple):
     line: int
-    guard: Whole
+    guard: Discrete
     weights: Callable[[Valuation], tuple[Expr, ...]]  # a rate or a probability for each update
     updates: tuple[Update, ...]
     terms: tuple[Term, ...]  # all that its effect depends on, with the variables that it updates
@@ -61,13 +62,12 @@ class Modules:
         self.scope, self.discrete = scope, discrete
         self.assumed: dict[tuple[Expr, ...], str] = {}
         modules, declared = list(_modules(program, scope)), []
-        shared = [_Module(node, node, frozenset()) for node in program.all("global")]
+        shared = [_Module(node, node, NO_RENAMING) for node in program.all("global")]
         for module in (*shared, *modules):
-            renamed = dict(module.renaming)
             for node in module.body.all("variable"):
-                name, is_bool = node.parts[0].text, _sort(node) == "bool"
-                place = module.node if module.renaming else node
-                scope.declare(renamed.get(name, name), place, is_bool=is_bool)
+                name, is_bool = node.parts[0].text, _is_bool(node)
+                place = module.node if module.node.kind == "copy" else node
+                scope.declare(module.renaming(name), place, is_bool=is_bool)
                 declared.append((node, module))
                 if len(declared) > MAX_VARIABLES:
                     raise place.fault(f"there are over {MAX_VARIABLES:,} variables. Use fewer.")
@@ -80,12 +80,11 @@ class Modules:
         self.start = self._start(program.all("init"))
         actions: dict[str, dict[int, list[Command]]] = defaultdict(lambda: defaultdict(list))
         for number, module in enumerate(modules):
-            renamed = dict(module.renaming)
             for node in module.body.all("command"):
                 action = node.parts[0].parts[1].text
-                command = self._command(node, module, renamed)
-                actions[renamed.get(action, action)][number if action else 0].append(command)
-        self.actions = {action: list(parties.values()) for action, parties in actions.items()}
+                command = self._command(node, module)
+                actions[module.renaming(action)][number if action else 0].append(command)
+        self.actions = {action: list(by_module.values()) for action, by_module in actions.items()}
 
     def name(self, state: Valuation) -> str:
         """A state by its variables, as in "x=2, b=false"."""
@@ -102,7 +101,7 @@ class Modules:
 
     def _variable(self, name: str, node: Node, renaming: Renaming) -> Variable:
         _, kind, first = node.parts
-        is_bool, values = _sort(node) == "bool", range(-(2**MAX_BITS), 2**MAX_BITS)
+        is_bool, values = _is_bool(node), _UNBOUNDED
         if kind.kind == "range":
             low, high = (self.scope.fixed(end, as_int, renaming) for end in kind.parts)
             if not (values := range(low, high + 1)):
@@ -114,9 +113,7 @@ class Modules:
 
     def _start(self, blocks: list[Node]) -> Valuation:
         if not blocks:
-            lowest = (
-                0 if v.values.start == -(2**MAX_BITS) else v.values[0] for v in self.variables
-            )
+            lowest = (0 if v.values is _UNBOUNDED else v.values[0] for v in self.variables)
             pairs = zip(self.variables, lowest, strict=True)
             return tuple(low if v.start is None else v.start for v, low in pairs)
         block, remedy = blocks[-1], "Give each variable its own init, and remove the block."
@@ -124,7 +121,7 @@ class Modules:
             raise block.fault(f"the initial state is given twice. {remedy}")
         test = self.scope.typed(block.parts[0], as_bool)
         ranges = [variable.values for variable in self.variables]
-        for slot, value in test.pins:
+        for slot, value in test.requires:
             ranges[slot] = range(value, value + (value in ranges[slot]))
         most = MAX_TRIALS // test.extent.size
         cut = [values[: most + 1] for values in ranges]
@@ -144,21 +141,21 @@ class Modules:
             raise block.fault(f"no state satisfies init. {remedy}")
         return found[0]
 
-    def _command(self, node: Node, module: _Module, renamed: dict[str, str]) -> Command:
+    def _command(self, node: Node, module: _Module) -> Command:
         scope, renaming = self.scope, module.renaming
         guard, branches = scope.typed(node.parts[1], as_bool, renaming), node.all("branch")
-        weights = [scope.typed(branch.parts[0], as_real, renaming) for branch in branches]
-        weights = weights or [as_real(terms.constant(1))]
+        weights = [scope.typed(branch.parts[0], as_double, renaming) for branch in branches]
+        weights = weights or [as_double(terms.constant(1))]
         updates = [branch.parts[1] for branch in branches] or node.all("update")
 
         def checked(state: Valuation) -> tuple[Expr, ...]:
             found = tuple(weight.at(state) for weight in weights)
-            valued = list(map(scope.valued, found))
-            for weight in valued:
+            values = list(map(scope.with_values, found))
+            for weight in values:
                 Condition(weight, "a probability" if self.discrete else "a rate").check()
-            return self._normalised(found, valued, node.line) if self.discrete else found
+            return self._normalised(found, values, node.line) if self.discrete else found
 
-        compiled = tuple(self._update(update, module, renamed) for update in updates)
+        compiled = tuple(self._update(update, module) for update in updates)
         variables = list(scope.variables.values())
         changed = (t for update in compiled for slot, new in update for t in (variables[slot], new))
         rates = terms.memoised(checked, weights)
@@ -178,10 +175,10 @@ class Modules:
             self.assumed.setdefault(assumed, f"The probabilities in line {line}")
         return weights
 
-    def _update(self, node: Node, module: _Module, renamed: dict[str, str]) -> Update:
-        found: dict[int, Whole] = {}
+    def _update(self, node: Node, module: _Module) -> Update:
+        found: dict[int, Discrete] = {}
         for target, value in (assignment.parts for assignment in node.parts):
-            name = renamed.get(target.text, target.text)
+            name = module.renaming(target.text)
             variable = self.scope.variables.get(name)
             if variable is None or variable.slot is None:
                 raise target.fault(
@@ -204,9 +201,9 @@ def outside(values: range) -> str:
     return f"out of its range [{values[0]}..{values[-1]}]. Widen the range, or keep within it."
 
 
-def _sort(variable: Node) -> str:
+def _is_bool(variable: Node) -> bool:
     kind = variable.parts[1]
-    return "int" if kind.kind == "range" else kind.parts[0].text
+    return kind.kind != "range" and kind.parts[0].text == "bool"
 
 
 def _modules(program: Node, scope: Scope) -> Iterator[_Module]:
@@ -216,15 +213,19 @@ def _modules(program: Node, scope: Scope) -> Iterator[_Module]:
         raise ModelError("it has no module. Add one, as module M ... endmodule.")
     for node in nodes.values():
         if node.kind == "module":
-            yield _Module(node, node, frozenset())
+            yield _Module(node, node, NO_RENAMING)
             continue
         if (original := node.parts[1].text) not in bodies:
             raise node.fault(f"no module {original!r} is written out. {suggest(original, bodies)}")
-        pairs = by_name((pair.parts[0], pair.parts[1]) for pair in node.all("renaming"))
-        for old, new in pairs.items():
-            if formulas := {old, new.text} & scope.formulas.keys():
-                raise new.fault(
-                    f"the formula {min(formulas)} cannot be renamed, since formulas are written "
-                    "out first. Rename the variables in it."
-                )
-        yield _Module(node, bodies[original], frozenset((k, v.text) for k, v in pairs.items()))
+        yield _Module(node, bodies[original], _renaming(node, scope))
+
+
+def _renaming(copy: Node, scope: Scope) -> Renaming:
+    pairs = by_name((pair.parts[0], pair.parts[1]) for pair in copy.all("renaming"))
+    for old, new in pairs.items():
+        if formulas := {old, new.text} & scope.formulas.keys():
+            raise new.fault(
+                f"the formula {min(formulas)} cannot be renamed, since formulas are written "
+                "out first. Rename the variables in it."
+            )
+    return lambda name: pairs[name].text if name in pairs else name

@@ -12,7 +12,7 @@ from symrel.formats.prism.graph import Graph, RewardItem
 from symrel.formats.prism.modules import Modules
 from symrel.formats.prism.scope import Scope, by_name
 from symrel.formats.prism.syntax import Node, parse
-from symrel.formats.prism.terms import Real, Valuation, Whole, as_bool, as_real
+from symrel.formats.prism.terms import Discrete, Double, Valuation, as_bool, as_double
 from symrel.laws.conditions import Condition
 from symrel.model.arcs import StateTable
 from symrel.model.builder import Model, Origin, from_arrays
@@ -44,8 +44,8 @@ def read_prism(
         raise ModelError(f"it has no constant {unknown[0]!r}. {hint}")
     modules = Modules(program, scope, discrete=time == "discrete")
     structures = dict(_structures(program, modules))
-    lines = by_name((node.parts[0], node) for node in program.all("label"))
-    labels = {label: scope.typed(node.parts[1], as_bool) for label, node in lines.items()}
+    nodes = by_name((node.parts[0], node) for node in program.all("label"))
+    labels = {label: scope.typed(node.parts[1], as_bool) for label, node in nodes.items()}
     # The two labels that every program has are read from slots after those of the variables.
     for slot, label in enumerate(("init", "deadlock"), len(modules.variables)):
         scope.labels[label] = terms.variable(slot, is_bool=True)
@@ -58,14 +58,14 @@ def read_prism(
         states, rates = graph.rewards(items)
         earning = rates.nonzero()
         rewards[title] = StateTable(names[states[earning]].tolist(), rates[earning])
-    sets = {label: graph.members(test, lines[label].line) for label, test in labels.items()}
+    sets = {label: graph.members(test, nodes[label].line) for label, test in labels.items()}
     ups, *others = map(graph.members, up_tests)
     if any((other != ups).any() for other in others):
-        raise ModelError(f'"up" is not the opposite of "down". {_say_which(labels)}')
+        raise ModelError(f'"up" is not the opposite of "down". {_remedy(labels)}')
     if not ups.any():
-        raise ModelError(f"no state that is reached is up. {_say_which(labels)}")
+        raise ModelError(f"no state that is reached is up. {_remedy(labels)}")
     # Only now is it known which constants have shaped the graph.
-    final = cache(partial(substitute, values={Symbol(n): x for n, x in scope.settled.items()}))
+    final = cache(partial(substitute, values={Symbol(n): x for n, x in scope.structural.items()}))
     arcs = graph.transitions()
     arcs = arcs._replace(weights=arcs.weights.map(final))
     model = from_arrays(Model, names.tolist(), ups, arcs, name, time)
@@ -73,9 +73,9 @@ def read_prism(
         model.busy(label, names[members].tolist())
     for title, table in rewards.items():
         model.earns(title, table.map(final))
-    free = [name for name in scope.doubles() if name not in scope.settled]
+    free = [name for name in scope.doubles() if name not in scope.structural]
     sums = tuple((place, tuple(map(final, found))) for found, place in modules.assumed.items())
-    model.origin = Origin(scope.settled, frozenset(free), sums)
+    model.origin = Origin(scope.structural, frozenset(free), sums)
     return model.given({name: final(scope.values[name]) for name in free if name in scope.values})
 
 
@@ -105,33 +105,33 @@ def _reward_item(node: Node, modules: Modules) -> RewardItem:
     if action and action not in modules.actions:
         known = filter(None, modules.actions)
         raise node.fault(f"no command has the action {action!r}. {suggest(action, known)}")
-    guard, amount = scope.typed(node.parts[1], as_bool), scope.typed(node.parts[2], as_real)
+    guard, amount = scope.typed(node.parts[1], as_bool), scope.typed(node.parts[2], as_double)
 
     def checked(state: Valuation) -> Expr:
-        Condition(scope.valued(found := amount.at(state)), "a reward").check()
+        Condition(scope.with_values(found := amount.at(state)), "a reward").check()
         return found
 
     return RewardItem(
-        node.line, action, guard, Real(terms.memoised(checked, [amount]), amount.extent)
+        node.line, action, guard, Double(terms.memoised(checked, [amount]), amount.extent)
     )
 
 
-def _up_tests(up: str | None, scope: Scope, labels: Mapping[str, Whole]) -> list[Whole]:
+def _up_tests(up: str | None, scope: Scope, labels: Mapping[str, Discrete]) -> list[Discrete]:
     """The test for an up state. With no `up`, the labels "up" and "down" each give one."""
     if up is None:
         found = [labels["up"]] if "up" in labels else []
         found += [terms.logic("negation", [labels["down"]])] if "down" in labels else []
         if not found:
-            raise ModelError(f"a PRISM program does not say what is up. {_say_which(labels)}")
+            raise ModelError(f"a PRISM program does not say what is up. {_remedy(labels)}")
         return found
     if not isinstance(up, str):
-        raise ModelError(f"up is {up!r:.60}, which is not text. {_say_which(labels)}")
+        raise ModelError(f"up is {up!r:.60}, which is not text. {_remedy(labels)}")
     if up.strip() in labels:
         return [labels[up.strip()]]
     with located(f"up = {up:.80}"):
         return [scope.typed(parse(up, "expression"), as_bool)]
 
 
-def _say_which(labels: Mapping[str, Whole]) -> str:
+def _remedy(labels: Mapping[str, Discrete]) -> str:
     known = f" The labels are {', '.join(labels)}." * bool(labels)
     return f"""Give up= or --up a label's name, or an expression such as !"down" or x>0.{known}"""

@@ -19,7 +19,7 @@ from symrel.formats.prism.features import LARGEST, Feature, folded
 from symrel.text.expressions import guarded, sign_of, to_expression
 
 Valuation = tuple[int, ...]  # a value for each variable, by its slot
-Settle = Callable[[Expr], Expr]  # puts in the constants' values, where a number must be had
+Evaluate = Callable[[Expr], Expr]  # puts in the constants' values, where a number must be had
 T = TypeVar("T")
 
 MAX_BITS = 1024
@@ -31,6 +31,7 @@ _COMPARISONS: dict[str, Callable[[int, int], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _ROUNDINGS: dict[str, Callable[[Expr], Expr]] = {
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
@@ -50,37 +51,37 @@ class Extent:
 
 
 @dataclass(frozen=True)
-class Whole:
+class Discrete:
     """An integer or a boolean."""
 
     at: Callable[[Valuation], int]
     is_bool: bool
     extent: Extent = Extent()
     slot: int | None = None  # if it is just a variable
-    pins: tuple[tuple[int, int], ...] = ()  # slots, and the values without which it is false
-    whole: Feature | int | None = None  # the expression itself, if arrays can evaluate it
+    requires: tuple[tuple[int, int], ...] = ()  # (slot, value) pairs, without which it is false
+    feature: Feature | int | None = None  # the expression itself, if arrays can evaluate it
 
 
 @dataclass(frozen=True)
-class Real:
+class Double:
     """A double."""
 
     at: Callable[[Valuation], Expr]
     extent: Extent = Extent()
 
 
-Term = Whole | Real
+Term = Discrete | Double
 
 
-def constant(value: int) -> Whole:
-    whole = value if abs(value) < LARGEST else None
-    return Whole(lambda _: value, isinstance(value, bool), whole=whole)
+def constant(value: int) -> Discrete:
+    feature = value if abs(value) < LARGEST else None
+    return Discrete(lambda _: value, isinstance(value, bool), feature=feature)
 
 
-def variable(slot: int, *, is_bool: bool) -> Whole:
-    pins, feature = ((slot, True),) * is_bool, Feature(slot)
+def variable(slot: int, *, is_bool: bool) -> Discrete:
+    requires, feature = ((slot, True),) * is_bool, Feature(slot)
     extent = Extent(frozenset([slot]), features=(feature,))
-    return Whole(operator.itemgetter(slot), is_bool, extent, slot, pins, feature)
+    return Discrete(operator.itemgetter(slot), is_bool, extent, slot, requires, feature)
 
 
 def memoised(at: Callable[[Valuation], T], terms: Iterable[Term]) -> Callable[[Valuation], T]:
@@ -97,40 +98,40 @@ def memoised(at: Callable[[Valuation], T], terms: Iterable[Term]) -> Callable[[V
     return recall
 
 
-def as_bool(term: Term) -> Whole:
-    if not (isinstance(term, Whole) and term.is_bool):
+def as_bool(term: Term) -> Discrete:
+    if not (isinstance(term, Discrete) and term.is_bool):
         raise ModelError("a number stands where true or false is needed. Compare it, as in x > 0.")
     return term
 
 
-def as_int(term: Term) -> Whole:
-    if isinstance(term, Real):
+def as_int(term: Term) -> Discrete:
+    if isinstance(term, Double):
         raise ModelError("a double stands where an integer is needed. Round it, as with floor().")
     if term.is_bool:
         raise ModelError("a boolean stands where a number is needed. Write (b ? 1 : 0).")
     return term
 
 
-def as_real(term: Term) -> Real:
-    if isinstance(term, Real):
+def as_double(term: Term) -> Double:
+    if isinstance(term, Double):
         return term
     at = as_int(term).at
-    return Real(lambda state: sympy.Integer(at(state)), term.extent)
+    return Double(lambda state: sympy.Integer(at(state)), term.extent)
 
 
-def logic(kind: str, terms: Sequence[Term]) -> Whole:
+def logic(kind: str, terms: Sequence[Term]) -> Discrete:
     """A negation, or operands joined by and, or, iff or implies."""
     parts = list(map(as_bool, terms))
     tests = [part.at for part in parts]
     first, last = tests[0], tests[-1]
     if kind == "negation":
-        pins = () if parts[0].slot is None else ((parts[0].slot, False),)
-        return replace(_whole(lambda s: not first(s), True, parts, np.logical_not), pins=pins)
+        requires = () if parts[0].slot is None else ((parts[0].slot, False),)
+        return _discrete(lambda s: not first(s), True, parts, np.logical_not, requires)
     if kind == "implies":
-        return _whole(lambda s: not first(s) or last(s), True, parts, np.less_equal)
+        return _discrete(lambda s: not first(s) or last(s), True, parts, np.less_equal)
     if kind == "iff":
         equal = folded([np.equal] * (len(parts) - 1))
-        return _whole(lambda s: reduce(operator.eq, (t(s) for t in tests)), True, parts, equal)
+        return _discrete(lambda s: reduce(operator.eq, (t(s) for t in tests)), True, parts, equal)
     decisive = kind == "or"
 
     def at(state: Valuation) -> bool:
@@ -139,33 +140,33 @@ def logic(kind: str, terms: Sequence[Term]) -> Whole:
                 return decisive
         return not decisive
 
-    pins_of_all = () if decisive else tuple({pin: None for part in parts for pin in part.pins})
+    required = () if decisive else tuple({pair: None for part in parts for pair in part.requires})
     joined = folded([np.logical_or if decisive else np.logical_and] * (len(parts) - 1))
-    return replace(_whole(at, True, parts, joined), pins=pins_of_all)
+    return _discrete(at, True, parts, joined, required)
 
 
-def comparison(sign: str, left: Term, right: Term, settle: Settle) -> Whole:
+def comparison(sign: str, left: Term, right: Term, evaluate: Evaluate) -> Discrete:
     holds, parts = _COMPARISONS[sign], [left, right]
-    if isinstance(left, Real) or isinstance(right, Real):
-        gap = arithmetic([left, right], ["-"])
-        at = as_real(gap).at
-        return _whole(memoised(lambda s: holds(sign_of(settle(at(s))) or 0, 0), parts), True, parts)
+    if isinstance(left, Double) or isinstance(right, Double):
+        difference = as_double(arithmetic(parts, ["-"])).at
+        at = memoised(lambda s: holds(sign_of(evaluate(difference(s))) or 0, 0), parts)
+        return _discrete(at, True, parts)
     if not (left.is_bool and right.is_bool and sign in ("=", "!=")):
         left, right = as_int(left), as_int(right)
     first, second, slot = left.at, right.at, left.slot
-    if slot is None or (value := _known(right)) is None:
-        return _whole(lambda s: holds(first(s), second(s)), True, parts, holds)
-    pins = ((slot, value),) * (sign == "=")
-    return replace(_whole(lambda s: holds(s[slot], value), True, parts, holds), pins=pins)
+    if slot is None or (value := _fixed(right)) is None:
+        return _discrete(lambda s: holds(first(s), second(s)), True, parts, holds)
+    requires = ((slot, value),) * (sign == "=")
+    return _discrete(lambda s: holds(s[slot], value), True, parts, holds, requires)
 
 
 def choice(condition: Term, yes: Term, no: Term) -> Term:
     test, parts = as_bool(condition).at, [condition, yes, no]
-    if isinstance(yes, Whole) and isinstance(no, Whole):
+    if isinstance(yes, Discrete) and isinstance(no, Discrete):
         first, second = yes.at, (as_bool if yes.is_bool else as_int)(no).at
-        return _whole(lambda s: first(s) if test(s) else second(s), yes.is_bool, parts, np.where)
-    one, other = as_real(yes).at, as_real(no).at
-    return Real(lambda s: one(s) if test(s) else other(s), _extent(parts))
+        return _discrete(lambda s: first(s) if test(s) else second(s), yes.is_bool, parts, np.where)
+    if_true, if_false = as_double(yes).at, as_double(no).at
+    return Double(lambda s: if_true(s) if test(s) else if_false(s), _extent(parts))
 
 
 def arithmetic(parts: Sequence[Term], signs: Sequence[str]) -> Term:
@@ -180,49 +181,45 @@ def arithmetic(parts: Sequence[Term], signs: Sequence[str]) -> Term:
             raise ModelError("there is a division by zero. Guard against it.")
         return guarded(sympy.Mul, [1 / x if inverse else x for x, inverse in pairs])
 
-    if "/" in signs or any(isinstance(part, Real) for part in parts):
-        return _real(exact, parts)
+    if "/" in signs or any(isinstance(part, Double) for part in parts):
+        return _double(exact, parts)
     first, *rest = (as_int(part).at for part in parts)
-    operations: dict[str, Callable[[int, int], int]] = {
-        "+": operator.add,
-        "-": operator.sub,
-        "*": lambda a, b: _bounded(a * b),
-    }
-    steps = [(operations[sign], operand) for sign, operand in zip(signs, rest, strict=True)]
+    steps = [(_OPERATIONS[sign], operand) for sign, operand in zip(signs, rest, strict=True)]
 
     def at(state: Valuation) -> int:
         value = first(state)
         for operation, operand in steps:
             value = operation(value, operand(state))
+            if operation is operator.mul:
+                value = _bounded(value)
         return value
 
-    on_arrays = {"+": np.add, "-": np.subtract, "*": np.multiply}
-    return _whole(at, False, parts, folded([on_arrays[sign] for sign in signs]))
+    return _discrete(at, False, parts, folded([_OPERATIONS[sign] for sign in signs]))
 
 
-def call(name: str, parts: Sequence[Term], settle: Settle) -> Term:
+def call(name: str, parts: Sequence[Term], evaluate: Evaluate) -> Term:
     """A built-in function."""
     if name not in _ARGUMENTS:
         raise ModelError(f"{name!r} is not a function. {suggest(name, _ARGUMENTS)}")
     if len(parts) != _ARGUMENTS[name] and name not in ("min", "max"):
         raise ModelError(f"{name} takes {_ARGUMENTS[name]} arguments, not {len(parts)}.")
     if name in _ROUNDINGS:
-        rounded, number = _ROUNDINGS[name], as_real(parts[0]).at
-        at = memoised(lambda s: _bounded(int(rounded(_in_range(settle(number(s)))))), parts)
-        return _whole(at, False, parts)
+        rounded, number = _ROUNDINGS[name], as_double(parts[0]).at
+        at = memoised(lambda s: _bounded(int(rounded(_capped(evaluate(number(s)))))), parts)
+        return _discrete(at, False, parts)
     if name in ("min", "max") and len(parts) == 1:
-        return parts[0] if isinstance(parts[0], Real) else as_int(parts[0])
+        return parts[0] if isinstance(parts[0], Double) else as_int(parts[0])
     if name == "log":
-        return _real(_logarithm, parts)
-    reciprocal = name == "pow" and isinstance(parts[1], Whole) and (_known(parts[1]) or 0) < 0
-    if name != "mod" and (reciprocal or any(isinstance(part, Real) for part in parts)):
+        return _double(_logarithm, parts)
+    reciprocal = name == "pow" and isinstance(parts[1], Discrete) and (_fixed(parts[1]) or 0) < 0
+    if name != "mod" and (reciprocal or any(isinstance(part, Double) for part in parts)):
         exact = {"min": sympy.Min, "max": sympy.Max, "pow": sympy.Pow}[name]
-        return _real(lambda *values: to_expression(guarded(exact, list(values))), parts)
+        return _double(lambda *values: to_expression(guarded(exact, list(values))), parts)
     functions: dict[str, Callable[..., int]] = {"min": min, "max": max, "pow": _power, "mod": _mod}
     function, operands = functions[name], [as_int(part).at for part in parts]
     extreme = {"min": np.minimum, "max": np.maximum}.get(name)
     on_arrays = extreme and folded([extreme] * (len(parts) - 1))
-    return _whole(lambda s: function(*[at(s) for at in operands]), False, parts, on_arrays)
+    return _discrete(lambda s: function(*[at(s) for at in operands]), False, parts, on_arrays)
 
 
 def _extent(parts: Iterable[Term]) -> Extent:
@@ -235,23 +232,24 @@ def _extent(parts: Iterable[Term]) -> Extent:
     )
 
 
-def _whole(
+def _discrete(
     at: Callable[[Valuation], int],
     is_bool: bool,
     parts: Sequence[Term],
     on_arrays: Callable[..., object] | None = None,
-) -> Whole:
-    term = Whole(at, is_bool, _extent(parts))
-    if (value := _known(term)) is not None:
+    requires: tuple[tuple[int, int], ...] = (),
+) -> Discrete:
+    term = Discrete(at, is_bool, _extent(parts), requires=requires)
+    if (value := _fixed(term)) is not None:
         return constant(value)
-    operands = tuple(p.whole for p in parts if isinstance(p, Whole) and p.whole is not None)
+    operands = tuple(p.feature for p in parts if isinstance(p, Discrete) and p.feature is not None)
     if on_arrays is None or len(operands) < len(parts):
         return term
     feature = Feature(on_arrays, operands)
-    return replace(term, extent=replace(term.extent, features=(feature,)), whole=feature)
+    return replace(term, extent=replace(term.extent, features=(feature,)), feature=feature)
 
 
-def _known(term: Whole) -> int | None:
+def _fixed(term: Discrete) -> int | None:
     """The value, if no variable bears on it. A fault waits, since a guard may keep clear of it."""
     try:
         return None if term.extent.reads else term.at(())
@@ -259,10 +257,10 @@ def _known(term: Whole) -> int | None:
         return None
 
 
-def _real(function: Callable[..., Expr], parts: Sequence[Term]) -> Real:
-    operands = [as_real(part).at for part in parts]
+def _double(function: Callable[..., Expr], parts: Sequence[Term]) -> Double:
+    operands = [as_double(part).at for part in parts]
     at = memoised(lambda s: function(*[operand(s) for operand in operands]), parts)
-    return Real(at, _extent(parts))
+    return Double(at, _extent(parts))
 
 
 def _logarithm(number: Expr, base: Expr) -> Expr:
@@ -281,7 +279,7 @@ def _power(base: int, exponent: int) -> int:
     return _bounded(base ** (exponent if abs(base) < 2 else min(exponent, MAX_BITS + 1)))
 
 
-def _in_range(number: Expr) -> Expr:
+def _capped(number: Expr) -> Expr:
     """A number so large is cut short, to be refused before all of its digits are found."""
     return number if abs(number.evalf()) < 2**MAX_BITS else sympy.Integer(2**MAX_BITS)
 
