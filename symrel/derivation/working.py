@@ -215,7 +215,9 @@ class Working(Displayed):
         >>> sr.solve(model).working.presence(0, Symbol("t"))
         exp(-lambda*t)
         """
-        return self._whole.presence(self._node(self._whole, state), self._nodes(state, within), t)
+        return self._whole.local_kernel(
+            self._node(self._whole, state), self._nodes(state, within), t
+        )
 
     def fraction(self, name: str) -> tuple[Expr, Expr]:
         """A measure as a ratio N/D in the symbols of `notation`.

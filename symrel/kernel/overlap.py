@@ -79,28 +79,23 @@ def on_a_schedule(system: System, general: Set[str], stops: Callable[[Edge], boo
 
     What is left of each at such an instant has few values, so it can be made a part of the node.
     """
-    groups = _staggered(system, general, stops)
-    timed = (g for g in groups if (ratios := _ratios(system, g)) and _are_commensurate(ratios))
-    return set[str]().union(*timed)
+    staggered = _staggered(system, general, stops)
+    return set[str]().union(*(g for g, ratios in staggered.items() if _are_commensurate(ratios)))
 
 
 def off_schedule(system: System) -> dict[frozenset[str], list[Expr]]:
     """The fixed times that would be on a schedule if they were commensurate, with their ratios."""
     general = {name for name, act in system.activities.items() if not phase_count(act.law)}
-    ratios = {
-        group: _ratios(system, group) for group in _staggered(system, general, lambda _: False)
-    }
-    return {
-        group: found for group, found in ratios.items() if found and not _are_commensurate(found)
-    }
+    staggered = _staggered(system, general, lambda edge: False)
+    return {group: ratios for group, ratios in staggered.items() if not _are_commensurate(ratios)}
 
 
 def _staggered(
     system: System, general: Set[str], stops: Callable[[Edge], bool]
-) -> list[frozenset[str]]:
-    """The groups in which one starts while another runs, and only ever as one of them ends."""
+) -> dict[frozenset[str], list[Expr]]:
+    """The `_ratios` of each group in which one starts while another runs, but only as one ends."""
     if len(general) < 2:
-        return []
+        return {}
     arcs = [arc for arc in system.edges() if not stops(arc[0])]
     reached = reach_along(system.start, (edge for edge, _, _ in arcs))
     places = {name: system.activities[name].ends.keys() & reached for name in general}
@@ -116,10 +111,10 @@ def _staggered(
         return staggered
 
     groups = {
-        frozenset(reach([name], lambda one: (n for n in general if places[n] & places[one])))
+        frozenset(reach([name], lambda a: (b for b in general if places[a] & places[b])))
         for name in general
     }
-    return list(filter(is_staggered, groups))
+    return {g: ratios for g in groups if is_staggered(g) and (ratios := _ratios(system, g))}
 
 
 def _ratios(system: System, group: Set[str]) -> list[Expr]:

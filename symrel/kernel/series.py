@@ -6,25 +6,21 @@ a moment of the law.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.gth import Row, eliminate
 from symrel.algebra.partial_fractions import over_roots_reduced, poles
 from symrel.algebra.puiseux import Expansion, Power
 from symrel.algebra.taylor import EPSILON, Expansions, epsilon_to
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import (
-    OUT,
     PeriodSolver,
     RegenerationPeriod,
     SubordinatedChain,
-    add_to,
-    reduced_in,
 )
 from symrel.kernel.symbolic.expectations import Clock, moment, scenarios
 from symrel.kernel.symbolic.periods import ROOT, SymbolicPeriods
@@ -37,13 +33,11 @@ class _SingularPerturbation(Exception):
 
 def series_periods(field: Expansions, chain: Chain) -> dict[int, RegenerationPeriod[Expansion]]:
     solver = _Solver(chain, field)
-    return {entry: solver.expanded(entry) for entry in chain.regeneration_nodes()}
+    return {entry: solver.expanded(entry) for entry in chain.regenerative_nodes}
 
 
 class _Solver(PeriodSolver[Expansion]):
-    def __init__(self, chain: Chain, field: Expansions) -> None:
-        super().__init__(chain)
-        self.field, self.variable = field, field.expand(ROOT)
+    field: Expansions
 
     @cached_property
     def closed(self) -> SymbolicPeriods:
@@ -55,23 +49,14 @@ class _Solver(PeriodSolver[Expansion]):
         except _SingularPerturbation:
             period = self.closed.of(entry)
         return RegenerationPeriod(
-            {node: self.lift(time) for node, time in period.sojourn.items()},
-            {key: self.lift(probability) for key, probability in period.end.items()},
+            {node: self.field.lift(time) for node, time in period.sojourn.items()},
+            {key: self.field.lift(probability) for key, probability in period.end.items()},
         )
-
-    def lift(self, expr: Expr) -> Expansion:
-        return self.field.lift(expr)
-
-    def reduced(self, rows: dict[Hashable, Row[Expansion]], start: int) -> Row[Expansion]:
-        return reduced_in(self.field, rows, start)
 
     def concurrent(self, subchain: SubordinatedChain[Expansion]) -> RegenerationPeriod[Expansion]:
         raise _SingularPerturbation
 
-    def nested(
-        self, subchain: SubordinatedChain[Expansion], enclosing: str
-    ) -> RegenerationPeriod[Expansion]:
-        raise _SingularPerturbation
+    nested = concurrent
 
     def race(self, subchain: SubordinatedChain[Expansion]) -> RegenerationPeriod[Expansion]:
         if self.chain.discrete:
@@ -79,7 +64,7 @@ class _Solver(PeriodSolver[Expansion]):
         period = RegenerationPeriod[Expansion]({}, {})
         for weight, laws in scenarios(subchain.clocks[subchain.entry]):
             scaled = {name: law.map(self.field.scaled) for name, law in laws.items()}
-            period = period.plus(self.lift(weight), self._plain_race(subchain, scaled))
+            period = period.plus(self.field.lift(weight), self._plain_race(subchain, scaled))
         return period
 
     def _plain_race(
@@ -95,21 +80,23 @@ class _Solver(PeriodSolver[Expansion]):
         # A law that changes its shape may have higher moments that grow as ε vanishes.
         if any(_varies(law) and not self._is_bounded(law) for law in laws.values()):
             raise _SingularPerturbation
-        found, clock = self._occupancy(subchain, unit), Clock(laws)
         # Only at a fixed time has a fast transition occurred with probability 1, to every order.
-        fast = any(link.ends is None and link.weight.lowest + unit < 0 for link in subchain.links)
+        fast = any(link.weight.lowest + unit < 0 for link in subchain.rates())
         if fast and any(fixed_time(law) is None for law in laws.values()):
             raise _SingularPerturbation
 
+        s, clock = self.field.expand(ROOT), Clock(laws)
+        found = subchain.transforms(subchain.entry, s, lambda rate: rate.shifted(unit), self.field)
         sojourn, end = dict[int, Expansion](), dict[tuple[int, str], Expansion]()
-        for node, transform in found.items():
+        for node in subchain.clocks:
+            transform = found.get(node, self.field.zero)
             for name in laws:
                 end[node, name] = self._expected(transform, partial(clock.ending, name))
             if len(laws) > 1 and not fast:
                 time = self._expected(transform, clock.tail)
-            else:  # the time so far, at the end: unlike a tail, this has no 1 - G*(s) to cancel
-                so_far = transform / self.variable
-                ends = (self._expected(so_far, partial(clock.ending, name)) for name in laws)
+            else:  # the time elapsed at the end: unlike a tail, this has no 1 - G*(s) to cancel
+                elapsed = transform / s
+                ends = (self._expected(elapsed, partial(clock.ending, name)) for name in laws)
                 time = sum(ends, self.field.zero)
             sojourn[node] = time.shifted(unit)
         return RegenerationPeriod(sojourn, end)
@@ -123,21 +110,6 @@ class _Solver(PeriodSolver[Expansion]):
     def _is_bounded(self, law: Law) -> bool:
         last = law.support()[1]
         return last != S.Infinity and self.field.expand(last).lowest >= 0
-
-    def _occupancy(
-        self, subchain: SubordinatedChain[Expansion], unit: Power
-    ) -> dict[int, Expansion]:
-        """The Laplace transform of each node's probability, if the clocks were never to end."""
-        rows: dict[Hashable, Row[Expansion]] = {
-            node: Row({OUT: self.variable}, {node: self.field.one}) for node in subchain.clocks
-        }
-        for link in subchain.links:
-            if link.ends is None:
-                target = OUT if link.target is None else link.target
-                add_to(rows[link.source].weights, target, link.weight.shifted(unit))
-        eliminate(rows, subchain.entry, self.field)
-        row = rows[subchain.entry]
-        return {n: row.totals.get(n, self.field.zero) / row.weights[OUT] for n in subchain.clocks}
 
     def _expected(self, transform: Expansion, of: Callable[[Expr, int], Expr]) -> Expansion:
         """The expectation of a function of time, from that of each t**n * exp(-s*t)."""

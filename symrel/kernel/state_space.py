@@ -96,7 +96,8 @@ class Chain:
     def leaving(self, node: int) -> list[Transition]:
         return self.transitions[node] + self.endings[node]
 
-    def regeneration_nodes(self) -> list[int]:
+    @cached_property
+    def regenerative_nodes(self) -> list[int]:
         """The states of the embedded chain: the nodes that are entered with all clocks at age 0."""
 
         def following(entry: int) -> Iterator[int]:

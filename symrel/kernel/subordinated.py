@@ -11,7 +11,7 @@ paused (pre-emptive resume) are eliminated first. What remains must be of one of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -20,7 +20,8 @@ from typing import Generic, NamedTuple, TypeVar
 from sympy import Expr, S
 
 from symrel.algebra.graphs import reach
-from symrel.algebra.gth import TIME, Field, Row, T, eliminate
+from symrel.algebra.gth import TIME, Field, Other, Row, T, Unexpanded, eliminate
+from symrel.algebra.rational_functions import Ring
 from symrel.errors import OutOfReach
 from symrel.kernel.overlap import MAX_MULTIPLE, fixed_time, off_schedule
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
@@ -28,6 +29,7 @@ from symrel.laws.law import Law
 
 Key = TypeVar("Key", bound=Hashable)
 OUT = ("out",)
+EXPRESSIONS = Unexpanded(Ring([]))  # sympy expressions as a number type
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,10 @@ class SubordinatedChain(Generic[T]):
     def entry(self) -> int:
         return next(iter(self.clocks))
 
+    def rates(self) -> list[Link[T]]:
+        """The transitions that are no end of a clock."""
+        return [link for link in self.links if link.ends is None]
+
     def started(self, link: Link[T]) -> set[str]:
         """The clocks that start afresh without a regeneration."""
         return set() if link.target is None else self.clocks[link.target].keys() - link.kept
@@ -127,16 +133,28 @@ class SubordinatedChain(Generic[T]):
                 return name
         return None
 
+    def transforms(
+        self, first: int, s: Other, rate: Callable[[T], Other], field: Field[Other]
+    ) -> dict[int, Other]:
+        """The Laplace transform of each node's probability from `first`, while no clock changes."""
+        inner = [link for link in self.rates() if self.keeps_clocks(link)]
+        nodes = reach([first], lambda node: (a.target or 0 for a in inner if a.source == node))
+        rows: dict[Hashable, Row[Other]] = {n: Row({OUT: s}, {n: field.lift(S.One)}) for n in nodes}
+        for arc in (arc for arc in self.rates() if arc.source in rows):
+            target = arc.target if self.keeps_clocks(arc) else OUT
+            add_to(rows[arc.source].weights, target, rate(arc.weight))
+        eliminate(rows, first, field)
+        totals, leaving = rows[first].totals, rows[first].weights[OUT]
+        return {node: totals[node] / leaving for node in nodes if node in totals}
+
 
 class PeriodSolver(ABC, Generic[T]):
     """The regeneration periods of a chain. A subclass solves each class in its number type."""
 
-    def __init__(self, chain: Chain, discount: Expr = S.Zero) -> None:
+    def __init__(self, chain: Chain, field: Field[T], discount: Expr = S.Zero) -> None:
         self.chain, self.discount = chain, discount
+        self.field: Field[T] = field
         self._pauses: dict[tuple[int, frozenset[str]], _Pause[T]] = {}
-
-    @abstractmethod
-    def lift(self, expr: Expr) -> T: ...
 
     @abstractmethod
     def race(self, subchain: SubordinatedChain[T]) -> RegenerationPeriod[T]: ...
@@ -145,30 +163,41 @@ class PeriodSolver(ABC, Generic[T]):
     def concurrent(self, subchain: SubordinatedChain[T]) -> RegenerationPeriod[T]: ...
 
     @abstractmethod
-    def nested(self, subchain: SubordinatedChain[T], enclosing: str) -> RegenerationPeriod[T]: ...
+    def nested(self, subchain: SubordinatedChain[T]) -> RegenerationPeriod[T]: ...
 
-    @abstractmethod
     def reduced(self, rows: dict[Hashable, Row[T]], start: int) -> Row[T]:
         """The row of the start with the others eliminated, scaled to probabilities."""
+        return reduced_in(self.field, rows, start)
+
+    def all(self) -> Periods[T]:
+        """The period of each regenerative node."""
+        return {
+            entry: self.period(entry)
+            if self.chain.clocks[entry]
+            else RegenerationPeriod[Expr]({entry: S.One}, {})
+            for entry in self.chain.regenerative_nodes
+        }
 
     def period(self, entry: int, held: frozenset[str] = NO_CLOCKS) -> RegenerationPeriod[T]:
         """The period from a node. The `held` clocks belong to one that is paused meanwhile."""
         if not self.chain.clocks[entry]:
-            return RegenerationPeriod({entry: self.lift(S.One)}, {})
+            return RegenerationPeriod({entry: self.field.lift(S.One)}, {})
         subchain, pauses = self.subordinated(entry, held)
         if subchain.is_race():
             period = self.race(subchain)
         elif subchain.is_concurrent() or subchain.repeating():
             period = self.concurrent(subchain)
-        elif enclosing := subchain.enclosing():
-            period = self.nested(subchain, enclosing)
+        elif subchain.enclosing():
+            period = self.nested(subchain)
         else:
             faults = (link for link in subchain.links if subchain.started(link))
             raise self._overlap(
                 *((f.source, f.target, f.kept, subchain.started(f)) for f in faults)
             )
         for node, arc, pause in pauses:
-            period = period.plus(period.exposure(node, arc) * self.lift(arc.weight), pause.period)
+            period = period.plus(
+                period.exposure(node, arc) * self.field.lift(arc.weight), pause.period
+            )
         return period
 
     def subordinated(
@@ -181,7 +210,7 @@ class PeriodSolver(ABC, Generic[T]):
             if resumed := held & chain.clocks[node].keys():
                 raise self._overlap((entry, node, chain.clocks[entry].keys() - held, resumed))
             for arc in chain.leaving(node):
-                kept, weight = arc.kept - held, self.lift(arc.weight)
+                kept, weight = arc.kept - held, self.field.lift(arc.weight)
                 ends = arc.ends if arc.ends in chain.clocks[node] else None
                 waiting = kept - chain.clocks[arc.target].keys()
                 if not waiting:
@@ -208,8 +237,8 @@ class PeriodSolver(ABC, Generic[T]):
             period = periods[entry] = self.period(entry, held | waiting)
             last_steps = period.end.values() if chain.discrete else ()
             time = reduce(add, (*period.sojourn.values(), *last_steps))
-            row = rows[entry] = Row({}, {entry: self.lift(S.One), TIME: time})
-            add_to(row.weights, OUT, self.lift(self.discount) * time)
+            row = rows[entry] = Row({}, {entry: self.field.lift(S.One), TIME: time})
+            add_to(row.weights, OUT, self.field.lift(self.discount) * time)
             for node, arc in ((n, a) for n in period.sojourn for a in chain.leaving(n)):
                 if arc.kept <= held | waiting:
                     kept = arc.kept & waiting
@@ -217,7 +246,9 @@ class PeriodSolver(ABC, Generic[T]):
                     if running and running != kept:
                         raise self._overlap((node, arc.target, running, kept - running))
                     place = _Resumed(arc.target, kept) if running else arc.target if kept else OUT
-                    add_to(row.weights, place, period.exposure(node, arc) * self.lift(arc.weight))
+                    add_to(
+                        row.weights, place, period.exposure(node, arc) * self.field.lift(arc.weight)
+                    )
             return (place for place in row.weights if isinstance(place, int))
 
         reach([first], following)
@@ -236,7 +267,7 @@ class PeriodSolver(ABC, Generic[T]):
 
     def _overlap(self, *faults: tuple[int, int | None, Set[str], Set[str]]) -> OutOfReach:
         states, involved = self.chain.states, {n for *_, a, b in faults for n in (*a, *b)}
-        for group in (group for group in off_schedule(self.chain.system) if involved <= group):
+        if group := next(filter(involved.issubset, off_schedule(self.chain.system)), None):
             return OutOfReach(
                 f"The fixed times of {_names(group)} overlap, so they must be multiples of one "
                 f"time, at most {MAX_MULTIPLE:,} times it. Give them such numbers, or write them "
@@ -278,18 +309,11 @@ class _Pause(NamedTuple, Generic[T]):
 class _Classifier(PeriodSolver[Expr]):
     """Classifies every subordinated chain, and solves none."""
 
-    def lift(self, expr: Expr) -> Expr:
-        return S.Zero if expr == 0 else S.One
-
     def race(self, subchain: SubordinatedChain[Expr]) -> RegenerationPeriod[Expr]:
         ends = ((node, clock) for node, clocks in subchain.clocks.items() for clock in clocks)
         return RegenerationPeriod(dict.fromkeys(subchain.clocks, S.One), dict.fromkeys(ends, S.One))
 
-    def concurrent(self, subchain: SubordinatedChain[Expr]) -> RegenerationPeriod[Expr]:
-        return self.race(subchain)
-
-    def nested(self, subchain: SubordinatedChain[Expr], enclosing: str) -> RegenerationPeriod[Expr]:
-        return self.race(subchain)
+    concurrent = nested = race
 
     def reduced(self, rows: dict[Hashable, Row[Expr]], start: int) -> Row[Expr]:
         places = (place for row in rows.values() for place in row.weights if place not in rows)
@@ -298,9 +322,7 @@ class _Classifier(PeriodSolver[Expr]):
 
 def check_subordinated(chain: Chain) -> None:
     """Raise an error that names the place, if some regeneration period cannot be solved."""
-    classifier = _Classifier(chain)
-    for entry in chain.regeneration_nodes():
-        classifier.period(entry)
+    _Classifier(chain, EXPRESSIONS).all()
 
 
 def only_races(chain: Chain) -> bool:

@@ -1,13 +1,11 @@
 """The local and global kernel as values of a traced program, computed without cancellation."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import cast
 
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.gth import Row
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.rewards import Reward
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
@@ -16,7 +14,6 @@ from symrel.kernel.subordinated import (
     PeriodSolver,
     RegenerationPeriod,
     SubordinatedChain,
-    reduced_in,
 )
 from symrel.kernel.symbolic.expectations import moment, scenarios
 from symrel.kernel.tracer import Tracer
@@ -29,42 +26,28 @@ _Outcome = tuple[list[Value], list[Value]]  # by node: the probability of an end
 
 
 def traced_periods(program: Tracer, chain: Chain) -> Periods[Value]:
-    solver = _Solver(chain, program)
-    return {
-        entry: solver.period(entry)
-        if chain.clocks[entry]
-        else RegenerationPeriod[Expr]({entry: S.One}, {})
-        for entry in chain.regeneration_nodes()
-    }
+    return _Solver(chain, program).all()
 
 
 class _Solver(PeriodSolver[Value]):
     """The nodes of a subordinated chain are numbered from 0; the next number is a regeneration."""
 
     def __init__(self, chain: Chain, program: Tracer) -> None:
-        super().__init__(chain)
-        self.program = program
-
-    def lift(self, expr: Expr) -> Value:
-        return self.program.lift(expr)
-
-    def reduced(self, rows: dict[Hashable, Row[Value]], start: int) -> Row[Value]:
-        return reduced_in(self.program, rows, start)
+        super().__init__(chain, program)
+        self.program, self.lift = program, program.lift
 
     def race(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
         nodes, place, zero = list(subchain.clocks), _places(subchain), self.program.zero
         arcs = [
             Arc(place[link.source], place[link.target], link.weight)
-            for link in subchain.links
-            if link.ends is None and link.target != link.source
+            for link in subchain.rates()
+            if link.target != link.source
         ]
         period, clocks = RegenerationPeriod[Value]({}, {}), subchain.clocks[subchain.entry]
         for weight, laws in scenarios(clocks):
             found = self._first_to_end(len(nodes), arcs, list(laws.values()))
             for name, (ends, times) in zip(laws, found, strict=True):
-                ended = {(node, name): end for node, end in zip(nodes, ends, strict=True)}
-                part = RegenerationPeriod(dict(zip(nodes, times, strict=True)), ended)
-                period = period.plus(self.lift(weight), part)
+                period = period.plus(self.lift(weight), _period(subchain, {name: ends}, times))
         if len(clocks) == 1 and not self.chain.discrete and all(j < len(nodes) for _, j, _ in arcs):
             (law,) = clocks.values()  # nothing pre-empts it, so the period lasts its mean
             if all(part.one_transition(zero) for _, part in law.components()):
@@ -93,21 +76,13 @@ class _Solver(PeriodSolver[Value]):
             *ends, times = self.program.table(
                 len(names) + 1, len(nodes), "concurrent_activities", *arguments
             )
-            end = {
-                (node, name): row[place[node]]
-                for name, row in zip(names, ends, strict=True)
-                for node in nodes
-                if name in nodes[node]
-            }
-            part = RegenerationPeriod(dict(zip(nodes, times, strict=True)), end)
+            part = _period(subchain, dict(zip(names, ends, strict=True)), times)
             period = period.plus(self.lift(weight), part)
         return period
 
-    def nested(
-        self, subchain: SubordinatedChain[Value], enclosing: str
-    ) -> RegenerationPeriod[Value]:
+    def nested(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
         """The transient solution of the inner process, at the end of the fixed time."""
-        program, place = self.program, _places(subchain)
+        program, place, enclosing = self.program, _places(subchain), str(subchain.enclosing())
         inner = self._inner_chain(subchain, enclosing)
         process = program.process(inner)
         length = self.lift(subchain.clocks[subchain.entry][enclosing].support()[0])
@@ -187,6 +162,18 @@ class _Solver(PeriodSolver[Value]):
         outcomes = [([p * fails], [p * time]) for p in probabilities]
         place = next(place for place, law in enumerate(laws) if fixed_time(law) is not None)
         return [*outcomes[:place], ([survives], [survives * limit]), *outcomes[place:]]
+
+
+def _period(
+    subchain: SubordinatedChain[Value], ends: dict[str, list[Value]], times: list[Value]
+) -> RegenerationPeriod[Value]:
+    """From the ends of each clock and the sojourns, which are listed by node."""
+    nodes = subchain.clocks
+    cells = (
+        (node, name, p) for name, row in ends.items() for node, p in zip(nodes, row, strict=True)
+    )
+    end = {(node, name): p for node, name, p in cells if name in nodes[node]}
+    return RegenerationPeriod(dict(zip(nodes, times, strict=True)), end)
 
 
 def _places(subchain: SubordinatedChain[Value]) -> dict[int | None, int]:

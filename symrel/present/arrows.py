@@ -60,4 +60,4 @@ def non_regenerative(system: System) -> set[State]:
         chain = unfold(system, all_phases=False)
     except OutOfReach:  # it can still be drawn
         return set()
-    return set(chain.states) - {chain.states[node] for node in chain.regeneration_nodes()}
+    return set(chain.states) - {chain.states[node] for node in chain.regenerative_nodes}

@@ -135,7 +135,7 @@ def _in_time(
         inside = reward_of(kernel.chain, name).per_time
         return {
             function(notation, letter, terms.label(kernel, node), subject): partial(
-                kernel.presence, node, inside, t
+                kernel.local_kernel, node, inside, t
             )
             for node in (kernel.entries if kernel in terms.kernels else ())
         }

@@ -65,6 +65,6 @@ class InverseLaplace(Solver[Transient]):
         if any(passage.target in kernel.entries for passage in kernel.passages):
             return None
         try:
-            return kernel.presence(kernel.entries[0], range(len(chain.states)), t)
+            return kernel.local_kernel(kernel.entries[0], range(len(chain.states)), t)
         except TooLarge:
             return None

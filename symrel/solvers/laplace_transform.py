@@ -51,8 +51,8 @@ def _closed_form(problem: Problem, terms: Terms, s: Expr, max_terms: int) -> Exp
     chain = problem.first_passage if "reliability" in terms else problem.whole
     discrete = problem.system.time == "discrete"
     if discrete and s == 0:
-        first, reward = Kernel(chain, max_terms), _combined(chain, terms)
-        return sympy.Add(*(p * first.at_once(n, reward) for n, p in chain.start.items()))
+        steps, reward = Kernel(chain, max_terms), _combined(chain, terms)
+        return sympy.Add(*(p * steps.first_step(n, reward) for n, p in chain.start.items()))
     alternating = discrete and bool(s.is_number and s.is_negative)
     if alternating and _closed_form(problem, terms, -s, max_terms) == S.Infinity:
         raise Error(f"The series diverges at {s}. Use a point nearer to 0.")
@@ -71,10 +71,10 @@ def _closed_form(problem: Problem, terms: Terms, s: Expr, max_terms: int) -> Exp
 def _of_unreliability(problem: Problem, s: Expr, max_terms: int) -> Expr:
     if not problem.first_passage.terminal:
         return S.Zero
-    if (whole := _closed_form(problem, {None: S.One}, s, max_terms)) == S.Infinity:
-        return whole
-    alive = _closed_form(problem, {"reliability": S.One}, s, max_terms)
-    return whole if alive == 0 else lowest_terms(whole - alive, max_terms)
+    if (constant := _closed_form(problem, {None: S.One}, s, max_terms)) == S.Infinity:
+        return constant
+    reliability = _closed_form(problem, {"reliability": S.One}, s, max_terms)
+    return constant if reliability == 0 else lowest_terms(constant - reliability, max_terms)
 
 
 def _combined(chain: Chain, terms: Terms) -> Reward:
@@ -101,7 +101,7 @@ def _discounted(
     Off the real line, or if `continued`, it is continued analytically, as the contours of
     numerical inversion need.
     """
-    chain = _while_it_earns(kernel.chain, reward)
+    chain = _until_last_reward(kernel.chain, reward)
     if chain is not kernel.chain:
         kernel = SymbolicPeriods(chain, kernel.max_terms)
     growing = not continued and discount.is_number and evaluate(discount, 5).is_negative
@@ -142,25 +142,25 @@ def _a_period_diverges(kernel: SymbolicPeriods, discount: Expr) -> bool:
     return any(part.is_number and not evaluate(part, 5).is_nonnegative for part in parts)
 
 
-def _while_it_earns(chain: Chain, reward: Reward) -> Chain:
+def _until_last_reward(chain: Chain, reward: Reward) -> Chain:
     """The chain that stops where nothing more can be earned, as in a down state never left."""
     nodes = range(len(chain.states))
     backwards = ((arc.target, node) for node in nodes for arc in chain.leaving(node))
     earning = [*reward.per_time, *(node for node, _ in reward.per_end)]
-    spent = set(nodes) - reach_along(earning, backwards)
-    if spent <= chain.terminal:
+    unrewarded = set(nodes) - reach_along(earning, backwards)
+    if unrewarded <= chain.terminal:
         return chain
 
     def stopping(arc: Transition) -> Transition:
-        return arc._replace(kept=NO_CLOCKS) if arc.target in spent else arc
+        return arc._replace(kept=NO_CLOCKS) if arc.target in unrewarded else arc
 
     def cut(table: Sequence[list[Transition]]) -> list[list[Transition]]:
-        return [[] if node in spent else [*map(stopping, table[node])] for node in nodes]
+        return [[] if node in unrewarded else [*map(stopping, table[node])] for node in nodes]
 
     return dataclasses.replace(
         chain,
         transitions=cut(chain.transitions),
         endings=cut(chain.endings),
-        clocks=[{} if node in spent else clocks for node, clocks in enumerate(chain.clocks)],
-        terminal=spent,
+        clocks=[{} if node in unrewarded else clocks for node, clocks in enumerate(chain.clocks)],
+        terminal=unrewarded,
     )

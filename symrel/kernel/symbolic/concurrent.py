@@ -21,12 +21,21 @@ from symrel.algebra.special import Integral, rewritten
 from symrel.errors import NoFormula
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.subordinated import Link, RegenerationPeriod, SubordinatedChain
-from symrel.kernel.symbolic.expectations import Clock, moment, outlast, races, survival
-from symrel.kernel.symbolic.expolynomials import PERIOD, coefficients, expanded_terms, merged
+from symrel.kernel.symbolic.expectations import (
+    Clock,
+    integrable_scenarios,
+    moment,
+    outlast,
+    survival,
+)
 from symrel.kernel.symbolic.piecewise import (
     AGE,
+    PERIOD,
     Piece,
+    coefficients,
+    expanded_terms,
     integral,
+    merged,
     products,
     survival_pieces,
     value_at,
@@ -39,14 +48,7 @@ _LATER = Dummy("t")
 _EARLIER = tuple(Dummy(letter) for letter in "vwyz")  # the age at each change before the last
 
 
-class _Arrival(NamedTuple):
-    """The intensity of entries into a node: `rate`, times the density of `law` if it has one."""
-
-    rate: Piece
-    law: Law | None
-
-
-class ConcurrentActivities:
+class _Activities:
     """The local kernel for one component of each mixture, from a node at the age `start`."""
 
     def __init__(
@@ -57,34 +59,19 @@ class ConcurrentActivities:
         node: int,
         start: Expr = S.Zero,
     ) -> None:
-        self.subordinated, self.laws, self._occupancy = subchain, laws, occupancy
+        self.subchain, self.laws, self._occupancy = subchain, laws, occupancy
         # The probability of each node, given that its clocks still run, as a sum of pieces.
         self.probabilities: dict[int, list[Piece]] = defaultdict(list)
         self._jumps: dict[tuple[int, str | None], list[Piece]] = defaultdict(list)  # by their cause
         self._jump(node, start, S.One, None)
-        onward = (
-            k for k in subchain.links if k.target is not None and not subchain.keeps_clocks(k)
-        )
-        for link in sorted(onward, key=lambda link: -len(subchain.clocks[link.source])):
-            if not subchain.started(link):
-                self._follow(link)
-
-    @classmethod
-    def presence(
-        cls, subchain: SubordinatedChain[Expr], occupancy: Occupancy, t: Expr
-    ) -> dict[int, Expr]:
-        """The local kernel: the probability of each node at time t, with no regeneration yet."""
-        found: dict[int, Expr] = dict.fromkeys(subchain.clocks, S.Zero)
-        for weight, laws in races(subchain.clocks[subchain.entry], allow_ties=True):
-            kernel = cls(subchain, laws, occupancy, subchain.entry)
-            for node, clocks in subchain.clocks.items():
-                running = sympy.Mul(*(survival(laws[name], t) for name in clocks))
-                found[node] += weight * value_at(kernel.probabilities[node], t) * running
-        return found
+        changing = (link for link in subchain.links if not subchain.keeps_clocks(link))
+        for link in sorted(changing, key=lambda link: -len(subchain.clocks[link.source])):
+            if link.target is not None and not subchain.started(link):
+                self._follow(link, link.target)
 
     def period(self, discount: Expr, argument: Callable[[Expr], Expr]) -> RegenerationPeriod[Expr]:
         sojourn, end = dict[int, Expr](), dict[tuple[int, str], Expr]()
-        for node, clocks in self.subordinated.clocks.items():
+        for node, clocks in self.subchain.clocks.items():
             decay = sympy.exp(-discount * AGE)
             pieces = [Piece(a, b, value * decay) for a, b, value in self.probabilities[node]]
             running = {name: self.laws[name] for name in clocks}
@@ -92,7 +79,7 @@ class ConcurrentActivities:
             terms = [term for piece in pieces for term in raced[piece]]
             rest = [piece for piece in pieces if not raced[piece]]
             sojourn[node] = sympy.Add(
-                *(_time(piece, running, argument) for piece in rest),
+                *(_sojourn(piece, running, argument) for piece in rest),
                 *(factor * clock.tail(argument(s), n) for clock, factor, s, n in terms),
             )
             for name, law in running.items():
@@ -105,6 +92,12 @@ class ConcurrentActivities:
                 )
                 end[node, name] = sympy.Add(_ending(rest, law, rivals, argument), *ends)
         return RegenerationPeriod(sojourn, end)
+
+    def restarts(self, age: Expr) -> Expr:
+        """The probability that the repeating time starts again at this age."""
+        links = filter(self.subchain.started, self.subchain.links)
+        parts = (link.weight * value_at(self.probabilities[link.source], age) for link in links)
+        return _factored_exponents(sympy.Add(*parts))
 
     def _at_fixed_time(
         self, node: int, name: str, rivals: Container[str], discount: Expr = S.Zero
@@ -136,18 +129,17 @@ class ConcurrentActivities:
                     return [(clock, *term) for term in parts]
         return []
 
-    def _follow(self, link: Link[Expr]) -> None:
-        assert link.target is not None
-        lost = self.subordinated.clocks[link.source].keys() - link.kept - {link.ends}
+    def _follow(self, link: Link[Expr], target: int) -> None:
+        lost = self.subchain.clocks[link.source].keys() - link.kept - {link.ends}
         dropped = [law for name, law in self.laws.items() if name in lost]
         law, before = self.laws.get(link.ends or ""), self.probabilities[link.source]
         if law and (due := fixed_time(law)) is not None:
             mass = link.weight * self._at_fixed_time(link.source, str(link.ends), lost)
-            self._jump(link.target, due, mass, link.ends)
+            self._jump(target, due, mass, link.ends)
             return
         within = [Piece(*(law.support() if law else (S.Zero, S.Infinity)), link.weight)]
         for rate in list(products([before, within, *map(survival_pieces, dropped)])):
-            self._convolve(link.target, _Arrival(rate, law))
+            self._convolve(target, rate, law)
 
     def _jump(self, first: int, age: Expr, probability: Expr, cause: str | None) -> None:
         for node, found in self._occupancy(first).items() if probability != 0 else ():
@@ -155,22 +147,38 @@ class ConcurrentActivities:
             self.probabilities[node].append(piece)
             self._jumps[node, cause].append(piece)
 
-    def _convolve(self, first: int, arrival: _Arrival) -> None:
-        (low, high, rate), law = arrival
+    def _convolve(self, first: int, arrivals: Piece, law: Law | None) -> None:
+        """Add the entries into a node, at a rate times the density of the law, if there is one."""
+        low, high, rate = arrivals
         for node, found in self._occupancy(first).items():
             value, pieces = rate * in_time(found, _LATER - AGE), self.probabilities[node]
             # A rate that is the same before and after the arrival does not depend on its age.
             if law and not (joined := merged(value)).has(AGE):
                 value = joined.xreplace({_LATER: AGE})
-                pieces.append(Piece(low, S.Infinity, value * _not_before(law, low)))
+                pieces.append(Piece(low, S.Infinity, value * _at_least(law, low)))
                 pieces.append(Piece(low, high, -value * law.survival(AGE)))
                 if high != S.Infinity:
                     pieces.append(Piece(high, S.Infinity, -value * survival(law, high)))
                 continue
             integrand = value * law.density(AGE) if law else value
-            pieces.append(Piece(low, high, _nested(integral(integrand, low, _LATER))))
+            pieces.append(Piece(low, high, _as_function_of_age(integral(integrand, low, _LATER))))
             if high != S.Infinity:
-                pieces.append(Piece(high, S.Infinity, _nested(integral(integrand, low, high))))
+                pieces.append(
+                    Piece(high, S.Infinity, _as_function_of_age(integral(integrand, low, high)))
+                )
+
+
+def local_kernel(
+    subchain: SubordinatedChain[Expr], occupancy: Occupancy, t: Expr
+) -> dict[int, Expr]:
+    """The probability of each node at time t, with no regeneration yet."""
+    found: dict[int, Expr] = dict.fromkeys(subchain.clocks, S.Zero)
+    for weight, laws in integrable_scenarios(subchain.clocks[subchain.entry], allow_ties=True):
+        kernel = _Activities(subchain, laws, occupancy, subchain.entry)
+        for node, clocks in subchain.clocks.items():
+            running = sympy.Mul(*(survival(laws[name], t) for name in clocks))
+            found[node] += weight * value_at(kernel.probabilities[node], t) * running
+    return found
 
 
 def concurrent_period(
@@ -181,30 +189,25 @@ def concurrent_period(
 ) -> RegenerationPeriod[Expr]:
     """The regeneration period, summed over the intervals of a fixed time that repeats."""
     whole, repeating = RegenerationPeriod[Expr]({}, {}), subchain.repeating()
-    for weight, laws in races(subchain.clocks[subchain.entry], allow_ties=True):
-        kernel = ConcurrentActivities(subchain, laws, occupancy, subchain.entry)
+    for weight, laws in integrable_scenarios(subchain.clocks[subchain.entry], allow_ties=True):
+        kernel = _Activities(subchain, laws, occupancy, subchain.entry)
         whole = whole.plus(weight, kernel.period(discount, argument))
         if repeating is None:
             continue
         length, others = laws[repeating].support()[0], {**laws}
-        again = [link for link in subchain.links if subchain.started(link)]
         del others[repeating]
-        if len({link.target for link in again}) > 1 or any(map(_has_jumps, others.values())):
+        targets = {link.target for link in subchain.links if subchain.started(link)}
+        throughout = all(repeating in clocks for clocks in subchain.clocks.values())
+        if len(targets) > 1 or not throughout or any(map(_has_jumps, others.values())):
             raise NoFormula("the sum over the periods has no formula")
-        each = others | {repeating: Deterministic((PERIOD + 1) * length)}
-        later = ConcurrentActivities(
-            subchain, each, occupancy, again[0].target or 0, PERIOD * length
-        )
-        reached, ratio = (
-            _plain(sympy.Add(*(k.weight * value_at(r.probabilities[k.source], due) for k in again)))
-            for r, due in ((kernel, length), (later, (PERIOD + 1) * length))
-        )
-        if any(repeating not in clocks for clocks in subchain.clocks.values()):
-            raise NoFormula("the sum over the periods has no formula")
+        begin, end = PERIOD * length, (PERIOD + 1) * length
+        each = others | {repeating: Deterministic(end)}
+        later = _Activities(subchain, each, occupancy, targets.pop() or 0, begin)
+        reached, ratio = kernel.restarts(length), later.restarts(end)
         typical, intervals = later.period(discount, argument), _Intervals(length, ratio, others)
         sojourn = {node: intervals.total(time) for node, time in typical.sojourn.items()}
-        end = {key: intervals.total(probability) for key, probability in typical.end.items()}
-        whole = whole.plus(weight * reached, RegenerationPeriod(sojourn, end))
+        ends = {key: intervals.total(probability) for key, probability in typical.end.items()}
+        whole = whole.plus(weight * reached, RegenerationPeriod(sojourn, ends))
     return whole
 
 
@@ -216,7 +219,10 @@ class _Intervals(NamedTuple):
     laws: Mapping[str, Law]
 
     def total(self, term: Expr) -> Expr:
-        parts = (part.as_independent(PERIOD, as_Add=False) for part in expanded_terms(_plain(term)))
+        parts = (
+            part.as_independent(PERIOD, as_Add=False)
+            for part in expanded_terms(_factored_exponents(term))
+        )
         return sympy.Add(*(factor * self._sum(rest) for factor, rest in parts if factor != 0))
 
     def _sum(self, term: Expr) -> Expr:
@@ -225,7 +231,7 @@ class _Intervals(NamedTuple):
             integrand, limits = term.function, term.limits[0]
             if all(sympy.expand(a - b) == 0 for a, b in zip(limits, span, strict=True)):
                 return self._from_the_second(integrand)
-        earlier = _plain(term.subs(PERIOD, PERIOD - 1))
+        earlier = _factored_exponents(term.subs(PERIOD, PERIOD - 1))
         if sympy.count_ops(earlier) < sympy.count_ops(term):  # so that like sums cancel
             return (self._sum(earlier) - earlier.subs(PERIOD, 1)) / self.ratio
         return Series.of(self.ratio ** (PERIOD - 1) * term, PERIOD, 1)
@@ -243,7 +249,7 @@ class _Intervals(NamedTuple):
         return integral(integrand, self.length, S.Infinity)
 
 
-def _time(piece: Piece, running: Mapping[str, Law], argument: Callable[[Expr], Expr]) -> Expr:
+def _sojourn(piece: Piece, running: Mapping[str, Law], argument: Callable[[Expr], Expr]) -> Expr:
     """The integral of a piece, times the survival of the clocks."""
     (low, high, value), laws = piece, list(running.values())
     if len(laws) == 1 and high == S.Infinity:
@@ -252,9 +258,9 @@ def _time(piece: Piece, running: Mapping[str, Law], argument: Callable[[Expr], E
             return sympy.Add(*(factor * clock.tail(argument(s), n) for factor, s, n in parts))
         if not value.has(AGE) and laws[0].support()[1] == S.Infinity:  # in terms of the mean
             whole, early = (Piece(S.Zero, end, value) for end in (high, low))
-            return _time(whole, running, argument) - _time(early, running, argument)
+            return _sojourn(whole, running, argument) - _sojourn(early, running, argument)
     pieces = products([[piece], *map(survival_pieces, laws)])
-    return sympy.Add(*(_linear(value, low, high) for low, high, value in pieces))
+    return sympy.Add(*(_factored_integral(value, low, high) for low, high, value in pieces))
 
 
 def _ending(
@@ -267,32 +273,32 @@ def _ending(
     ):
         if not value.has(AGE):
             terms.append(
-                value * (_not_before(law, low) - (0 if high == support[1] else survival(law, high)))
+                value * (_at_least(law, low) - (0 if high == support[1] else survival(law, high)))
             )
         elif (low, high) == support and (parts := coefficients(value)):
             terms += [factor * moment(law, argument(s), n) for factor, s, n in parts]
         else:
-            terms.append(_linear(value * law.density(AGE), low, high))
+            terms.append(_factored_integral(value * law.density(AGE), low, high))
     return sympy.Add(*terms)
 
 
-def _linear(integrand: Expr, low: Expr, high: Expr) -> Expr:
+def _factored_integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
     """The integral with its constant factor outside, so that equal integrals look alike."""
     factor, rest = integrand.as_independent(AGE, as_Add=False)
     return factor * integral(rest, low, high)
 
 
-def _not_before(law: Law, age: Expr) -> Expr:
+def _at_least(law: Law, age: Expr) -> Expr:
     return S.One if age == law.support()[0] else survival(law, age)
 
 
-def _nested(inner: Expr) -> Expr:
+def _as_function_of_age(inner: Expr) -> Expr:
     """An integral up to a later age, as a function of that age."""
     free = next((dummy for dummy in _EARLIER if not inner.has(dummy)), Dummy("v"))
     return inner.xreplace({AGE: free}).xreplace({_LATER: AGE})
 
 
-def _plain(expr: Expr) -> Expr:
+def _factored_exponents(expr: Expr) -> Expr:
     """With each exponent factored, so that the index of the interval cancels where it can."""
     return rewritten(expr, sympy.exp, lambda part: sympy.exp(sympy.factor(part.args[0])))
 

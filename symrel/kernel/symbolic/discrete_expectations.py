@@ -5,13 +5,17 @@ exp(-s*t), the k-th ordinary step has the n-th derivative of u**k at u = 1 - s.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
-from sympy import Expr, S, count_ops
+from sympy import Expr, Poly, S, Symbol, count_ops
 
+from symrel.algebra.graphs import reach
+from symrel.algebra.partial_fractions import Pole
 from symrel.algebra.rational_functions import Ratio, Ring, lowest_terms
 from symrel.algebra.zero_testing import equal
 from symrel.kernel.overlap import fixed_time
+from symrel.kernel.state_space import Chain, Transition
 from symrel.kernel.subordinated import Link, RegenerationPeriod, SubordinatedChain
 from symrel.kernel.symbolic.expectations import generating
 from symrel.laws.deterministic import HIGHEST_POWER
@@ -65,7 +69,7 @@ def step_by_step(
     ((name, law),) = nodes[subchain.entry].items()
     if (masses := _masses(law)) is None:
         return None
-    links = [link for link in subchain.links if link.ends is None]
+    links = subchain.rates()
     ring = Ring([discount, *masses.values(), *(link.weight for link in links)], max_terms)
     factor, zeros = ring.ratio(1 + discount) ** -1, dict.fromkeys(nodes, ring.ratio(0))
     now, before = zeros | {subchain.entry: factor}, zeros
@@ -100,3 +104,56 @@ def _after_a_step(now: dict[int, Ratio], links: list[Link[Expr]], ring: Ring) ->
         if link.target is not None:
             later[link.target] += mass
     return later
+
+
+def depends_on_a_remainder(
+    chain: Chain, subchain: SubordinatedChain[Expr], found: dict[int, list[Pole]], root: Symbol
+) -> bool:
+    """Whether an open number of steps ends amid a periodic chain, which then keeps its phase.
+
+    Some numbers make the embedded chain reducible, and a formula would hide that by cancelling.
+    """
+    (law,) = subchain.clocks[subchain.entry].values()
+    times = [fixed_time(part) for _, part in law.components()]
+    targets = {arc.target for node in subchain.clocks for arc in chain.endings[node]}
+    if len(targets) == len({chain.states[node] for node in targets}):
+        return False
+    factors = {pole.factor for each in found.values() for pole in each if pole.root != 0}
+    shifted = (Poly(f, root).shift(-1) for f in factors if f.free_symbols == {root})
+    periodic = any(poly.monic().retract().is_cyclotomic for poly in shifted)
+    if None in times:
+        return periodic and _may_become_reducible(chain)
+    return periodic and any(time is not None and not time.is_number for time in times)
+
+
+@lru_cache(maxsize=1)  # each period of a chain asks
+def _may_become_reducible(chain: Chain) -> bool:
+    """Whether some fixed number of steps gives the embedded chain more closed classes.
+
+    If none does, no distribution does, and a general formula holds for all of them.
+    """
+    if len({name for clocks in chain.clocks for name in clocks}) > 1:
+        return True  # their combinations are too many to try
+    longest = 2 * max(len(chain.during(entry)) for entry in chain.regenerative_nodes)
+    generic = _closed_classes(chain, None)
+    return any(_closed_classes(chain, steps) > generic for steps in range(2, longest + 2))
+
+
+def _closed_classes(chain: Chain, steps: int | None) -> int:
+    """Their number in the embedded chain, if its clock takes so many steps, or else any number."""
+
+    def arcs(node: int, age: int) -> list[Transition]:
+        if steps is None or not chain.clocks[node]:
+            return chain.leaving(node)
+        return chain.endings[node] if age + 1 == steps else chain.transitions[node]
+
+    def older(place: tuple[int, int]) -> Iterator[tuple[int, int]]:
+        age = place[1] + bool(steps and chain.clocks[place[0]])
+        return ((arc.target, age) for arc in arcs(*place) if arc.kept)
+
+    following = {
+        entry: {a.target for at in reach([(entry, 0)], older) for a in arcs(*at) if not a.kept}
+        for entry in (*chain.regenerative_nodes, *chain.terminal)
+    }
+    reached = {entry: frozenset(reach([entry], following.__getitem__)) for entry in following}
+    return len({nodes for nodes in reached.values() if all(reached[n] == nodes for n in nodes)})

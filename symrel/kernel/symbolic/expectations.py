@@ -12,7 +12,7 @@ from symrel.algebra.zero_testing import equal
 from symrel.errors import ModelError, NoFormula
 from symrel.kernel.overlap import fixed_time
 from symrel.kernel.symbolic.piecewise import AGE, Piece, over_pieces, survival_pieces
-from symrel.kernel.symbolic.proportional_hazards import pool_of
+from symrel.kernel.symbolic.proportional_hazards import minimum_of
 from symrel.laws import evaluated
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
@@ -37,7 +37,7 @@ def scenarios(
 def ties(laws: Mapping[str, Law]) -> Iterator[Law]:
     """The laws that have an atom at the fixed time of another."""
     pairs = itertools.permutations(laws.values(), 2)
-    return (law for one, law in pairs if (t := fixed_time(one)) is not None and law.has_atom(t))
+    return (law for other, law in pairs if (t := fixed_time(other)) is not None and law.has_atom(t))
 
 
 def outlast(laws: Mapping[str, Law], rivals: Container[str], name: str) -> Expr:
@@ -56,7 +56,7 @@ def outlast(laws: Mapping[str, Law], rivals: Container[str], name: str) -> Expr:
     return sympy.Mul(*(of(rival) for rival in names if rival in rivals and rival != name))
 
 
-def races(
+def integrable_scenarios(
     laws: Mapping[str, Law], *, allow_ties: bool = False
 ) -> Iterator[tuple[Expr, dict[str, Law]]]:
     """The scenarios, with laws that are all formulas or all numbers, as an integral needs them."""
@@ -156,8 +156,8 @@ class Clock:
         """E[T**order * exp(-s*T)], over the cases in which this activity is the first to end."""
         if len(self.laws) == 1:
             return moment(self.laws[name], s, order)
-        ways = races(self.laws)
-        return sympy.Add(*(w * Clock(laws)._plain_ending(name, s, order) for w, laws in ways))
+        cases = integrable_scenarios(self.laws)
+        return sympy.Add(*(w * Clock(laws)._plain_ending(name, s, order) for w, laws in cases))
 
     def ended(self, name: str, value: Expr, by: Expr) -> Expr:
         """E[value at the age T], over the cases in which this activity is first, by a time."""
@@ -167,23 +167,25 @@ class Clock:
             if (time := fixed_time(law)) is not None:
                 due = 1 if by == S.Infinity else sympy.Piecewise((1, by >= time), (0, True))
                 return value.subs(AGE, time) * outlast(laws, laws, name) * due
-            if value == 1 and (pool := pool_of([law, *rivals])):
+            if value == 1 and (minimum := minimum_of([law, *rivals])):
                 random = (x for x in (law, *rivals) if fixed_time(x) is None)
-                last = sympy.Min(by, pool.limit)
+                last = sympy.Min(by, minimum.limit)
                 alive = [S.Zero] if last == S.Infinity else [survival(x, last) for x in random]
-                return pool.probability * (1 - sympy.Mul(*alive))
+                return minimum.probability * (1 - sympy.Mul(*alive))
             own = [Piece(*law.support(), value * law.density(AGE))]
             return over_pieces([own, *map(survival_pieces, rivals), [Piece(S.Zero, by, S.One)]])
 
         if len(self.laws) == 1:
             return _mixed(self.laws[name], lambda law: of_plain({name: law}))
-        return sympy.Add(*(weight * of_plain(laws) for weight, laws in races(self.laws)))
+        return sympy.Add(
+            *(weight * of_plain(laws) for weight, laws in integrable_scenarios(self.laws))
+        )
 
     def _plain_ending(self, name: str, s: Expr, order: int) -> Expr:
         law, rivals = self.laws[name], [key for key in self.laws if key != name]
         if (s != 0 or order) and fixed_time(law) is None:
-            pool = pool_of([law, *(self.laws[key] for key in rivals)])
-            if pool and (closed := pool.ending(s, order)) is not None:
+            minimum = minimum_of([law, *(self.laws[key] for key in rivals)])
+            if minimum and (closed := minimum.ending(s, order)) is not None:
                 return closed
         found = self.ended(name, AGE**order * sympy.exp(-s * AGE), S.Infinity)
         random = [key for key, x in self.laws.items() if fixed_time(x) is None]
@@ -195,8 +197,8 @@ class Clock:
 
     def _tail(self, s: Expr, order: int) -> Expr:
         if len(self.laws) > 1:
-            ways = races(self.laws)
-            return sympy.Add(*(w * _plain_tail([*laws.values()], s, order) for w, laws in ways))
+            cases = integrable_scenarios(self.laws)
+            return sympy.Add(*(w * _plain_tail([*laws.values()], s, order) for w, laws in cases))
         (law,) = self.laws.values()
         if s == 0:
             return moment(law, s, order + 1) / (order + 1)
@@ -205,11 +207,11 @@ class Clock:
 
 
 def _plain_tail(laws: list[Law], s: Expr, order: int) -> Expr:
-    pool = pool_of(laws)
-    if pool and pool.limit == S.Infinity and pool.first.moment(s, order + 1) is not None:
-        return Clock({"": pool.first}).tail(s, order)
-    cut = pool and pool.limit != S.Infinity and s == 0
-    if pool and cut and (closed := pool.first.tail_by(order, pool.limit)) is not None:
+    minimum = minimum_of(laws)
+    if minimum and minimum.limit == S.Infinity and minimum.law.moment(s, order + 1) is not None:
+        return Clock({"": minimum.law}).tail(s, order)
+    cut = minimum and minimum.limit != S.Infinity and s == 0
+    if minimum and cut and (closed := minimum.law.tail_by(order, minimum.limit)) is not None:
         return closed
     weight = [Piece(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
     return over_pieces([weight, *map(survival_pieces, laws)])

@@ -1,4 +1,4 @@
-"""Piecewise functions of a clock's age, and their integrals."""
+"""Piecewise functions of a clock's age, and expolynomials: sums of terms c * t**n * exp(-s*t)."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from symrel.laws.uniform import power_integral
 from symrel.text.expressions import sign_of
 
 AGE = sympy.Dummy("u")
+PERIOD = sympy.Dummy("k", positive=True, integer=True)  # how often a fixed time has started again
 
 
 class Piece(NamedTuple):
@@ -60,27 +61,80 @@ def value_at(pieces: list[Piece], age: Expr, *, open_below: bool = False) -> Exp
 
 def integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
     """Elementary for a polynomial times exp(-s*t) on a finite range, else left as an integral."""
-    decays = [factor for factor in sympy.Mul.make_args(integrand) if factor.func is sympy.exp]
-    s = -sympy.Add(*(operands(decay)[0] for decay in decays)).diff(AGE)
-    rest = (integrand / sympy.Mul(*decays)) * sympy.Mul(*decays).subs(AGE, 0)
+    decay, exponent = _decay(integrand)
+    s, rest = -exponent.diff(AGE), integrand / decay * decay.subs(AGE, 0)
     if high == S.Infinity or s.has(AGE) or not rest.is_polynomial(AGE):
         return Integral(integrand, (AGE, low, high))
     terms = sympy.Poly(rest, AGE).terms()
     return sympy.Add(*(c * power_integral(s, order, low, high) for (order,), c in terms))
 
 
-def _order(one: Expr, other: Expr) -> int | None:
+def coefficients(value: Expr) -> list[tuple[Expr, Expr, int]] | None:
+    """A sum of terms factor * AGE**n * exp(-s*AGE) as (factor, s, n), or else None."""
+    found = []
+    for term in expanded_terms(value):
+        decay, exponent = _decay(term)
+        s, (factor, n) = -exponent.diff(AGE), (term / decay).as_coeff_exponent(AGE)
+        if s.has(AGE) or factor.has(AGE) or not (n.is_Integer and n >= 0):
+            return None
+        found.append((factor * decay.subs(AGE, 0), s, int(n)))
+    return found
+
+
+def expanded_terms(expr: Expr) -> Iterator[Expr]:
+    """The terms of an expression, expanded in the age and the period only."""
+    if not expr.has(AGE, PERIOD):
+        yield expr
+    elif expr.is_Add:
+        yield from (term for part in operands(expr) for term in expanded_terms(part))
+    elif isinstance(expr, sympy.Mul):
+        yield from _distributed(*expr.as_two_terms())
+    elif isinstance(expr, sympy.Pow) and expr.base.is_Add and expr.exp.is_Integer and expr.exp > 1:
+        yield from _distributed(expr.base, expr.base ** (expr.exp - 1))
+    else:
+        yield expr
+
+
+def _distributed(left: Expr, right: Expr) -> Iterator[Expr]:
+    return (a * b for a in expanded_terms(left) for b in expanded_terms(right))
+
+
+def merged(expr: Expr) -> Expr:
+    """The expression with the exponentials of each term merged into one."""
+
+    def joined(term: Expr) -> Expr:
+        decay, exponent = _decay(term)
+        return term / decay * sympy.exp(sympy.expand_mul(exponent))
+
+    return sympy.Add(*map(joined, expanded_terms(expr))) if expr.has(AGE) else expr
+
+
+def _decay(term: Expr) -> tuple[Expr, Expr]:
+    """The product of the exponential factors of a term, and its exponent."""
+    factors = [factor for factor in sympy.Mul.make_args(term) if factor.func is sympy.exp]
+    return sympy.Mul(*factors), sympy.Add(*(operands(factor)[0] for factor in factors))
+
+
+def _order(first: Expr, second: Expr) -> int | None:
     """The sign of the difference of two ages, where it is certain. Zero is the earliest."""
-    if one == other:
+    if first == second:
         return 0
-    if one == 0 or other == S.Infinity:
+    if first == 0 or second == S.Infinity:
         return -1
-    return 1 if other == 0 or one == S.Infinity else sign_of(sympy.expand(one - other))
+    return 1 if second == 0 or first == S.Infinity else sign_of(sympy.expand(first - second))
 
 
-def _later(one: Expr, other: Expr) -> Expr:
-    return sympy.Max(one, other) if (sign := _order(one, other)) is None else (one, other)[sign < 0]
+def _later(first: Expr, second: Expr) -> Expr:
+    return (
+        sympy.Max(first, second)
+        if (sign := _order(first, second)) is None
+        else (first, second)[sign < 0]
+    )
 
 
-def _earlier(one: Expr, other: Expr) -> Expr:
-    return sympy.Min(one, other) if (sign := _order(one, other)) is None else (one, other)[sign > 0]
+def _earlier(first: Expr, second: Expr) -> Expr:
+    return (
+        sympy.Min(first, second)
+        if (sign := _order(first, second)) is None
+        else (first, second)[sign > 0]
+    )

@@ -70,26 +70,28 @@ class Kernel:
     def earned(self, entry: int, reward: Reward) -> Expr:
         return self._earned(self._period(entry, S.Zero), reward)
 
-    def at_once(self, entry: int, reward: Reward) -> Expr:
+    def first_step(self, entry: int, reward: Reward) -> Expr:
         """The expected reward of the first step, in discrete time."""
         return self._earned(self._transformed(entry, S.Zero), reward)
 
     def _earned(self, period: RegenerationPeriod[Expr], reward: Reward) -> Expr:
-        rates, lumps = reward.per_time, reward.per_end
+        rates, impulses = reward.per_time, reward.per_end
         if period.length is not None and not self.discrete:  # its times and ends have known sums
             per_time = {rates.get(node, S.Zero) for node in period.sojourn}
-            per_end = {lumps.get(key, S.Zero) for key in period.end}
+            per_end = {impulses.get(key, S.Zero) for key in period.end}
             if len(per_time) == len(per_end) == 1:
                 return self._simplify([per_time.pop() * period.length, per_end.pop()])
         over_time = (time * rates[node] for node, time in period.sojourn.items() if node in rates)
-        at_ends = (p * lumps[key] for key, p in period.end.items() if key in lumps)
+        at_ends = (p * impulses[key] for key, p in period.end.items() if key in impulses)
         return self._simplify([*over_time, *at_ends])
 
-    def presence(self, entry: int, within: Container[int], t: Expr) -> Expr:
-        """The local kernel: the probability of these nodes at time t, with no regeneration yet."""
+    def local_kernel(self, entry: int, within: Container[int], t: Expr) -> Expr:
+        """E(t): the probability of these nodes at time t, with no regeneration yet."""
         if self.discrete and not self.chain.clocks[entry]:
             return self._self_loop(entry) ** t if entry in within else S.Zero
-        probabilities = (p for node, p in self._source.presence(entry, t).items() if node in within)
+        probabilities = (
+            p for node, p in self._source.local_kernel(entry, t).items() if node in within
+        )
         return self._shorter(sympy.Add(*probabilities))
 
     def distribution(self, passage: Passage, t: Expr) -> Expr:
@@ -98,19 +100,23 @@ class Kernel:
         if self.discrete and not self.chain.clocks[entry]:
             return self.probability(passage) * (1 - self._self_loop(entry) ** (t + 1))
         if not self.chain.clocks[entry]:
-            return self.probability(passage) * (1 - self.presence(entry, {entry}, t))
+            return self.probability(passage) * (1 - self.local_kernel(entry, {entry}, t))
         clock = Clock(self.chain.clocks[entry])
-        there = self._shorter(self._source.in_time(entry, AGE).get(last, S.Zero))
+        occupied = self._shorter(self._source.in_time(entry, AGE).get(last, S.Zero))
         arcs, endings = self._arcs(passage)
         rate = sympy.Add(*(arc.weight for arc in arcs))
         if self.discrete:
             (law,), k = clock.laws.values(), sympy.Dummy("k")
             final = sympy.Add(*(arc.weight for arc in endings))
-            begun, going = survival(law, k), survival(law, k + 1)
-            step = self._simplify([final]) * (begun - going) + self._simplify([rate]) * going
-            return sympy.Sum(there.subs(AGE, k) * step, (k, 0, t))
-        early = Integral(rate * there * clock.running(AGE), (AGE, 0, t)) if arcs else S.Zero
-        return early + sympy.Add(*(a.weight * clock.ended(str(a.ends), there, t) for a in endings))
+            begun, unfinished = survival(law, k), survival(law, k + 1)
+            step = (
+                self._simplify([final]) * (begun - unfinished) + self._simplify([rate]) * unfinished
+            )
+            return sympy.Sum(occupied.subs(AGE, k) * step, (k, 0, t))
+        early = Integral(rate * occupied * clock.running(AGE), (AGE, 0, t)) if arcs else S.Zero
+        return early + sympy.Add(
+            *(a.weight * clock.ended(str(a.ends), occupied, t) for a in endings)
+        )
 
     def _shorter(self, expr: Expr) -> Expr:
         return min(expr, lowest_terms(expr, self.max_terms), key=sympy.count_ops)
@@ -140,16 +146,15 @@ class Kernel:
             [arc for arc in table[passage.last] if arc.target == passage.target]
             for table in (self.chain.transitions, self.chain.endings)
         )
-        # A transition that keeps the clocks counts only where no other leads there: the papers
+        # A transition that keeps the clocks counts only where no other leads occupied: the papers
         # list it as the probability of entering the non-regenerative state.
         renewing = [arc for arc in arcs if not arc.kept]
         return renewing if renewing or endings else arcs, endings
 
     def _weight(self, passage: Passage, period: RegenerationPeriod[Expr]) -> Expr:
         last, (arcs, endings) = passage.last, self._arcs(passage)
-        early = (period.sojourn.get(last, 0) * arc.weight for arc in arcs)
-        due = (period.end.get((last, str(arc.ends)), 0) * arc.weight for arc in endings)
-        return self._simplify([*early, *due])
+        reached = arcs + endings if last in period.sojourn else []
+        return self._simplify(period.exposure(last, arc) * arc.weight for arc in reached)
 
     def _simplify(self, terms: Iterable[Expr]) -> Expr:
         total = sympy.Add(*terms)
