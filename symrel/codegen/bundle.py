@@ -1,9 +1,9 @@
-"""Makes a generated module stand alone, by copying the definitions it needs from the runtime."""
+"""Gives generated code its runtime: by linking to the package, or by copying what it needs."""
 
 import ast
 import re
 import sys
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cache
 from graphlib import TopologicalSorter
 from importlib import resources
@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 from symrel.algebra.graphs import reach
 from symrel.codegen.pruning import without_branches
+from symrel.program.interpreter import runtime_names
 
+MODULE_NAME = "symrel_generated"
 _PACKAGE = "symrel.runtime"
-_IMPORT = re.compile(r"\n((?:from (?!symrel)\S+ )?import (?:\([^)]*\)|.*))")
+_IMPORT = re.compile(r"\n((?:from (?!symrel|__)\S+ )?import (?:\([^)]*\)|.*))")
 _HEADING = f"""# {"=" * 98}
 # The model ends here. The rest is the part of symrel's numerical runtime that it uses.
 # {"=" * 98}"""
-_SCOPES = (ast.FunctionDef, ast.Lambda)
 
 
 class Import(NamedTuple):
@@ -31,6 +32,14 @@ class Definition(NamedTuple):
     text: str
     needs: frozenset[str]
     imports: frozenset[Import]
+
+
+def linked(source: str, given: Mapping[str, object]) -> dict[str, object]:
+    """What the source defines, when it finds the runtime itself and the `given` names in place."""
+    runtime = {private(name): held for name, held in runtime_names().items()}
+    names = {"__name__": MODULE_NAME, **runtime, **given}
+    exec(compile(source, "<symrel>", "exec"), names)
+    return names
 
 
 def bundled(source: str, unreachable: Set[str]) -> str:
@@ -106,8 +115,7 @@ def _copied(text: str, tree: ast.Module) -> Iterator[tuple[str, Definition]]:
             names[name] = private(entry.member)
     lines = text.encode().splitlines()  # the columns of a syntax tree count bytes
     for node in tree.body:
-        own = _defined(node)
-        uses = sorted(_globals(node, lines, frozenset()), reverse=True)
+        uses = sorted(_names_in(node, lines), reverse=True)
         for row, column, name in uses:
             if name in names:
                 line = lines[row - 1]
@@ -116,12 +124,13 @@ def _copied(text: str, tree: ast.Module) -> Iterator[tuple[str, Definition]]:
         while first > 1 and lines[first - 2].startswith(b"#"):  # the comment above it
             first -= 1
         used = {name for _, _, name in uses}
+        copy = b"\n".join(lines[first - 1 : node.end_lineno]).decode()
         definition = Definition(
-            b"\n".join(lines[first - 1 : node.end_lineno]).decode(),
+            copy.replace('TypeVar("', 'TypeVar("_'),
             frozenset(names[name] for name in used & names.keys()),
             frozenset(imports[name] for name in used & imports.keys() - names.keys()),
         )
-        yield from ((names[name], definition) for name in own)
+        yield from ((names[name], definition) for name in _defined(node))
 
 
 def _defined(node: ast.stmt) -> list[str]:
@@ -133,47 +142,13 @@ def _defined(node: ast.stmt) -> list[str]:
     return []
 
 
-def _names_at(node: ast.AST, lines: list[bytes], *, typed: bool) -> Iterator[tuple[int, int, str]]:
-    """The row, column and text of the names in the node itself, in a quoted type too."""
-    if isinstance(node, ast.Name):
-        yield node.lineno, node.col_offset, node.id
-    elif isinstance(node, ast.FunctionDef | ast.ClassDef) and node.col_offset == 0:
+def _names_in(node: ast.stmt, lines: list[bytes]) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of each name in a definition, its own included."""
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
         yield node.lineno, lines[node.lineno - 1].index(b" ") + 1, node.name
-    elif typed and isinstance(node, ast.Constant) and isinstance(node.value, str):
-        for word in re.finditer(r"(?<![\w.])\w+", node.value):
-            yield node.lineno, node.col_offset + 1 + word.start(), word[0]
-
-
-def _globals(
-    node: ast.AST, lines: list[bytes], hidden: frozenset[str], *, typed: bool = False
-) -> Iterator[tuple[int, int, str]]:
-    """The row, column and text of each name within the node that may be global."""
-    if not (isinstance(node, ast.Name) and node.id in hidden):
-        yield from _names_at(node, lines, typed=typed)
-    if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("TypeVar", "cast"):
-        typed = True
-    elif isinstance(node, ast.Subscript) and getattr(node.value, "id", "") == "Literal":
-        typed = False
-    for field, held in ast.iter_fields(node):
-        inner = hidden | _locals(node) if field == "body" and isinstance(node, _SCOPES) else hidden
-        for child in held if isinstance(held, list) else [held]:
-            is_member = field in ("target", "targets") and getattr(node, "col_offset", 0) > 0
-            if isinstance(child, ast.AST) and not (is_member and isinstance(child, ast.Name)):
-                is_type = typed or field in ("annotation", "returns")
-                yield from _globals(child, lines, inner, typed=is_type)
-
-
-def _locals(function: ast.FunctionDef | ast.Lambda) -> set[str]:
-    """What a function binds, in its comprehensions and inner functions too."""
-    found = set()
-    for node in ast.walk(function):
-        if isinstance(node, ast.arg):
-            found.add(node.arg)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            found.add(node.id)
-        elif isinstance(node, ast.FunctionDef) and node is not function:
-            found.add(node.name)
-    return found
+    for part in ast.walk(node):
+        if isinstance(part, ast.Name):
+            yield part.lineno, part.col_offset, part.id
 
 
 def _imports(tree: ast.Module) -> dict[str, Import]:

@@ -35,9 +35,9 @@ _METHODS = {
     "concurrent_activities": "Radau collocation for the concurrent activities",
     "transient": "a transient solution over one period",
 }
-_BY_MARKS = (
-    "Marks fall at a tiny rate: a power of two, which causes no rounding, over the MTSF. To all "
-    "digits, the mean time from the first mark to the failure at T is that rate * E[T**2] / 2."
+_VARIANCE_METHOD = (
+    "From an auxiliary Poisson process, whose tiny rate is a power of two over the MTSF: to all "
+    "digits, the mean time from its first event to the failure at T is that rate * E[T**2] / 2."
 )
 _COSTLY = {"many_transitions", "concurrent_activities", "over_stages", "minimal_repairs"}
 
@@ -61,7 +61,7 @@ class Notes:
             if not others and function.offer.is_long_run and name not in solution.formulas:
                 self._describe(function, name)
             elif name == VARIANCE:
-                self.lines[function.name] = filled(_BY_MARKS).splitlines()
+                self.lines[function.name] = filled(_VARIANCE_METHOD).splitlines()
         uses = Counter(step for steps in self._derived.values() for step in steps)
         for name, texts in self._derived.items():
             self.lines[name] = _packed(step for step in texts if uses[step] == 1)

@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Container, Mapping
 from contextlib import suppress
-from typing import NamedTuple, cast
+from typing import Literal, NamedTuple, cast
 
 import sympy
 from flint import fmpz_mpoly
@@ -34,6 +34,9 @@ _HINTS = {"np.log1p": "logarithm", "np.power": "power", "_gamma": "gamma", "np.f
 _DIFFERENCE = Function("")  # prints as brackets, and keeps sympy from multiplying it out
 
 
+Sign = Literal["any", "nonnegative", "positive"]
+
+
 class Formula(NamedTuple):
     """The body of a function. Its last statement has the result."""
 
@@ -47,6 +50,16 @@ class _Check(NamedTuple):
     value: Expr
     relation: str = ""
     message: str = ""
+
+    def statement(self, texts: Mapping[Expr, Expr]) -> Statement:
+        """The call that makes it. A difference of two terms is written as their comparison."""
+        value = self.value.xreplace(texts)
+        message = quoted(self.message or f"This formula needs a positive {_code(value)}.")
+        left, right = _code(value), "0"
+        if value.func == _DIFFERENCE and len(terms := sympy.Add.make_args(value.args[0])) == 2:
+            plus, minus = sorted(terms, key=lambda term: term.could_extract_minus_sign())
+            left, right = _code(plus), re.sub(r"^np.float64\(([^(]*)\)$", r"\1", _code(-minus))
+        return Statement(None, f"_require({left} {self.relation} {right}, {message})")
 
 
 def formula_of(plan: Plan, body: Body) -> Formula | None:
@@ -106,11 +119,14 @@ class _Writer:
         sizes = self._sizes | dict.fromkeys(inputs.values(), Magnitude(*RANGE))
         return magnitude(expr.xreplace(inputs), sizes)
 
-    def _atom(self, definition: Expr, size: Magnitude, hint: str, *, signed: bool = False) -> Ratio:
+    def _atom(self, definition: Expr, size: Magnitude, hint: str, sign: Sign) -> Ratio:
         if definition not in self._atoms:
-            name, sign = f"_{len(self._atoms):03}", "real" if signed else "positive"
-            atom = self._atoms[definition] = Symbol(name, **{sign: True})
+            # For sympy an atom that may be zero is positive too, so that sums of them have a sign.
+            assumption = "real" if sign == "any" else "positive"
+            atom = self._atoms[definition] = Symbol(f"_{len(self._atoms):03}", **{assumption: True})
             self._sizes[atom], self._hints[atom] = size, hint
+        if sign == "positive":
+            self._positive.add(self._atoms[definition])
         return self._ring.ratio(self._atoms[definition])
 
     def _kept(self, expr: Expr, hint: str = "") -> Ratio:
@@ -118,7 +134,8 @@ class _Writer:
             return self._ring.ratio(expr)
         if expr.is_negative:  # an exponent keeps its sign in view
             return self._ring.ratio(-1) * self._kept(-expr, hint)
-        return self._atom(expr, self._size(expr), hint, signed=not expr.is_positive)
+        sign: Sign = "nonnegative" if expr.is_positive else "any"
+        return self._atom(expr, self._size(expr), hint, sign)
 
     def _ratio(self, step: Value) -> Ratio:
         first = step.args[0]
@@ -127,28 +144,14 @@ class _Writer:
                 sign = "positive" if first in self._plan.nonnegative else "real"
                 return self._ring.ratio(Symbol(self._plan.keywords[first], **{sign: True}))
             case "constant" if not binary_form(first)[1]:
-                number = binary_form(first)[0]
-                if first.is_Rational and len(str(first)) <= _LONGEST_REPEATED:
-                    return self._ring.ratio(first)
-                # A product of Python's own floats would leave their range unnoticed.
-                text = (
-                    repr(number)
-                    if _LEAST_BARE < number < 1 / _LEAST_BARE
-                    else f"np.float64({number!r})"
-                )
-                size = Magnitude(abs(number), abs(number))
-                ratio = self._atom(Symbol(text), size, "constant", signed=number < 0)
-                self._positive |= {ratio.expression()} if number > 0 else set()
-                return ratio
+                return self._constant(first)
             case "+" | "-" | "*" | "/":
                 return self._arithmetic(step)
             case "power":
                 base, exponent = map(self._of, step.args)
-                size = (
-                    self._size(base).through(lambda x: x ** float(exponent))
-                    if exponent.is_Rational
-                    else UNKNOWN
-                )
+                size = UNKNOWN
+                if exponent.is_Rational:
+                    size = self._size(base).through(lambda x: x ** float(exponent))
                 return self._applied("np.power", [base, exponent], size, positive=base.is_positive)
             case "pivot":
                 return self._done[first]
@@ -157,6 +160,15 @@ class _Writer:
             case "call":
                 return self._call(*step.args)
         raise NoFormula(f"the step {step.op} needs the runtime")
+
+    def _constant(self, exact: Expr) -> Ratio:
+        if exact.is_Rational and len(str(exact)) <= _LONGEST_REPEATED:
+            return self._ring.ratio(exact)
+        number = binary_form(exact)[0]
+        # A product of Python's own floats would leave their range unnoticed.
+        text = repr(number) if _LEAST_BARE < number < 1 / _LEAST_BARE else f"np.float64({number!r})"
+        size = Magnitude(abs(number), abs(number))
+        return self._atom(Symbol(text), size, "constant", "positive" if number > 0 else "any")
 
     def _arithmetic(self, step: Value) -> Ratio:
         ratio: Ratio = ARITHMETIC[step.op](*map(self._done.__getitem__, step.args))
@@ -167,7 +179,7 @@ class _Writer:
         left, right = map(self._of, step.args)
         size = total([self._size(side) for side in (left, right)], cancels=True)
         difference = _DIFFERENCE(ARITHMETIC[step.op](left, right))
-        return self._atom(difference, size, "difference", signed=True)
+        return self._atom(difference, size, "difference", "any")
 
     def _without_complements(self, polynomial: fmpz_mpoly) -> fmpz_mpoly:
         """With p*x + (1 - p)*x written as x."""
@@ -188,7 +200,7 @@ class _Writer:
         message = message.replace(f": it is {expr}.", ".") if expr.is_Symbol else message
         if slack is None:
             size = self._size(expr)._replace(vanishes=False)
-            ratio = ratio if expr.is_positive else self._atom(expr, size, "checked")
+            ratio = ratio if expr.is_positive else self._atom(expr, size, "checked", "positive")
             self._checks.append(_Check(ratio.expression(), ">", message))
             self._positive.add(ratio.expression())
         elif not expr.is_nonnegative:
@@ -204,16 +216,15 @@ class _Writer:
 
     def _not_negative(self, expr: Expr, scale: Expr, message: str) -> Ratio:
         if scale == expr:  # nothing is subtracted, so rounding cannot change the sign
-            atom = self._atom(expr, self._size(expr), "checked")
+            atom = self._atom(expr, self._size(expr), "checked", "nonnegative")
             self._checks.append(_Check(atom.expression(), ">=", message))
             return atom
         definition = self._needed([expr]).get(expr, expr)
         bare = cast(Expr, definition.args[0]) if definition.func == _DIFFERENCE else expr
         call, other = Function("_not_negative")(bare, scale, Symbol(quoted(message))), 1 - bare
         is_complement = other.is_Symbol and other not in self._hints
-        atom = self._atom(
-            call, self._size(expr), f"one_minus_{other}" if is_complement else "checked"
-        )
+        hint = f"one_minus_{other}" if is_complement else "checked"
+        atom = self._atom(call, self._size(expr), hint, "nonnegative")
         self._checks.append(_Check(atom.expression()))
         if is_complement:
             self._complements.append((self._guarded.get(other, self._ring.ratio(other)), atom))
@@ -226,22 +237,17 @@ class _Writer:
         size = self._size(x)
         if name in ("exp", "lasting") and x.is_negative:
             x = self._kept(-x, "exponent").expression()
-            transform = self._atom(
-                Function("np.exp")(-x), size.through(lambda y: math.exp(-y)), "transform"
-            )
-            complement = self._atom(
-                -Function("np.expm1")(-x), size.through(lambda y: -math.expm1(-y)), "interrupted"
-            )
-            self._positive.add(transform.expression())
+            exp, expm1 = Function("np.exp")(-x), Function("np.expm1")(-x)
+            sizes = size.through(lambda y: math.exp(-y)), size.through(lambda y: -math.expm1(-y))
+            transform = self._atom(exp, sizes[0], "transform", "positive")
+            complement = self._atom(-expm1, sizes[1], "interrupted", "nonnegative")
             self._complements.append((transform, complement))
             return transform if name == "exp" else complement / self._ring.ratio(-rest[0])
         if name == "phi":
             # It lies between 1 / (order! * (1 + x)) and 1, or for a negative x below exp(-x).
             high = 1.0 if x.is_positive else size.through(math.exp).high
             size = Magnitude(1 / (6 + 6 * size.high), high) if size.error == 0 else UNKNOWN
-            ratio = self._atom(Function("_phi")(args[0], x), size, f"phi{args[0]}")
-            self._positive.add(ratio.expression())
-            return ratio
+            return self._atom(Function("_phi")(args[0], x), size, f"phi{args[0]}", "positive")
         if name == "lasting" or (name == "special" and args[0] != "gamma"):
             raise NoFormula(f"{name} needs the runtime")
         is_positive = name in ("exp", "fabs") or (
@@ -255,26 +261,26 @@ class _Writer:
         self, name: str, args: list[Expr], size: Magnitude, *, positive: bool | None
     ) -> Ratio:
         call = Function(name)(*args)
-        ratio = self._atom(call, size, _HINTS.get(name, ""), signed=not positive)
+        sign: Sign = "nonnegative" if positive else "any"
         if positive and name != "np.fabs" and call.free_symbols <= self._positive:
-            self._positive.add(ratio.expression())
-        return ratio
+            sign = "positive"
+        return self._atom(call, size, _HINTS.get(name, ""), sign)
 
     def _check_divisors(self, result: Expr) -> None:
         """Where a divisor that cancelled is zero, the formula is only a limit. Refuse that."""
         written = (result, *self._needed([result]).values())
-        bottoms = (sympy.Mul.make_args(sympy.denom(expr)) for expr in written)
-        sure = self._positive | {factor.as_base_exp()[0] for part in bottoms for factor in part}
+        divisors = (x for expr in written for x in sympy.Mul.make_args(sympy.denom(expr)))
+        nonzero = self._positive | {divisor.as_base_exp()[0] for divisor in divisors}
         for step in (step for step in self._body.steps if step.op == "/"):
             for factor in sympy.Mul.make_args(sympy.numer(self._of(step.args[1]))):
                 base = factor.as_base_exp()[0]
-                if base in sure or not base.is_positive:
+                if base in nonzero or not base.is_positive:
                     continue
                 terms = base.expand().as_ordered_terms()
-                doubtful = min((term.free_symbols - sure for term in terms), key=len)
-                for atom in sorted(doubtful, key=str):
+                unchecked = min((term.free_symbols - nonzero for term in terms), key=len)
+                for atom in sorted(unchecked, key=str):
                     self._checks.append(_Check(atom, ">"))
-                    sure.add(atom)
+                    nonzero.add(atom)
 
     def _needed(self, roots: list[Expr]) -> dict[Expr, Expr]:
         """The definitions of the atoms that these use, in order."""
@@ -292,17 +298,13 @@ class _Writer:
         statements: list[Statement] = []
         waiting = [check for check in dict.fromkeys(self._checks) if check.relation]
 
-        def check_what_is_known() -> None:
+        def emit_ready_checks() -> None:
             for check in [*waiting]:
                 if check.value.free_symbols & needed.keys() <= texts.keys():
                     waiting.remove(check)
-                    text = _code(check.value.xreplace(texts))
-                    said = quoted(check.message or f"This formula needs a positive {text}.")
-                    statements.append(
-                        Statement(None, f"_require({text} {check.relation} 0, {said})")
-                    )
+                    statements.append(check.statement(texts))
 
-        check_what_is_known()
+        emit_ready_checks()
         for atom, definition in needed.items():
             texts[atom] = definition.xreplace(texts)
             text, room = _code(texts[atom]), _LONGEST_REPEATED * (1 + 2 * (uses[atom] == 1))
@@ -312,14 +314,12 @@ class _Writer:
                 texts[atom] = Symbol(name := pool.take(self._names.get(atom, self._hints[atom])))
                 is_read = uses[atom] > 1 or _Check(atom) not in self._checks
                 statements.append(Statement(name if is_read else None, text))
-            check_what_is_known()
+            emit_ready_checks()
         final = result.xreplace(texts)
         top, bottom = sympy.fraction(final)
         if len(text := _code(final)) > _LINE and not (top.is_Atom or bottom.is_Atom):
-            statements += [
-                Statement("numerator", _code(top)),
-                Statement("denominator", _code(bottom)),
-            ]
+            statements.append(Statement("numerator", _code(top)))
+            statements.append(Statement("denominator", _code(bottom)))
             text = "numerator / denominator"
         return [*statements, Statement(None, text)]
 

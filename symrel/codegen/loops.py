@@ -1,16 +1,16 @@
 """Splits a program into a native loop, for numba or C, and the steps that numpy runs before it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from sympy import Dummy, Expr
 
-from symrel.codegen.plan import Body, needed_by
+from symrel.codegen.plan import LEAVES, Body, needed_by
 from symrel.codegen.printer import is_native
 from symrel.program.trace import Value, schedule
 
-_MOST_ARRAYS = 60  # of a loop in numba, which is a ufunc
-_LEAVES = ("input", "constant")
+MOST_ARRAYS = 60  # of a loop in numba, which is a ufunc
 
 
 class Loop(NamedTuple):
@@ -30,8 +30,8 @@ def loops_of(bodies: Iterable[Body], target: str) -> dict[Body, Loop]:
         if not loop.ahead
         or (
             loop.fed
-            and any(step.op not in _LEAVES and step not in loop.fed for step in loop.body.steps)
-            and (target != "numba" or len(loop.body.inputs) + len(body.outputs) <= _MOST_ARRAYS)
+            and any(step.op not in LEAVES and step not in loop.fed for step in loop.body.steps)
+            and (target != "numba" or len(loop.body.inputs) + len(body.outputs) <= MOST_ARRAYS)
         )
     }
 
@@ -47,5 +47,4 @@ def _loop(body: Body) -> Loop:
     fed: dict[Value, Expr] = {
         step: step.args[0] if step.op == "input" else Dummy() for step in steps if step in done
     }
-    native = Body(body.name, body.outputs, steps, [*fed.values()], body.probabilities)
-    return Loop(native, fed, ahead)
+    return Loop(replace(body, steps=steps, inputs=[*fed.values()]), fed, ahead)

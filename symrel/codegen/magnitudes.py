@@ -1,4 +1,4 @@
-"""A bound on the harm that underflow can do to a formula, by interval arithmetic on magnitudes.
+"""A bound on the error that underflow can cause in a formula, by interval arithmetic on magnitudes.
 
 A transform such as exp(-lambda*tau) underflows at quite ordinary values. Plain doubles will do
 only if it is shown that, for all parameters within `RANGE`, whatever underflows is added to
@@ -61,11 +61,11 @@ def magnitude(expr: Expr, symbols: Mapping[Expr, Magnitude]) -> Magnitude:
 def total(terms: Sequence[Magnitude], *, cancels: bool) -> Magnitude:
     """The magnitude of a sum. If it `cancels`, all that is left may be a last digit."""
     high, error = sum(term.high for term in terms), sum(term.error for term in terms)
-    sure = [term.low for term in terms if not term.vanishes]
-    if sure and error <= _ROUNDING * max(sure):
+    nonzero = [term.low for term in terms if not term.vanishes]
+    if nonzero and error <= _ROUNDING * max(nonzero):
         error = 0.0
-    if sure and not cancels:
-        return Magnitude(max(sure), high, error)
+    if nonzero and not cancels:
+        return Magnitude(max(nonzero), high, error)
     least = min(term.low for term in terms)
     return Magnitude(least * _ROUNDING if cancels else least, high, error, vanishes=True)
 

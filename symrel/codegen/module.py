@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from types import ModuleType
 
-from symrel.codegen.linking import MODULE_NAME, linked
+from symrel.codegen.bundle import MODULE_NAME, linked
 from symrel.codegen.loops import loops_of
 from symrel.codegen.plan import Contents, Plan
 from symrel.codegen.sources import c_source, python_source

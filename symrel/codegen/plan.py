@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from sympy import Expr, Symbol
 
+from symrel.algebra.graphs import reach
 from symrel.codegen.bundle import imported_names
 from symrel.codegen.identifiers import identifiers
 from symrel.errors import Error, OutOfReach, suggest
-from symrel.kernel.rewards import UNTIL_FAILURE, linear_terms
+from symrel.kernel.rewards import UNTIL_FAILURE, NotTransient, linear_terms
 from symrel.model.measures import VARIANCE, all_measures, built_in, describe
 from symrel.program.trace import Value, schedule
 from symrel.solution import Solution
@@ -21,8 +22,9 @@ from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import CLOCK_TIME
 from symrel.text.names import fresh
 
+LEAVES = ("input", "constant")
 _PRINTED_ONCE_ABOVE = 3_000  # operations; a longer program serves all measures together
-_WHEN = {"_at": "at time t", "_accumulated": "accumulated over (0, t)"}
+_SUFFIXES = {"_at": "at time t", "_accumulated": "accumulated over (0, t)"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,6 @@ class Offer(NamedTuple):
     def is_long_run(self) -> bool:
         """Whether `evaluate` has it, and a compiled target runs it natively."""
         return not self.timed and self.measure != VARIANCE
-
-
-class TransientQuery(NamedTuple):
-    """The measures that one call of a transient solver returns."""
-
-    measures: list[str]
-    accumulates: bool
 
 
 _ALL = Offer("")
@@ -118,11 +113,11 @@ class Plan:
         self._guards = {guard: inputs_in(schedule([guard])) for guard in self._tracer.guards}
         self._terms: dict[str, dict[str | None, Expr]] = {}
         for name in () if rule else (*UNTIL_FAILURE, *all_measures(self.system)):
-            with suppress(Error):
+            with suppress(NotTransient):
                 self._terms[name] = linear_terms(self.system, self._formulas, name)
         self.offers = self._offers()
         self._values: dict[Offer, Value] = {}
-        self.queries: dict[Value, TransientQuery] = {}
+        self.transient_calls: dict[Value, list[str]] = {}  # the measures that each returns
         self.labels: dict[Value, str] = {}  # names for a reader, if the plan is `labelled`
         self.labelled = labelled
         if labelled:
@@ -190,16 +185,16 @@ class Plan:
     def _offers(self) -> dict[str, Offer]:
         """The built-in functions keep their names, whatever the user's measures are called."""
         plain = [*map(Offer, all_measures(self.system))]
-        later = [Offer(VARIANCE)] * (not self.system.policy)
+        others = [Offer(VARIANCE)] * (not self.system.policy)
         for name in self._terms:
             bare = name in UNTIL_FAILURE and name not in self._formulas
-            later += [Offer(name, suffix, True) for suffix in (("",) if bare else _WHEN)]
-        wanted = {offer: offer.measure + offer.suffix for offer in (*plain, *later)}
+            others += [Offer(name, suffix, True) for suffix in (("",) if bare else _SUFFIXES)]
+        wanted = {offer: offer.measure + offer.suffix for offer in (*plain, *others)}
         words, names = identifiers(wanted.values(), _is_reserved), {_ALL: "evaluate"}
         for offer in sorted(wanted, key=lambda offer: offer.measure in self._formulas):
             word, taken = words[wanted[offer]], names.values()
             names[offer] = fresh(word, {*words.values(), *taken}) if word in taken else word
-        return {names[offer]: offer for offer in (*plain, _ALL, *later)}
+        return {names[offer]: offer for offer in (*plain, _ALL, *others)}
 
     def _reaches(self, offer: Offer) -> bool:
         try:
@@ -217,7 +212,7 @@ class Plan:
             if offer.timed:
                 self._values[offer] = self._over_time(offer)
             elif offer.measure in self._formulas:
-                self._values[offer] = self._own(offer.measure)
+                self._values[offer] = self._user_measure(offer.measure)
             else:
                 self._values[offer] = self._traced.measure(offer.measure)
             if self.labelled and offer.is_long_run:
@@ -225,7 +220,7 @@ class Plan:
                 self.labels.setdefault(self._values[offer], name)
         return self._values[offer]
 
-    def _own(self, measure: str) -> Value:
+    def _user_measure(self, measure: str) -> Value:
         formula = self._formulas[measure]
         self._tracer.known |= {Symbol(p): self._value(Offer(p)) for p in self._parts(measure)}
         plain = {s: Symbol(str(s)) for s in formula.free_symbols if s not in self.keywords}
@@ -233,11 +228,10 @@ class Plan:
 
     def _over_time(self, offer: Offer) -> Value:
         tracer, terms, accumulate = self._tracer, self._terms[offer.measure], offer.accumulates
-        assert isinstance(self._traced, TracedMeasures)  # a policy offers no transient measure
         parts = [part for part in terms if part is not None]
         assert isinstance(self._traced, TracedMeasures)  # a policy has no transient measures
         values = self._traced.over_time(parts, accumulate=accumulate) if parts else []
-        self.queries |= {value.args[0]: TransientQuery(parts, accumulate) for value in values[:1]}
+        self.transient_calls |= {value.args[0]: parts for value in values}
         known: dict[str | None, Value] = dict(zip(parts, values, strict=True))
         known[None] = tracer.lift(CLOCK_TIME) if accumulate else tracer.one
         total = tracer.zero
@@ -260,7 +254,7 @@ def _summary(meaning: str, suffix: str) -> str:
     if not suffix:
         return meaning
     plain = meaning.removeprefix("Steady-state ").replace(" (long-run fraction of time)", "")
-    return f"{plain[:1].upper()}{plain[1:].removesuffix('.')}, {_WHEN[suffix]}."
+    return f"{plain[:1].upper()}{plain[1:].removesuffix('.')}, {_SUFFIXES[suffix]}."
 
 
 def inputs_in(steps: Iterable[Value]) -> set[Expr]:
@@ -269,10 +263,7 @@ def inputs_in(steps: Iterable[Value]) -> set[Expr]:
 
 def needed_by(steps: list[Value], wanted: Iterable[Value], given: Container[Value]) -> list[Value]:
     """The steps that lead to the wanted ones, from the inputs and from values that are given."""
-    needed = set(wanted)
-    for step in reversed(steps):
-        if step in needed and step not in given:
-            needed.update(step.operands())
+    needed = set(reach(wanted, lambda step: () if step in given else step.operands()))
     return [step for step in steps if step in needed]
 
 

@@ -3,13 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sympy import Expr
 
+from symrel.algebra.graphs import reach
 from symrel.codegen.bundle import private
 from symrel.codegen.identifiers import quoted
+from symrel.codegen.plan import LEAVES
 from symrel.codegen.variables import Variables
 from symrel.errors import Error
 from symrel.program.interpreter import MAX_EXPONENT
@@ -34,50 +36,43 @@ class Statement(NamedTuple):
     checks: bool = False
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(NamedTuple):
     statements: list[Statement]
     results: list[str]
     variables: list[str]
 
 
+@dataclass
 class Printer:
-    """Prints Python that runs in the arithmetic `arith`. A subclass prints another dialect.
+    """Prints Python that runs in the arithmetic `arith`. A subclass prints another dialect."""
 
-    `given` has the text of values that are already computed, and `labels` the names of those that
-    have a meaning in the model.
-    """
-
-    def __init__(
-        self,
-        names: Mapping[Expr, str],
-        given: Mapping[Value, str] | None = None,
-        labels: Mapping[Value, str] | None = None,
-    ) -> None:
-        self.names, self.given, self.labels = names, given or {}, labels or {}
-        self.variables = dict(self.given)
-        self.messages: Mapping[str, str] = {}  # the constant that holds each, if it has one
+    names: Mapping[Expr, str]  # of the inputs
+    given: Mapping[Value, str]  # the text of values that are already computed
+    labels: Mapping[Value, str] = field(default_factory=dict)  # names with a meaning in the model
+    messages: Mapping[str, str] = field(default_factory=dict)  # the constant that holds each
+    variables: dict[Value, str] = field(default_factory=dict)
 
     def listing(
-        self, steps: list[Value], outputs: list[Value], *, stating: bool = False
+        self, steps: list[Value], outputs: list[Value], *, name_outputs: bool = False
     ) -> Listing:
-        """The steps as statements. With `stating`, each output is left in a variable."""
+        """The steps as statements. With `name_outputs`, each output is left in a variable."""
+        self.variables = dict(self.given)
         steps = self._needed(steps, outputs)
         uses = Counter(operand for step in steps for operand in self.operands(step))
-        uses.update(outputs * (1 + stating))
-        stated = self._stated(steps, uses)
+        uses.update(outputs * (1 + name_outputs))
+        assigned = self._not_inlined(steps, uses)
         reads: dict[Value, list[Value]] = {}  # counting what is written out within a value
         for step in steps:
             parts = self.operands(step)
-            reads[step] = [v for p in parts for v in ((p,) if p in stated else reads[p])]
-        last: dict[Value, Value | None] = {v: step for step in stated for v in reads[step]}
+            reads[step] = [v for p in parts for v in ((p,) if p in assigned else reads[p])]
+        last: dict[Value, Value | None] = {v: step for step in assigned for v in reads[step]}
         for output in outputs:
-            last |= dict.fromkeys([output] if output in stated else reads[output])
+            last |= dict.fromkeys([output] if output in assigned else reads[output])
 
         given = (text.split(".")[0] for text in self.given.values())
         pool = Variables({*WORDS, *self.names.values(), *given})
         statements: list[Statement] = []
-        for place, step in enumerate(stated):
+        for place, step in enumerate(assigned):
             text = self.text(step)[0]
             for value in dict.fromkeys(reads[step]):
                 if last[value] is step:
@@ -85,7 +80,7 @@ class Printer:
             if uses[step]:
                 self.variables[step] = pool.take(self.labels.get(step))
             statements.append(Statement(self.variables.get(step), text, step.op == "require"))
-            if len(pool.idle) >= _MOST_IDLE and place < len(stated) - 3:
+            if len(pool.idle) >= _MOST_IDLE and place < len(assigned) - 3:
                 idle = ", ".join(pool.idle)
                 deletion = f"del {idle}" if len(idle) < _WIDTH else f"del ({idle})"
                 statements.append(Statement(None, deletion))
@@ -98,25 +93,23 @@ class Printer:
     def _needed(self, steps: list[Value], outputs: list[Value]) -> list[Value]:
         """Leave out what the dialect has no use for."""
         read = {operand for step in steps for operand in step.operands()}
-        needed = {*outputs, *(s for s in steps if s not in read or s.op == "require")}
-        for step in reversed(steps):
-            if step in needed:
-                needed.update(self.operands(step))
+        ends = (step for step in steps if step not in read or step.op == "require")
+        needed = set(reach([*outputs, *ends], self.operands))
         return [step for step in steps if step in needed]
 
-    def _stated(self, steps: list[Value], uses: Counter[Value]) -> dict[Value, None]:
+    def _not_inlined(self, steps: list[Value], uses: Counter[Value]) -> dict[Value, None]:
         """The steps that get a statement, in order. Any other is written out where it is used."""
         widths: dict[Value, int] = {}
         inline: set[Value] = set()
-        stated: set[Value] = set()
+        assigned: set[Value] = set()
 
-        def state(step: Value) -> None:
-            stated.add(step)
+        def assign(step: Value) -> None:
+            assigned.add(step)
             inline.discard(step)
             widths[step] = len(self.labels.get(step, "x100"))
 
         for step in steps:
-            if step.op in ("input", "constant") or step in self.given:
+            if step.op in LEAVES or step in self.given:
                 widths[step] = len(self.text(step)[0])
                 continue
             parts = list(self.operands(step))
@@ -125,13 +118,13 @@ class Printer:
             for part in sorted(filter(inline.__contains__, parts), key=lambda p: -widths[p]):
                 if width > room:
                     width -= widths[part]
-                    state(part)
+                    assign(part)
                     width += widths[part]
             widths[step] = width
             inline.add(step)
             if uses[step] != 1 or step.op in ("require", "table", "named"):
-                state(step)
-        return dict.fromkeys(step for step in steps if step in stated)
+                assign(step)
+        return dict.fromkeys(step for step in steps if step in assigned)
 
     def number(self, value: Value) -> str:
         """The value as a number of the arithmetic, which a bare constant is not."""
@@ -170,19 +163,19 @@ class Printer:
         if value.op == "constant":
             number, exponent = binary_form(value.args[0])
             if exponent:
-                return self.extreme(number, exponent), _PRECEDENCE["*"]
+                return self.beyond_floats(number, exponent), _PRECEDENCE["*"]
             text = self.constant(number)
             return text, _ATOM if number >= 0 and "**" not in text else 0
         if value.op in _PRECEDENCE:
             return self.binary(value.op, *value.args)
-        return self.other(value), _ATOM
+        return self.operation(value), _ATOM
 
     def constant(self, number: float) -> str:
         fraction, exponent = math.frexp(number)
         is_long_power = fraction == 0.5 and len(repr(number)) > _LONGEST_NUMBER
         return f"2.0**{exponent - 1}" if is_long_power else repr(number)
 
-    def extreme(self, fraction: float, exponent: int) -> str:
+    def beyond_floats(self, fraction: float, exponent: int) -> str:
         """A constant that no float can hold. It overflows, so the wide arithmetic takes over."""
         return f"arith.of(2.0) ** {max(min(exponent, MAX_EXPONENT), -MAX_EXPONENT)} * {fraction!r}"
 
@@ -196,7 +189,7 @@ class Printer:
         second = f"({second})" if b <= level else second
         return f"{first} {'**' if op == 'power' else op} {second}", level
 
-    def other(self, value: Value) -> str:
+    def operation(self, value: Value) -> str:
         first, *rest = value.args
         listed = ", ".join(map(self.argument, rest))
         match value.op:
@@ -235,7 +228,7 @@ class Scalars(Printer):
     def constant(self, number: float) -> str:
         return repr(number)
 
-    def extreme(self, fraction: float, exponent: int) -> str:
+    def beyond_floats(self, fraction: float, exponent: int) -> str:
         raise Error(
             f"Stand-alone C cannot express a constant of about 1e{exponent * 0.30103:.0f}, "
             f"which no float holds. {_REMEDY}"
@@ -249,7 +242,7 @@ class Scalars(Printer):
     def apply(self, function: str, *args: object) -> str:
         return f"_sr_{function}({', '.join(map(self.argument, args))})"
 
-    def other(self, value: Value) -> str:
+    def operation(self, value: Value) -> str:
         first, *rest = value.args
         if value.op == "pivot":
             return f"({self.argument(first)})"
@@ -299,5 +292,5 @@ class WideScalars(Scalars):
         )
         return f"_sr_wide(_sr_{function}({', '.join(plain)}))"
 
-    def other(self, value: Value) -> str:
-        return self.apply("pivot", *value.args) if value.op == "pivot" else super().other(value)
+    def operation(self, value: Value) -> str:
+        return self.apply("pivot", *value.args) if value.op == "pivot" else super().operation(value)

@@ -40,9 +40,9 @@ def unreachable(steps: Iterable[Value], *, general: bool) -> set[str]:
         "_matrix_power": not any(p.discrete for p in processes),
         "_discrete_time_solution": not by_ages,
         "_regenerative_solution": all(p.discrete or not p.races for p in processes),
-        "_markov_solution": all(p.races and not p.discrete for p in processes),
+        "_markov_solution _small_chain_rewards": all(p.races and not p.discrete for p in processes),
         "_sparse_solution": not by_ages and all(p.size <= MOST_DENSE for p in processes),
-        "_from_first_state": not any(map(_has_large_chain, steps)),
+        "_Propagator": not any(map(_has_large_chain, steps)),
     }
     return {name for names, holds in absent.items() if holds for name in names.split()}
 

@@ -35,9 +35,9 @@ _NOT_FOR_NUMBA = re.compile(r"\b_\w+\(|\d{19}")  # a helper in numpy, or too lar
 _LEGEND = (  # what a name contains, an example, and its meaning
     ("_ends_", "repair_ends_A", "the probability that the repair ends in A, once it has begun"),
     ("interrupted", "interrupted", "the probability that a transition comes before the end"),
-    ("stay_", "stay_A", "the mean sojourn in A between two regenerations"),
+    ("sojourn_", "sojourn_A", "the mean sojourn time in A per regeneration period"),
     ("_to_", "A_to_B", "the rate, or the transition probability, from A to B"),
-    ("leave_", "leave_A", "the rate, or the transition probability, from A to any other state"),
+    ("exit_", "exit_A", "the rate, or the transition probability, from A to any other state"),
     ("_per_", "B_per_A", "the time in B, or the visits to it, per unit of time in A or visit to A"),
     ("_from_", "up_from_A", "the up time, or another reward, per unit of time in A or visit to A"),
 )

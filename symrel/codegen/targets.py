@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import sympy
 
 from symrel.codegen.bundle import bundled
-from symrel.codegen.loops import Loop
+from symrel.codegen.loops import MOST_ARRAYS, Loop
 from symrel.codegen.module import Module
 from symrel.codegen.plan import Contents, Plan
 from symrel.codegen.pruning import unreachable
@@ -156,7 +156,7 @@ def _check_size(plan: Plan, target: str, chosen: Contents | None = None) -> None
         return
     for body in chosen.long_run_bodies if chosen else [plan.function("evaluate").body]:
         if len(body.steps) > _MOST_COMPILED_STEPS or (
-            target == "numba" and len(plan.keywords) + len(body.outputs) > 60
+            target == "numba" and len(plan.keywords) + len(body.outputs) > MOST_ARRAYS
         ):
             raise Error(f"The model is too large to compile for {target!r}. Use target='numpy'.")
 

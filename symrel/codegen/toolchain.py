@@ -23,8 +23,8 @@ def built(source: str) -> ctypes.CDLL:
         flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(shared), str(text), "-lm"]
         done = subprocess.run([*_compiler(), *flags], capture_output=True, check=False)
         if done.returncode:
-            said = done.stderr.decode(errors="replace")
-            raise Error(f"The C compiler failed. Use target='numpy'. It said:\n{said}")
+            output = done.stderr.decode(errors="replace")
+            raise Error(f"The C compiler failed. Use target='numpy'. Its output:\n{output}")
         try:
             return ctypes.CDLL(str(shared))
         except OSError as error:

@@ -13,8 +13,7 @@ class Variables:
         self.numbered: list[str] = []
         self.idle: list[str] = []
         self._held = set(taken)
-        self._free: list[tuple[int, str]] = []
-        self._places: dict[str, int] = {}
+        self._free: list[int] = []  # a heap
         self._coming = (f"x{n}" for n in itertools.count(1) if f"x{n}" not in taken)
 
     def take(self, label: str | None) -> str:
@@ -25,14 +24,13 @@ class Variables:
             self.idle = [other for other in self.idle if other != name]
             return name
         if self._free:
-            return heapq.heappop(self._free)[1]
+            return f"x{heapq.heappop(self._free)}"
         self.numbered.append(next(self._coming))
-        self._places[self.numbered[-1]] = len(self.numbered)
         return self.numbered[-1]
 
     def release(self, name: str) -> None:
-        if name in self._places:
-            heapq.heappush(self._free, (self._places[name], name))
-        else:
+        if name in self._held:
             self._held.remove(name)
             self.idle.append(name)
+        else:
+            heapq.heappush(self._free, int(name.removeprefix("x")))

@@ -58,7 +58,7 @@ class _Labelling(Field[Value]):
         self._rows: dict[int, str] = {}
         for period in periods.values():
             for node, time in period.sojourn.items():
-                self._label(time, f"stay_{self.words[node]}")
+                self._label(time, f"sojourn_{self.words[node]}")
             for (node, activity), probability in period.end.items():
                 self._label(probability, f"{_word(activity, 'activity')}_ends_{self.words[node]}")
 
@@ -71,7 +71,7 @@ class _Labelling(Field[Value]):
     def prepare(self, row: Row[Value]) -> None:
         self._rows[id(row)] = next(self._coming, "start")
         self.program.prepare(row)
-        self._label(row.pivot, f"leave_{self._rows[id(row)]}")
+        self._label(row.pivot, f"exit_{self._rows[id(row)]}")
         self._label_row(row)
 
     def substitute(
@@ -79,7 +79,7 @@ class _Labelling(Field[Value]):
     ) -> None:
         self.program.substitute(row, weight, source, leaving, node)
         here, there = self._rows[id(row)], self._rows[id(source)]
-        self._label(leaving, f"leave_{there}")
+        self._label(leaving, f"exit_{there}")
         self._label(weight / leaving, f"{there}_per_{here}")
         self._label_row(row)
 

@@ -313,8 +313,8 @@ class TracedCycle(Cycle[Value]):
             totals.append(total := program.require(pivot, None, f"{_DIVERGES}.", then=total))
         which = "first_" if stage is stages.first else "final_" if stage is stages.final else ""
         self._label(dict.fromkeys(totals, f"{earned(reward.name)}_of_{which}stage"))
-        self._label(dict.fromkeys(carry, f"carry_of_{which}stage"))
-        self._label({self.levels: "stage", solved.leaving(): f"leave_{which}stage"})
+        self._label(dict.fromkeys(carry, f"factor_of_{which}stage"))
+        self._label({self.levels: "stage", solved.leaving(): f"exit_{which}stage"})
         return total, carry
 
     def _label(self, names: Mapping[Value, str]) -> None:

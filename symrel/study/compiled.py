@@ -12,7 +12,7 @@ from sympy import S
 
 from symrel.algebra.floats import Floats
 from symrel.algebra.rational_functions import MAX_TERMS
-from symrel.codegen.linking import linked
+from symrel.codegen.bundle import linked
 from symrel.codegen.plan import Contents, Function, Plan
 from symrel.codegen.sources import python_source
 from symrel.errors import Error, ModelError, OutOfReach, suggest

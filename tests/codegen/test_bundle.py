@@ -9,20 +9,21 @@ import symrel as sr
 from symrel.codegen import bundle
 
 RECORDS = """
+from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
-T = TypeVar("T", bound="Move")
+T = TypeVar("T")
 LOW, HIGH = 1, 2
 Rate: TypeAlias = float
 
-def rate(x: Rate) -> "Rate":
+def doubled(x: Rate) -> Rate:
     return x * HIGH
 
 class Move(NamedTuple):
     rate: Rate
-    def twice(self) -> "Move":
-        return Move(rate=rate(self.rate))
+    def twice(self) -> Move:
+        return Move(rate=doubled(self.rate))
 
 class Moving(Protocol[T]):
     def rate(self) -> T: ...
@@ -39,11 +40,25 @@ def total(rate: float, move: Move) -> float:
 def test_records_and_types_are_copied_with_their_fields_intact():
     copies = dict(bundle._copied(RECORDS, ast.parse(RECORDS)))
     imports = set().union(*(copy.imports for copy in copies.values()))
+    head = ["from __future__ import annotations", bundle._statements(imports)]
     names = {"__name__": __name__}
-    exec("\n".join([bundle._statements(imports), *(c.text for c in copies.values())]), names)
+    exec("\n".join([*head, *(copy.text for copy in copies.values())]), names)
     assert names["_total"](rate=100, move=names["_Move"](rate=10)) == 122
     assert copies["_total"].needs == {"_total", "_Move", "_Path", "_HIGH"}
-    assert copies["_T"].text == '_T = TypeVar("_T", bound="_Move")'
+    assert copies["_T"].text == '_T = TypeVar("_T")'
+
+
+def test_no_parameter_or_field_of_the_runtime_has_a_top_level_name_of_its_file():
+    """Copying puts an underscore before each such name, whatever its scope."""
+    for module, text in bundle._texts().items():
+        tree = ast.parse(text)
+        renamed = {name for node in tree.body for name in bundle._defined(node)}
+        renamed |= {n for n, x in bundle._imports(tree).items() if x.module.startswith("symrel")}
+        inner = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+        nested = (node for node in ast.walk(tree) if getattr(node, "col_offset", 0))
+        members = (node for node in nested if isinstance(node, ast.AnnAssign | ast.FunctionDef))
+        inner |= {name for node in members for name in bundle._defined(node)}
+        assert not renamed & inner, module
 
 
 def test_a_module_leaves_out_what_its_model_cannot_reach():

@@ -81,6 +81,7 @@ def test_arguments_are_checked_and_broadcast_as_in_the_complete_module():
         assert type(small(**given)) is type(whole(**given))
         assert small(**given) == close(whole(**given), 1e-14)
     bad = [{"k": 0}, {"mu": -1}, {"lambda_": [1, np.nan]}, {"k": "2"}, {"k": None}, {"mu": 1j}]
+    bad += [{"mu": 10**400}, {"mu": [1, Fraction(10**400)]}]
     for change in (*bad, {"k": [1, 2], "mu": [1, 2, 3]}, {"K_2": 4}, {"other": 1}):
         with pytest.raises((TypeError, ValueError)) as expected:
             whole(**base | change)
@@ -183,6 +184,10 @@ def test_a_gamma_shape_below_its_limit_is_refused(measures):
     assert mtsf(k=1e-12, **values) == close(float(standby("gamma", "mtsf", k=1e-12, **values)))
     with pytest.raises(ValueError, match="at least 1e-12"):
         mtsf(k=[1, 1e-40], **values)
+
+
+def test_a_check_reads_as_a_comparison():
+    assert "_require(k >= 1e-12, " in loaded(cold_standby(REPAIRS["gamma"][0]), BOTH)[0]
 
 
 def test_a_uniform_time_from_zero_is_a_plain_formula():

@@ -88,7 +88,7 @@ def test_the_source_gives_what_the_module_does(seed):
 
 
 def test_a_parameter_may_have_any_name_that_the_programs_use():
-    names = "common found process rewards accumulate program tuple leave_s1 s1_per_s0 x1 name"
+    names = "common found process rewards accumulate program tuple exit_s1 s1_per_s0 x1 name"
     ring = (f"{i}>{(i + 1) % 11}: {name}; {i}>{i // 2}: 1" for i, name in enumerate(names.split()))
     model = graph("; ".join(ring).replace("0>0: 1; ", ""), up=range(9))
     model.measure("gain", "K*availability - failure_frequency + 3")
@@ -99,7 +99,7 @@ def test_a_parameter_may_have_any_name_that_the_programs_use():
 def test_a_source_says_each_thing_once_and_by_name():
     own, runtime = sr.generate(derivation("malik_upma")["model"]).split("# The model ends here.")
     assert own.count("_Process(") == 2  # until the first failure, and for ever
-    assert "S1_per_S0 = alpha_0 / leave_S1" in own
+    assert "S1_per_S0 = alpha_0 / exit_S1" in own
     assert max(map(len, own.splitlines())) <= 100
     assert own.count("\n") < 900
     assert "import sparse" not in runtime

@@ -241,6 +241,14 @@ def test_a_stiff_markov_chain_as_a_sparse_and_as_a_dense_one(most_dense, monkeyp
 
 
 @pytest.mark.parametrize("most_dense", [0, 500])
+def test_a_chain_whose_rates_are_all_zero_is_up_throughout(most_dense, monkeypatch):
+    monkeypatch.setattr(uniformisation, "MOST_DENSE", most_dense)
+    row = graph(";".join(f"{n}>{n + 1}: a" for n in range(20)), up=range(20))
+    module, times = sr.compile(row), np.logspace(-30, 30, 20)
+    assert module.availability_accumulated(times, a=0) == close(times)
+
+
+@pytest.mark.parametrize("most_dense", [0, 500])
 @pytest.mark.parametrize(
     ("time", "t"), [("discrete", 90), ("continuous", 90), ("continuous", 10**7)]
 )

@@ -1,5 +1,7 @@
 """The two arithmetics of a generated program: doubles, and an extended-range fallback."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -42,16 +44,16 @@ class Wide:
         self.exponent = np.where(self.fraction == 0, ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "Wide | ArrayLike") -> "Wide":
+    def of(value: Wide | ArrayLike) -> Wide:
         return value if isinstance(value, Wide) else Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "Wide", time: "Wide | float") -> "Wide":
+    def pivot(leaving: Wide, time: Wide | float) -> Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * Wide(1.0, VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "Wide | tuple[Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> Wide | tuple[Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(Wide, own, None) or getattr(function, "wide", None):
@@ -66,53 +68,53 @@ class Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -FULL_SHIFT), FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "Wide") -> "Wide":
+    def unless(self, condition: ArrayLike, other: Wide) -> Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "Wide | ArrayLike") -> "Wide":
+    def __add__(self, other: Wide | ArrayLike) -> Wide:
         other = Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "Wide":
+    def __neg__(self) -> Wide:
         return Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "Wide | ArrayLike") -> "Wide":
+    def __sub__(self, other: Wide | ArrayLike) -> Wide:
         return self + -Wide.of(other)
 
-    def __rsub__(self, other: float) -> "Wide":
+    def __rsub__(self, other: float) -> Wide:
         return -self + other
 
-    def __mul__(self, other: "Wide | ArrayLike") -> "Wide":
+    def __mul__(self, other: Wide | ArrayLike) -> Wide:
         other = Wide.of(other)
         return Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "Wide | ArrayLike") -> "Wide":
+    def __truediv__(self, other: Wide | ArrayLike) -> Wide:
         other = Wide.of(other)
         return Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "Wide":
+    def __rtruediv__(self, other: float) -> Wide:
         return Wide.of(other) / self
 
-    def __pow__(self, other: "Wide | ArrayLike") -> "Wide":
+    def __pow__(self, other: Wide | ArrayLike) -> Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "Wide":
+    def __rpow__(self, other: float) -> Wide:
         return Wide.of(other) ** self
 
-    def __lt__(self, other: "Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "Wide":
+    def __getitem__(self, where: Any) -> Wide:
         return Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "Wide") -> None:
+    def __setitem__(self, where: Any, other: Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -122,28 +124,28 @@ class Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "Wide":
+    def exp(self) -> Wide:
         x = np.clip(self.scaled(0), -FINITE_EXPONENT, FINITE_EXPONENT)
         whole = np.where(abs(x) > MOST_EXP, np.round(x / np.log(2)), 0)
         return Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "Wide":
+    def log(self) -> Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "Wide":
+    def log1p(self) -> Wide:
         far = self.unless(self.exponent > 0, self.log())
         return Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "Wide":
+    def fabs(self) -> Wide:
         return Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "Wide") -> "Wide":
+    def fmin(self, other: Wide) -> Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "Wide") -> "Wide":
+    def fmax(self, other: Wide) -> Wide:
         return self.unless(self < other, other)
 
 

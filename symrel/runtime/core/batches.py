@@ -11,6 +11,7 @@ from symrel.runtime.core.arithmetic import Array, Floats, Wide
 from symrel.runtime.core.records import lower_end
 
 BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+LARGEST = float(np.finfo(float).max)
 PLAIN = (float, int)
 Numbers = TypeVar("Numbers", Array, np.float64)
 Steps = Callable[..., list[Array]]
@@ -34,7 +35,7 @@ def run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, PLAIN) and bound is not None and bound <= value <= LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, PLAIN):
@@ -157,7 +158,10 @@ def as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")

@@ -9,15 +9,17 @@ Review 20, method 3.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symrel.runtime.core.records import TINY, Array
+from symrel.runtime.mrgp.process import power_of_two
 
+Square = tuple[Array, Array]  # a transition matrix over some time, and the sojourn times in it
+MOST_KEPT = 500_000  # entries of the squares of one generator
 TERMS = 15  # of the exponential's series on a short step
 MOST_MEAN_EVENTS = 1e307  # a few times this is the largest double
-TOO_MANY_EVENTS = "A rate times a duration does not fit in a float. Change the values."
 
 
 def uniformised(rates: Array) -> tuple[Array, Array]:
@@ -28,29 +30,18 @@ def uniformised(rates: Array) -> tuple[Array, Array]:
     return rate, (rates + diagonal) / rate[..., None, None]
 
 
-def short_step(rates: Array, t: Array) -> tuple[Array, Array, NDArray[np.int_]]:
-    """The uniformised matrix, the mean number of events in each scaled step, and the halvings."""
-    rate, jumps = uniformised(rates)
+def mean_events(rate: Array, t: Array) -> Array:
     if not np.all(rate * t < MOST_MEAN_EVENTS):
-        raise ValueError(TOO_MANY_EVENTS)
-    halvings = np.ceil(np.log2(4 * (rate * t + rates.shape[-1]))).astype(int)
-    return jumps, np.ldexp(rate * t, -halvings)[..., None, None], halvings
-
-
-def exponentials_at(rates: Array, t: Array) -> Array:
-    """exp(Q t) for one generator at many times, from one set of powers."""
-    jumps, events, halvings = short_step(rates, t)
-    terms = [np.eye(len(rates))]
-    for order in range(1, TERMS):
-        terms.append(terms[-1] @ jumps / order)
-    now = stochastic(np.tensordot(np.vander(events.ravel(), TERMS, increasing=True), terms, 1))
-    square_back(halvings, now)
-    return now
+        raise ValueError("A rate times a duration does not fit in a float. Change the values.")
+    return rate * t
 
 
 def matrix_exponential(rates: Array, t: Array) -> tuple[Array, Array]:
     """exp(Q t) and its integral over (0, t), for stacks of off-diagonal rates and times."""
-    jumps, events, halvings = short_step(rates, t)
+    rate, jumps = uniformised(rates)
+    events = mean_events(rate, t)
+    halvings = np.ceil(np.log2(4 * (events + rates.shape[-1]))).astype(int)
+    events = np.ldexp(events, -halvings)[..., None, None]
     step = events * jumps
     term = now = part = average = np.broadcast_to(np.eye(rates.shape[-1]), step.shape)
     for order in range(1, TERMS):
@@ -58,25 +49,67 @@ def matrix_exponential(rates: Array, t: Array) -> tuple[Array, Array]:
         part = (events * part + term) / (order + 1)
         now, average = now + term, average + part
     now, average = stochastic(now), stochastic(average)
-    square_back(halvings, now, average)
+    for done in range(halvings.max()):
+        busy = halvings > done
+        half, mean = now[busy], average[busy]
+        now[busy], average[busy] = stochastic(half @ half), stochastic(mean + half @ mean)
     return now, average * np.asarray(t)[..., None, None]
 
 
-def square_back(halvings: NDArray[np.int_], now: Array, average: Array | None = None) -> None:
-    """Undo each matrix's halvings of time, in place, in exp(Q t) and in its time average."""
-    for done in range(halvings.max()):
-        half = now[busy := halvings > done]
-        now[busy] = stochastic(half @ half)
-        if average is not None:
-            average[busy] = stochastic((mean := average[busy]) + half @ mean)
+class Propagator:
+    """The rows `start` times exp(Q t) and times its integral, for one generator at many times.
+
+    A time is a remainder, by uniformisation, and whole units, by binary powering. All times share
+    the matrix products, so each costs the square of the size and not its cube.
+    """
+
+    def __init__(self, rates: Array, start: Array) -> None:
+        self.rates, (self.rate, jumps) = rates, uniformised(rates)
+        self.unit = power_of_two(float(16 / self.rate))  # 16 events take few terms
+        # 75 terms past those that reach a state give it every digit; past 325, they underflow.
+        rows = [start]
+        for _ in range(min(len(rates) + 75, 325)):
+            rows.append(rows[-1] @ jumps)
+        self.rows = without_subnormals(np.array(rows))
+        self.means = (self.rows.cumsum(0).T / np.arange(1, len(rows) + 1)).T
+        self.kept: list[Square] = []
+
+    def at(self, times: Array) -> tuple[Array, Array]:
+        mean_events(self.rate, times)
+        steps, rest = np.divmod(times, self.unit)
+        events = self.rate * rest[:, None]
+        poisson = np.hstack([np.exp(-events), events / np.arange(1, len(self.rows))]).cumprod(1)
+        now = np.tensordot(without_subnormals(poisson), self.rows, 1)
+        total = np.tensordot(poisson * rest[:, None], self.means, 1)
+        return after_steps(now, total, steps, self.squares())
+
+    def squares(self) -> Iterator[Square]:
+        """Those over 1, 2, 4, ... units, kept for the next times as far as memory allows."""
+        if not self.kept:
+            self.kept.append(matrix_exponential(self.rates, np.array(self.unit)))
+        yield from self.kept
+        for square in islice(squarings(*self.kept[-1]), 1, None):
+            if len(self.kept) * self.rates.size < MOST_KEPT:
+                self.kept.append(square)
+            yield square
 
 
-def binary_powers(steps: Array, power: Array, span: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Binary powering: for each bit k, steps // 2**k, P**(2**k) and the reward of 2**k steps."""
+def squarings(power: Array, span: Array) -> Iterator[Square]:
+    """From the transition matrix and the reward of one step, those of 1, 2, 4, ... steps."""
+    while True:
+        yield power, span
+        span, power = span + power @ span, stochastic(power @ power)
+
+
+def after_steps(
+    now: Array, total: Array, steps: Array, squares: Iterator[Square]
+) -> tuple[Array, Array]:
+    """Binary powering: each row after its number of steps, and its total with their rewards."""
     while steps.any():
-        yield steps, power, span
-        if (steps := steps // 2).any():
-            span, power = span + power @ span, stochastic(power @ power)
+        odd, steps, (power, span) = steps % 2 == 1, steps // 2, next(squares)
+        total[odd] += now[odd] @ span
+        now[odd] = now[odd] @ power
+    return now, total
 
 
 def matrix_power(probabilities: Array, steps: Array) -> tuple[Array, Array]:
@@ -84,9 +117,10 @@ def matrix_power(probabilities: Array, steps: Array) -> tuple[Array, Array]:
     identity = np.eye(probabilities.shape[-1])
     square = with_diagonal(probabilities)
     now, total = identity + 0 * square, 0 * square
-    for left, power, span in binary_powers(np.asarray(steps)[..., None, None], square, identity):
-        total = np.where(left % 2, total + now @ span, total)
-        now = np.where(left % 2, now @ power, now)
+    steps, squares = np.asarray(steps)[..., None, None], squarings(square, identity)
+    while steps.any():
+        odd, steps, (power, span) = steps % 2, steps // 2, next(squares)
+        total, now = np.where(odd, total + now @ span, total), np.where(odd, now @ power, now)
     return now, total
 
 
@@ -97,3 +131,9 @@ def with_diagonal(matrix: Array) -> Array:
 
 def stochastic(matrix: Array) -> Array:
     return matrix / (matrix @ np.ones((matrix.shape[-1], 1)))
+
+
+def without_subnormals(probabilities: Array) -> Array:
+    """Flush them to zero in place, since arithmetic on them is slow."""
+    probabilities[probabilities < TINY] = 0
+    return probabilities

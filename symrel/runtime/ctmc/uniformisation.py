@@ -3,7 +3,7 @@
 Jensen (1953), "Markoff chains as an aid in the study of Markoff processes", Skandinavisk
 Aktuarietidskrift 36.
 
-A small chain also uses repeated squaring. The method for a large stiff chain is ours: powers of the
+The method for a large stiff chain is ours: powers of the
 resolvent give the state probabilities at Erlang-distributed times, and a weighted sum of them that
 is exact for polynomials in time extrapolates to the fixed time.
 """
@@ -12,14 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symrel.runtime.core.records import TINY, Array
+from symrel.runtime.core.records import Array
 from symrel.runtime.ctmc.matrix_exponential import (
-    MOST_MEAN_EVENTS,
-    TOO_MANY_EVENTS,
-    binary_powers,
-    matrix_exponential,
-    stochastic,
-    uniformised,
+    Propagator,
+    after_steps,
+    squarings,
+    with_diagonal,
+    without_subnormals,
 )
 from symrel.runtime.mrgp.process import (
     ACCURACY,
@@ -30,7 +29,6 @@ from symrel.runtime.mrgp.process import (
     TransientSolution,
     as_matrix,
     as_vector,
-    power_of_two,
 )
 
 MOST_DENSE = 500  # states
@@ -46,7 +44,13 @@ def markov_solution(process: Process[float], query: Query) -> TransientSolution:
     # In discrete time, squaring is cheaper past so many steps.
     if size > MOST_DENSE and not (process.discrete and times[-1] > size**2 / 10):
         return sparse_solution(arcs, start, query, process.discrete)
-    now, total = by_squaring(as_matrix(arcs, size), start, times, process.discrete)
+    rates = as_matrix(arcs, size)
+    if process.discrete:
+        now = np.tile(start, (len(times), 1))
+        squares = squarings(with_diagonal(rates), np.eye(size))
+        now, total = after_steps(now, 0 * now, times, squares)
+    else:
+        now, total = Propagator(rates, start).at(times)
     return TransientSolution(now[:, None], total[:, None], np.zeros(len(times)))
 
 
@@ -60,7 +64,8 @@ def sparse_solution(
     sources, targets, weights = np.array(arcs).reshape(-1, 3).T
     inflow = sparse.csr_array((weights, (targets.astype(int), sources.astype(int))), (size, size))
     leaving = inflow.sum(0)
-    max_rate = 1.0 if discrete else max(leaving.max(), TINY)
+    # Even with no transitions, the probability of one event must not underflow.
+    max_rate = 1.0 if discrete else max(leaving.max(), 1e-100 / max(times[-1], 1))
     diagonal = sparse.diags_array(np.maximum(1 - leaving / max_rate, 0))
     step = (inflow / max_rate + diagonal).tocsr().dot
     now, total = np.zeros((2, len(times), size))
@@ -104,9 +109,7 @@ def weighted_powers(step: Operator, start: Array, weights: Array) -> tuple[Array
         for _ in range(weights[:, block].shape[1]):
             powers.append(start)
             start = step(start)
-        probabilities = np.array(powers)
-        probabilities[probabilities < TINY] = 0  # arithmetic on smaller numbers is slow
-        start = np.where(start < TINY, 0, start)
+        probabilities, start = without_subnormals(np.array(powers)), without_subnormals(start)
         rows = weights[:, block].any(1)
         now[rows] += weights[rows, block] @ probabilities
         total[rows] += later[rows, block] @ probabilities
@@ -123,70 +126,9 @@ def uniformisation(
     k = np.arange(int(mean.max() + 40 * np.sqrt(mean.max()) + min(len(start) + 20, 200)))
     above = np.cumprod(np.where(k > mean, mean / k, 1), 1)
     below = np.cumprod(np.where(k + 1 <= mean, (k + 1) / mean, 1)[:, ::-1], 1)[:, ::-1]
-    weights = np.multiply(above, below, dtype=float)
-    weights = np.where(weights < TINY, 0, weights) / weights.sum(1, keepdims=True)
-    now, total = weighted_powers(step, start, weights)
+    weights = without_subnormals(above * below)
+    now, total = weighted_powers(step, start, weights / weights.sum(1, keepdims=True))
     return now, total / max_rate
-
-
-def by_squaring(rates: Array, start: Array, times: Array, discrete: bool) -> tuple[Array, Array]:
-    """Binary powering, with one sequence of squares for all times."""
-    leaving = rates.sum(1)
-    max_rate = 1.0 if discrete else max(leaving.max(), TINY)
-    jumps = rates / max_rate + np.diag(np.maximum(1 - leaving / max_rate, 0))
-    if discrete:
-        now = np.tile(start, (len(times), 1))
-        return after_steps(now, 0 * now, jumps, np.eye(len(start)), times)
-    unit = power_of_two(16 / max_rate)  # 16 events take few terms, and save four squarings
-    now, total = uniformisation(lambda row: row @ jumps, max_rate, start, times % unit)
-    if times[-1] < unit:
-        return now, total
-    power, during = matrix_exponential(rates, np.array([unit]))
-    return after_steps(now, total, power[0], during[0], times // unit)
-
-
-def from_first_state(rates: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """Row 0 of exp(Q t) and of its integral, at times that come in batches, as in quadrature.
-
-    All times share the matrix products, so each costs the square of the size and not its cube.
-    """
-    max_rate, jumps = uniformised(rates)
-    unit = power_of_two(float(1 / max_rate))
-    # With one event or less in a unit, so many terms give each state its relative accuracy.
-    rows = [np.eye(len(rates))[0]]
-    for _ in range(len(rates) + 20):
-        rows.append(rows[-1] @ jumps)
-    after, before = np.array(rows), np.cumsum(rows, 0)[:-1] / max_rate
-    power, during = matrix_exponential(rates, np.array([unit]))
-    squares = [(power[0], during[0])]
-
-    def at(times: Array) -> tuple[Array, Array]:
-        if not max_rate * times.max() < MOST_MEAN_EVENTS:
-            raise ValueError(TOO_MANY_EVENTS)
-        steps, events = times // unit, max_rate * (times % unit)[:, None]
-        weights = np.cumprod(np.hstack([np.exp(-events), events / np.arange(1, len(rows))]), 1)
-        now, total = weights @ after, weights[:, 1:] @ before
-        for bit in range(np.frexp(steps.max())[1]):
-            if bit == len(squares):
-                square, span = squares[-1]
-                squares.append((stochastic(square @ square), span + square @ span))
-            odd = steps // 2.0**bit % 2 == 1
-            total[odd] += now[odd] @ squares[bit][1]
-            now[odd] = now[odd] @ squares[bit][0]
-        return now, total
-
-    return at
-
-
-def after_steps(
-    now: Array, total: Array, power: Array, during: Array, steps: Array
-) -> tuple[Array, Array]:
-    """Each row after its number of steps, and its total with the reward of each step added."""
-    for left, square, span in binary_powers(steps, power, during):
-        odd = left % 2 == 1
-        total[odd] += now[odd] @ span
-        now[odd] = now[odd] @ square
-    return now, total
 
 
 def resolvent(sources: Indices, targets: Indices, counts: Array, size: int) -> Operator:

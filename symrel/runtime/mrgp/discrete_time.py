@@ -6,8 +6,8 @@ import numpy as np
 
 from symrel.runtime.core.records import Array, dense, in_chunks
 from symrel.runtime.ctmc.matrix_exponential import (
-    binary_powers,
     matrix_power,
+    squarings,
     stochastic,
     with_diagonal,
 )
@@ -76,9 +76,9 @@ def over_counts(power: Array, counts: Array, masses: Array) -> tuple[Array, Arra
     """The means of P**k and of the sum of the lower powers. Counts merge once their bits agree."""
     identity = np.eye(power.shape[-1])
     now = masses[:, None] * identity[0] + 0 * power[:, :1]
-    total = 0 * now
-    for _, square, span in binary_powers(counts.max(keepdims=True), power, identity):
-        odd, counts = counts % 2 == 1, counts // 2
+    total, squares = 0 * now, squarings(power, identity)
+    while counts.any():
+        odd, counts, (square, span) = counts % 2 == 1, counts // 2, next(squares)
         total[:, odd] += now[:, odd] @ span
         now[:, odd] = now[:, odd] @ square
         counts, firsts = np.unique(counts, return_index=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.runtime.core.records import BELOW_ROUNDING, JUST_OVER, TINY, Array
-from symrel.runtime.ctmc.matrix_exponential import exponentials_at
+from symrel.runtime.ctmc.matrix_exponential import Propagator
 from symrel.runtime.distributions.durations import Duration
 from symrel.runtime.mrgp.process import Indices, Process, as_matrix, power_of_two
 from symrel.runtime.quadrature.chebyshev import ORDER, chebyshev
@@ -56,6 +56,7 @@ class Clocks:
         self.rates[:-1, :-1] = as_matrix(process.keeping, size)[np.ix_(inside, inside)]
         self.rates[:-1, -1] = as_matrix(process.renewing, size)[inside].sum(1)
         np.fill_diagonal(self.rates, 0)
+        self.propagator = Propagator(self.rates, np.eye(len(self.rates))[self.rows])
 
         self.atoms: list[Atom] = []
         self.marks: list[Array] = []
@@ -88,7 +89,7 @@ class Clocks:
 
     def spread(self, ages: Array, by_layer: Array) -> Array:
         """Each layer's weight at each age, times the subordinated chain's state probabilities."""
-        where = exponentials_at(self.rates, ages)[:, self.rows, None, :-1]
+        where = self.propagator.at(ages)[0][:, :, None, :-1]
         return (by_layer[:, None, :, None] * where).reshape(len(ages), len(self.rows), -1)
 
     def by_layer(self, ages: Array, edges: tuple[Array, Array] | None = None) -> Array:

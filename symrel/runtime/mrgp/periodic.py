@@ -4,6 +4,8 @@ The method is ours. Regenerations lie on a lattice of times, so the kernel over 
 follows by repeated squaring, without subtraction.
 """
 
+from __future__ import annotations
+
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -37,17 +39,17 @@ class LatticeKernel(NamedTuple):
     units: Indices
     probability: Array
 
-    def where(self, chosen: Indices) -> "LatticeKernel":
+    def where(self, chosen: Indices) -> LatticeKernel:
         return LatticeKernel._make(column[chosen] for column in self)
 
-    def then(self, other: "LatticeKernel") -> "LatticeKernel":
+    def then(self, other: LatticeKernel) -> LatticeKernel:
         first, last = np.searchsorted(other.origin, [self.kind, self.kind + 1])
         own = np.repeat(np.arange(len(first)), last - first)
         a = self.where(own)
         b = other.where(np.arange(len(own)) + (last - np.cumsum(last - first))[own])
         return LatticeKernel(a.origin, b.kind, a.units + b.units, a.probability * b.probability)
 
-    def merged(self) -> "LatticeKernel":
+    def merged(self) -> LatticeKernel:
         """Equal transitions summed, and renormalised so that rounding errors do not accumulate."""
         found = self.where(np.lexsort((self.units, self.kind, self.origin)))
         found = found.where(np.flatnonzero(found.probability > TINY))

@@ -7,8 +7,7 @@ import numpy as np
 from symrel.runtime.core.arithmetic import Wide, widened
 from symrel.runtime.core.elementary import phi
 from symrel.runtime.core.records import BELOW_ROUNDING, TINY, Array, dense, in_chunks
-from symrel.runtime.ctmc.matrix_exponential import matrix_exponential, uniformised
-from symrel.runtime.ctmc.uniformisation import from_first_state
+from symrel.runtime.ctmc.matrix_exponential import Propagator, matrix_exponential, uniformised
 from symrel.runtime.distributions.durations import (
     Duration,
     Timing,
@@ -113,7 +112,7 @@ def many_transitions(
         is_large = size >= LARGE_CHAIN and rates.any() and not all(law.fixed for law in races)
         if is_large and len(rates) > 1:
             return np.stack(in_chunks(chunk, 1, arcs, laws), -1)
-        at = from_first_state(rates[0]) if is_large else None
+        at = Propagator(rates[0], np.eye(size + 1)[0]).at if is_large else None
 
         def values(t: Array) -> Array:
             if at:

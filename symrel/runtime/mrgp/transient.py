@@ -1,6 +1,7 @@
 """Transient measures, instantaneous or accumulated, of a Markov or Markov regenerative process."""
 
 import warnings
+from collections.abc import Iterable
 from typing import cast
 
 import numpy as np
@@ -22,6 +23,7 @@ from symrel.runtime.mrgp.process import (
 )
 from symrel.runtime.mrgp.time_stepping import stepped_solution
 
+MOST_WORK_PER_POINT = 1e5  # up to this, a matrix exponential for each time is cheaper
 Point = tuple[Process[float], Structures[float]]
 
 
@@ -35,26 +37,30 @@ def transient(
     """
     if process.discrete and np.any(np.asarray(t) % 1):
         raise ValueError("In discrete time, t must be a whole number of steps.")
-    process, structures = with_arrays((process, structures), lambda leaf: leaf)
-    leaves = {id(leaf): leaf for leaf in arrays_in((process, structures))}
+    model = with_arrays((process, structures), lambda leaf: leaf)
+    leaves = {id(leaf): leaf for leaf in arrays_in(model)}
     varying = [key for key, leaf in leaves.items() if leaf.size != 1]
     times, *columns = np.broadcast_arrays(np.asarray(t, float), *(leaves[key] for key in varying))
     table = np.array([column.ravel() for column in columns]).reshape(len(columns), times.size).T
     points, which = np.unique(table, axis=0, return_inverse=True) if columns else (table[:1], 0)
-    # The work at which a matrix exponential for each time stops being cheaper.
-    if not process.races and times.size * process.size**3 <= 1e5 * len(points):
-        values = np.array(small_chain_rewards(process, structures, t, accumulate))
-    else:
-        values = np.zeros((len(structures), *times.shape))
-        known = {key: leaf.flat[0] for key, leaf in leaves.items()}
-        for number, point in enumerate(points):
-            known.update(zip(varying, point, strict=True))
-            chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
-            given = with_arrays((process, structures), lambda leaf: known[id(leaf)])
-            values[:, chosen] = rewards_over_time(*cast(Point, given), times[chosen], accumulate)
-    most = times if accumulate else 1.0  # which rounding may pass
+    if not process.races and times.size * process.size**3 <= MOST_WORK_PER_POINT * len(points):
+        return capped(small_chain_rewards(*model, t, accumulate), structures, times, accumulate)
+    values = np.zeros((len(structures), *times.shape))
+    known = {key: leaf.flat[0] for key, leaf in leaves.items()}
+    for number, point in enumerate(points):
+        known.update(zip(varying, point, strict=True))
+        chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
+        given = cast(Point, with_arrays(model, lambda leaf: known[id(leaf)]))
+        values[:, chosen] = rewards_over_time(*given, times[chosen], accumulate)
+    return capped(values, structures, times, accumulate)
+
+
+def capped(
+    values: Iterable[Array], structures: Structures[ArrayLike], times: Array, accumulate: bool
+) -> tuple[Array, ...]:
+    """Rounding may take a probability above 1, or its integral above the time."""
     return tuple(
-        np.minimum(value, most) if structure.is_probability else value
+        np.minimum(value, times if accumulate else 1.0) if structure.is_probability else value
         for value, structure in zip(values, structures, strict=True)
     )
 

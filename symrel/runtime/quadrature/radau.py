@@ -7,6 +7,8 @@ Hairer and Wanner (1996), Solving Ordinary Differential Equations II: Stiff and
 Differential-Algebraic Problems, Springer.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -30,7 +32,7 @@ class Mesh(NamedTuple):
     clock: Indices  # whose atom makes the jump, or -1
     mass: Array
 
-    def chosen(self, which: Indices) -> "Mesh":
+    def chosen(self, which: Indices) -> Mesh:
         return Mesh._make(column[which] for column in self)
 
 
