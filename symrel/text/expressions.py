@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
@@ -23,9 +23,13 @@ from symrel.text.names import GREEK
 from symrel.text.syntax import Node, parse
 
 Expression = str | float | Fraction | Expr
+# By name in lower case: the function, and the least and the most arguments that it takes.
+Functions = Mapping[str, tuple[Callable[..., Expr], int, int]]
 
 MAX_BITS = 1_000_000
 MAX_EXPONENT = 100_000
+_MAX_WRITTEN_OUT = 1e4  # the argument of a function that sympy turns into a factorial or a power
+_MAX_OF_EXP = 1e18
 _LETTER = re.compile(rf"(?!e$)([A-Za-z]|{'|'.join(GREEK)})(_.*)?")
 
 
@@ -37,8 +41,7 @@ def _alpha_series(first: Expr, exponent: Expr, number: Expr) -> Expr:
     return guarded(sympy.Mul, [first, guarded(sympy.Pow, [number, exponent])])
 
 
-# name: (function, least and most arguments)
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+FUNCTIONS: Functions = {
     "exp": (sympy.exp, 1, 1),
     "log": (sympy.log, 1, 1),
     "ln": (sympy.log, 1, 1),
@@ -94,13 +97,24 @@ def to_expression(value: object) -> Expr:
 
 @lru_cache(maxsize=4096)
 def _from_text(text: str) -> Expr:
-    tree = parse_rate(text)
-    if (terms := _whole_multiples(tree)) is not None:  # as most rates are, and ten times as fast
+    r"""Plain text, or LaTeX in which each letter is a parameter and braces group.
+
+    >>> to_expression(r"\frac{2\lambda(1 - p)}{e^{a}}")
+    2*lambda*(1 - p)*exp(-a)
+    """
+    tree, *more = in_either_grammar(
+        text, parse, lambda name: "value" if _LETTER.fullmatch(name) else None, grouping=True
+    )
+    if more:
+        raise FormulaError(f"{text!r:.80} is an equation. Give one side of it.")
+    if (
+        terms := _integer_combination(tree)
+    ) is not None:  # as most rates are, and ten times as fast
         return linear(terms)
     return recognise_rationals(_finite(from_tree(tree)))
 
 
-def _whole_multiples(tree: Node) -> dict[str, int] | None:
+def _integer_combination(tree: Node) -> dict[str, int] | None:
     """The factor of each name, if the formula is a sum of terms such as 2*a, b or -3."""
     found: dict[str, int] = {}
     for term in tree.children if tree.kind == "add" else (tree,):
@@ -118,20 +132,6 @@ def _whole_multiples(tree: Node) -> dict[str, int] | None:
             return None
         found[name] = found.get(name, 0) + sign * int(factor)
     return found
-
-
-def parse_rate(text: str) -> Node:
-    r"""The tree of plain text or of LaTeX in which each letter is a parameter, and braces group.
-
-    >>> from_tree(parse_rate(r"\frac{2\lambda(1 - p)}{e^{a}}"))
-    2*lambda*(1 - p)*exp(-a)
-    """
-    tree, *more = in_either_grammar(
-        text, parse, lambda name: "value" if _LETTER.fullmatch(name) else None, grouping=True
-    )
-    if more:
-        raise FormulaError(f"{text!r:.80} is an equation. Give one side of it.")
-    return tree
 
 
 def from_tree(node: Node, call: Callable[[Node], Expr] | None = None) -> Expr:
@@ -167,7 +167,7 @@ def _called(node: Node, call: Callable[[Node], Expr] | None) -> Expr:
         return over_range(sympy.Sum, node, call)
     if call and node.value.lower() not in FUNCTIONS:
         return call(node)
-    return _call(node.value, [from_tree(child, call) for child in node.children])
+    return applied(node.value, (from_tree(child, call) for child in node.children), FUNCTIONS)
 
 
 def substitute(expr: Any, values: Mapping[Any, Any]) -> Any:
@@ -219,21 +219,22 @@ def over_range(
     return guarded(operator, [from_tree(term, call), ends])
 
 
-def _call(name: str, parts: list[Any]) -> Any:
-    if name.lower() not in FUNCTIONS:
+def applied(name: str, arguments: Iterable[Expr], known: Functions, *others: str) -> Expr:
+    """The known function of this name, at these arguments. `others` may be suggested instead."""
+    if name.lower() not in known:
         raise UnresolvedSymbol(
             f"{name!r} is not a function. For a product, write {name}*(...). "
-            + suggest(name, FUNCTIONS)
+            + suggest(name, [*known, *others])
         )
-    name = name.lower()
-    function, least, most = FUNCTIONS[name]
+    name, parts = name.lower(), list(arguments)
+    function, least, most = known[name]
     if not least <= len(parts) <= most:
         raise FormulaError(
             f"{name} cannot take {len(parts)} arguments; it takes {least}. "
             "Write a decimal with a point, as in 0.5."
         )
     if name in OF_A_LAW:
-        if not parts[0].is_Symbol:
+        if not isinstance(parts[0], sympy.Symbol):
             raise FormulaError(f"the first argument of {name} names a distribution, such as G.")
         parts[0] = functions.LawName(parts[0].name)
     if name in OF_A_LAW and len(parts) == 3 and not (parts[2].is_Integer and 0 <= parts[2] <= 100):
@@ -250,7 +251,7 @@ def guarded(function: Callable[..., Any], parts: list[Any]) -> Any:
         factors = [term.as_independent(*term.free_symbols)[0] for term in parts]
         # exp(n*log(x)) becomes the power x**n.
         powers = any(f.has(sympy.log) and not f.is_Pow for f in sympy.Mul.make_args(parts[0]))
-        limit = 1e4 if function is sympy.gamma or powers else 1e18
+        limit = _MAX_WRITTEN_OUT if function is sympy.gamma or powers else _MAX_OF_EXP
         too_large = any(f.is_number and abs(_finite(f).evalf()) > limit for f in factors)
     elif function in (sympy.Sum, sympy.Product):
         span = parts[1][2] - parts[1][1]
@@ -276,7 +277,7 @@ def _linear(function: Callable[..., Expr], parts: list[Any]) -> Expr | None:
     others = [part for part in parts if not isinstance(part, sympy.Rational)]
     adding = function is sympy.Add
     number = sum(numbers, S.Zero) if adding else math.prod(numbers, start=S.One)
-    names = {_multiplied(part) for part in others} if adding else set(others)
+    names = {_without_coefficient(part) for part in others} if adding else set(others)
     if not all(type(name) is sympy.Symbol for name in names) or len(names) < len(others):
         return None
     if not others or (number is S.Zero and not adding):
@@ -285,8 +286,7 @@ def _linear(function: Callable[..., Expr], parts: list[Any]) -> Expr | None:
     return function(*leading, *sorted(others, key=cmp_to_key(Expr.compare)), evaluate=False)
 
 
-def _multiplied(term: Any) -> Any:
-    """The term without its rational factor."""
+def _without_coefficient(term: Any) -> Expr:
     scaled = term.is_Mul and len(term.args) == 2 and term.args[0].is_Rational
     return term.args[1] if scaled else term
 
@@ -300,13 +300,13 @@ def _bits(expr: Any) -> int:
     return sum(map(_bits, expr.args)) if expr.is_Mul else 0
 
 
-def _degree(expr: Any) -> Any:
+def _degree(expr: Any) -> Expr | int:
     if expr.is_Pow and expr.exp.is_number:
         return max(1, abs(expr.exp.evalf())) * _degree(expr.base)
     return max(map(_degree, expr.args)) if expr.is_Mul or expr.is_Add else 1
 
 
-def _finite(expr: Any) -> Expr:
+def _finite(expr: Expr) -> Expr:
     if not expr.is_Atom or (expr.is_number and not expr.is_Rational):
         outside = [sympy.nan, sympy.zoo, sympy.I]
         if expr.has(*outside) or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):

@@ -45,6 +45,7 @@ class _OfLaw(Smooth, Opaque, sympy.Function):
     """A real function of a general law. It has no numeric value."""
 
     is_number = False
+    template: str  # its LaTeX, with %s for each argument
 
     def _eval_evalf(self, prec: int) -> None:
         return None
@@ -54,7 +55,7 @@ class _OfLaw(Smooth, Opaque, sympy.Function):
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
     def _typeset(self, *args: str) -> str:
-        raise NotImplementedError
+        return self.template % args
 
 
 class _Transform(_OfLaw):
@@ -112,28 +113,24 @@ class mean(_OfLaw):
     """The mean of a general law."""
 
     is_positive = True
-
-    def _typeset(self, *args: str) -> str:
-        return rf"\mathrm{{E}}\left[{args[0]}\right]"
+    template = r"\mathrm{E}\left[%s\right]"
 
 
 class survival(_OfLaw):
     """`survival(G, t)` is 1 - G(t)."""
+
+    template = r"\overline{%s}\left(%s\right)"
 
     def fdiff(self, argindex: int = 2) -> Expr:
         if argindex != 2:
             raise ArgumentIndexError(self, argindex)
         return -density(*self.args)
 
-    def _typeset(self, *args: str) -> str:
-        return rf"\overline{{{args[0]}}}\left({args[1]}\right)"
-
 
 class renewal(_OfLaw):
     """`renewal(G, t)` is the renewal function: the expected number of renewals by time t."""
 
-    def _typeset(self, *args: str) -> str:
-        return rf"M_{{{args[0]}}}\left({args[1]}\right)"
+    template = r"M_{%s}\left(%s\right)"
 
 
 class density(_OfLaw):
@@ -148,15 +145,14 @@ class density(_OfLaw):
 class indexed(_OfLaw):
     """The i-th of a family of parameters or laws. With i = 2, `indexed(p, i)` is p_2."""
 
+    template = "{%s}_{%s}"
+
     @classmethod
     def eval(cls, stem: LawName, index: Expr) -> Expr | None:
         return sympy.Symbol(f"{stem.name}_{index}") if index.is_Integer else None
 
     def _sympystr(self, printer: Printer) -> str:
         return "_".join(printer._print(arg) for arg in self.args)
-
-    def _typeset(self, *args: str) -> str:
-        return f"{{{args[0]}}}_{{{args[1]}}}"
 
 
 class indexed_law(indexed):

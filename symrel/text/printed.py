@@ -7,31 +7,26 @@ from sympy import Basic, Expr, S
 
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import Integral, exprel, geometric_sum
-from symrel.errors import FormulaError, UnresolvedSymbol, suggest
-from symrel.text.expressions import FUNCTIONS, from_tree, guarded, over_range
+from symrel.errors import FormulaError
+from symrel.text.expressions import FUNCTIONS, Functions, applied, from_tree, guarded, over_range
 from symrel.text.syntax import Node
 
 MAX_ORDER = 200
 
-# name: (function, number of arguments)
-_PLAIN: dict[str, tuple[Callable[..., Expr], int]] = {
-    function.__name__.lower(): (function, count)
-    for count, group in {
-        1: (
-            *(sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh),
-            *(sympy.erf, sympy.Ei, sympy.factorial, sympy.floor, sympy.ceiling, exprel),
-        ),
-        2: (
-            *(sympy.uppergamma, sympy.lowergamma, sympy.expint, sympy.binomial, sympy.ff, sympy.rf),
-            *(sympy.Mod, sympy.KroneckerDelta, geometric_sum),
-        ),
-    }.items()
-    for function in group
+_UNARY = [sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh]
+_UNARY += [sympy.erf, sympy.Ei, sympy.factorial, sympy.floor, sympy.ceiling, exprel]
+_BINARY = [sympy.uppergamma, sympy.lowergamma, sympy.expint, sympy.binomial, sympy.ff, sympy.rf]
+_BINARY += [sympy.Mod, sympy.KroneckerDelta, geometric_sum]
+_FUNCTIONS: Functions = {
+    **FUNCTIONS,
+    **{function.__name__.lower(): (function, 1, 1) for function in _UNARY},
+    **{function.__name__.lower(): (function, 2, 2) for function in _BINARY},
 }
 # sympy writes these out when the argument in this place is a whole number or a half.
 _ORDERS = dict.fromkeys(("uppergamma", "lowergamma", "expint", "factorial"), 0)
 _ORDERS |= dict.fromkeys(("binomial", "fallingfactorial", "risingfactorial"), 1)
 _RANGES: dict[str, Callable[..., Expr]] = {"integral": Integral, "product": sympy.Product}
+_FORMS = ("Sum", "Product", "Integral", "Piecewise")
 _RELATIONS = ("Lt", "Le", "Gt", "Ge", "Eq", "Ne")
 
 
@@ -55,21 +50,14 @@ def _call(node: Node) -> Expr:
         return _over_roots(children)
     if node.value in (*_RELATIONS, "And", "Or"):
         raise FormulaError("a condition is no value. Put it in Piecewise((value, condition), ...).")
-    if name not in _PLAIN:
-        raise UnresolvedSymbol(
-            f"{node.value!r} is not a function. For a product, write {node.value}*(...). "
-            + suggest(name, [*FUNCTIONS, *_PLAIN, "Sum", "Product", "Integral", "Piecewise"])
-        )
-    (function, count), parts = _PLAIN[name], [from_printed(child) for child in children]
-    if len(parts) != count:
-        raise FormulaError(f"{node.value} cannot take {len(parts)} arguments; it takes {count}.")
-    order = parts[_ORDERS[name]] if name in _ORDERS else S.Zero
+    place = _ORDERS.get(name, len(children))
+    order = from_printed(children[place]) if place < len(children) else S.Zero
     if order.is_number and abs(order) > MAX_ORDER:
         raise FormulaError(
             f"the order of {node.value} may be at most {MAX_ORDER}. Use a parameter."
         )
     try:
-        return guarded(function, parts)
+        return applied(node.value, map(from_printed, children), _FUNCTIONS, *_FORMS)
     except ZeroDivisionError:
         raise FormulaError(f"{node.value} divides by zero. Check its arguments.") from None
 
@@ -81,7 +69,7 @@ def _piece(node: Node) -> tuple[Expr, Basic]:
 
 
 def _condition(node: Node) -> Basic:
-    if node == Node("name", value="True"):
+    if node == Node.name("True"):
         return S.true
     if node.kind == "call" and node.value in ("And", "Or"):
         return guarded(getattr(sympy, node.value), [_condition(part) for part in node.children])

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 
 import sympy
@@ -16,13 +15,7 @@ from symrel.algebra.taylor import Expansions
 from symrel.audit.equality.proof import proved
 from symrel.audit.notation.trees import ONE, to_tree
 from symrel.audit.notation.variables import size_of
-from symrel.errors import (
-    DivisionByZero,
-    FormulaError,
-    NoSeries,
-    TooLarge,
-    UnresolvedSymbol,
-)
+from symrel.errors import DivisionByZero, FormulaError, NoSeries, TooLarge, UnresolvedSymbol
 from symrel.text.expressions import FUNCTIONS, Expression, sign_of, substitute
 from symrel.text.latex.equations import in_either_grammar
 from symrel.text.latex.letters import Kind
@@ -32,7 +25,7 @@ from symrel.text.syntax import Node, parse_printed
 CONSTANTS: dict[str, Expr] = {"pi": sympy.pi, "E": sympy.E, "I": sympy.I, "oo": sympy.oo}
 _HIGHEST_DERIVATIVE = 4
 _MOST_PARTS = 100_000
-_ROOM = (100, 10_000)  # the atoms and the terms of a series
+_SERIES_LIMITS = (100, 10_000)  # the most atoms and terms
 _OF_A_LAW = re.compile(r"(.+?)(_bar_star|_star(?:_prime)*|_?bar|_prime)?")
 _SUBSCRIPTED = re.compile(r"([^\W\d_]+)([_\d]\w*)")
 
@@ -80,8 +73,8 @@ class Reader:
         if node.kind == "call" and node.children[-1].kind == "tuple":
             bound += (node.children[-1].children[0].value,)
         parts = tuple(self._read(child, bound) for child in node.children)
-        if node.kind == "pow" and parts[0] == Node("name", value="e") and not self.is_known("e"):
-            return Node("call", parts[1:], "exp")
+        if node.kind == "pow" and parts[0] == Node.name("e") and not self.is_known("e"):
+            return Node.call("exp", parts[1])
         if node.kind == "call":
             return self._call(node.value, parts, bound)
         self._refuse_laws(parts, bound)
@@ -90,10 +83,10 @@ class Reader:
     def _call(self, name: str, parts: tuple[Node, ...], bound: tuple[str, ...]) -> Node:
         built_in = name.lower() in FUNCTIONS
         if len(parts) == 1 and not built_in:
-            return self._function(name, parts[0]) or Node("call", parts, name)
+            return self._function(name, parts[0]) or Node.call(name, *parts)
         self._refuse_laws(parts[built_in:], bound)
         is_density = name == "density" and len(parts) == 2
-        return self._density(*parts) if is_density else Node("call", parts, name)
+        return self._density(*parts) if is_density else Node.call(name, *parts)
 
     def _refuse_laws(self, operands: tuple[Node, ...], bound: tuple[str, ...]) -> None:
         for name in (part.value for part in operands if part.kind == "name"):
@@ -105,40 +98,41 @@ class Reader:
 
     def _density(self, law: Node, t: Node) -> Node:
         if not self.discrete:
-            return Node("call", (law, t), "density")
-        earlier = Node("call", (_minus(t, ONE), Node("number", value=Fraction(0))), "max")
-        return _minus(Node("call", (law, earlier), "survival"), Node("call", (law, t), "survival"))
+            return Node.call("density", law, t)
+        earlier = Node.call("max", _minus(t, ONE), Node.number(0))
+        return _minus(Node.call("survival", law, earlier), Node.call("survival", law, t))
 
     def _function(self, name: str, argument: Node) -> Node | None:
         if self.has_time(name):
             return Node("sympy", value=sympy.Function(name)(from_printed(argument)))
         if self._is_transform(name):
-            variable = Node("name", value="h" if self.discrete else "s")
-            return Node("call", (Node("name", value=name), variable, argument), "Subs")
+            variable = Node.name("h" if self.discrete else "s")
+            return Node.call("Subs", Node.name(name), variable, argument)
         if name == "E" and argument.kind == "name" and argument.value in self.laws:
-            return Node("call", (argument,), "mean")
+            return Node.call("mean", argument)
         found = _OF_A_LAW.fullmatch(name)
         stem, mark = (name, "") if name in self.laws or not found else found.groups("")
         law = self._law(stem)
-        return self._of_law(Node("name", value=law), mark, argument, law != stem) if law else None
+        return self._of_law(Node.name(law), mark, argument, law != stem) if law else None
 
     def _of_law(self, law: Node, mark: str, argument: Node, is_density: bool) -> Node | None:
         """G(t), Ḡ(t), G'(t), G*(s) or Ḡ*(s), by the mark; or with `is_density`, g(t) or g*(s)."""
-        parts = (law, argument)
+        survival = Node.call("survival", law, argument)
+        transform = Node.call("pgf" if self.discrete else "lst", law, argument)
         if mark == "_bar_star":  # the Laplace transform of the survival function
             if is_density or self.discrete:
                 return None
-            if argument == Node("number", value=0):
-                return Node("call", (law,), "mean")
-            return Node("mul", (_minus(ONE, Node("call", parts, "lst")), Node("inv", (argument,))))
+            if argument == Node.number(0):
+                return Node.call("mean", law)
+            return Node("mul", (_minus(ONE, transform), Node("inv", (argument,))))
         if "star" in mark:
-            order = (Node("number", value=Fraction(mark.count("prime"))),) * ("prime" in mark)
-            return Node("call", parts + order, "pgf" if self.discrete else "lst")
+            order = Node.number(mark.count("prime"))
+            return Node.call(transform.value, law, argument, order) if order.value else transform
         if is_density:
-            return None if mark else self._density(*parts)
-        if mark:
-            return self._density(*parts) if mark == "_prime" else Node("call", parts, "survival")
-        return _minus(ONE, Node("call", parts, "survival"))
+            return None if mark else self._density(law, argument)
+        if mark == "_prime":
+            return self._density(law, argument)
+        return survival if mark else _minus(ONE, survival)
 
     def _law(self, name: str) -> str | None:
         """The law to which a name refers: G for G and its density g, and G_i for G_1, G_2, ..."""
@@ -161,12 +155,14 @@ def carried_out(node: Node, value: Callable[[Node], Expr], order: int = 0) -> No
     operation = (node.value, len(node.children)) if node.kind == "call" else None
     if (order := order + (operation == ("Derivative", 2))) > _HIGHEST_DERIVATIVE:
         raise FormulaError(f"a derivative may be of order {_HIGHEST_DERIVATIVE} at most")
-    parts = tuple(carried_out(child, value, order) for child in node.children)
+    node = node.map(lambda child: carried_out(child, value, order))
     if operation not in (("Derivative", 2), ("Subs", 3)):
-        return replace(node, children=parts) if parts else node
-    formula, variable, *point = map(value, parts)
+        return node
+    formula, variable, *point = map(value, node.children)
     if not variable.is_Symbol or not formula.has(variable):
-        raise FormulaError(f"the expression does not depend on its variable {parts[1].value}")
+        raise FormulaError(
+            f"the expression does not depend on its variable {node.children[1].value}"
+        )
     if size_of(formula) > _MOST_PARTS:
         raise FormulaError(f"an expression to differentiate may have at most {_MOST_PARTS:,} parts")
     result = _limit(formula, variable, point[0]) if point else formula.diff(variable)
@@ -188,7 +184,7 @@ def _limit(formula: Expr, variable: Expr, point: Expr) -> Expr:
     near = formula.xreplace({variable: point + (step := sympy.Dummy())})
     for length in (2, 4):
         with suppress(NoSeries, TooLarge, DivisionByZero):
-            series = Expansions([step], length, OpenRing(*_ROOM), sign_of).lift(near)
+            series = Expansions([step], length, OpenRing(*_SERIES_LIMITS), sign_of).lift(near)
             if series.lowest >= 0:
                 return sympy.S.Zero if series.lowest else series.leading()[1].expression()
     return sympy.nan

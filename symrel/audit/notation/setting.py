@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -54,14 +53,13 @@ class Point:
 
     values: dict[str, Expr]
     laws: dict[str, Law]
-    known: dict[str, Expr] = field(default_factory=dict)
+    known: dict[str, Expr] = field(default_factory=dict)  # a cache of the derived terms here
 
     @staticmethod
     def of(given: Mapping[str, object]) -> "Point":
         laws = {name: law for name, law in given.items() if isinstance(law, Law)}
-        return Point(
-            {name: to_expression(x) for name, x in given.items() if name not in laws}, laws
-        )
+        values = {name: to_expression(x) for name, x in given.items() if name not in laws}
+        return Point(values, laws)
 
     def moved(self, changes: Mapping[str, Expr]) -> "Point":
         return Point(self.values | dict(changes), self.laws)
@@ -70,13 +68,13 @@ class Point:
         return self.values[name] if name in self.values else Symbol(name)
 
 
-class _Place(NamedTuple):
+class _Scope(NamedTuple):
     """Where a part of a formula stands: under which names of the notation, and in which sums."""
 
     component: int
-    indices: Mapping[str, int]
-    trail: tuple[str, ...] = ()
-    copies: int = 1
+    indices: Mapping[str, int]  # of the sums that are written term by term
+    enclosing: tuple[str, ...] = ()  # names that are being expanded, and bound variables
+    copies: int = 1  # how often the sums around it evaluate it
 
 
 class Setting:
@@ -154,14 +152,14 @@ class Setting:
     def components(self, *trees: Node) -> range:
         """The components for which these formulas are to hold, one at a time."""
 
-        def count(node: Node, trail: tuple[str, ...] = ()) -> int:
+        def count(node: Node, enclosing: tuple[str, ...] = ()) -> int:
             meaning = self.notation.get(node.value) if node.kind == "name" else None
-            if isinstance(meaning, str) and node.value not in trail:
-                return count(self.read(meaning), (*trail, node.value))
+            if isinstance(meaning, str) and node.value not in enclosing:
+                return count(self.read(meaning), (*enclosing, node.value))
             if is_sum(node) and len(node.children) == 1:
                 return 1
             own = len(meaning) if isinstance(meaning, list) else 1
-            return max([own, *(count(child, trail) for child in node.children)])
+            return max([own, *(count(child, enclosing) for child in node.children)])
 
         return range(max(map(count, trees)))
 
@@ -169,56 +167,53 @@ class Setting:
         self, tree: Node, component: int = 0, indices: Mapping[str, int] | None = None
     ) -> Expr:
         """The formula in parameters, measures and terms of the derivation."""
-        return from_printed(self._translated(tree, _Place(component, indices or {})))
+        return from_printed(self._translated(tree, _Scope(component, indices or {})))
 
     def in_parameters(self, tree: Node, component: int = 0) -> Expr:
         """The formula in the parameters alone."""
         return self.resolved(self.shown(tree, component))
 
-    def _translated(self, node: Node, place: _Place) -> Node:
+    def _translated(self, node: Node, scope: _Scope) -> Node:
         if node.kind == "name":
-            return self._named(node.value, place)
+            return self._named(node.value, scope)
         if is_sum(node) and len(node.children) == 1:
-            each = (place._replace(component=c) for c in self.components(node.children[0]))
+            each = (scope._replace(component=c) for c in self.components(node.children[0]))
             return Node("add", tuple(self._translated(node.children[0], inner) for inner in each))
         if index := index_of(node):
-            place = place._replace(indices={k: n for k, n in place.indices.items() if k != index})
+            scope = scope._replace(indices={k: n for k, n in scope.indices.items() if k != index})
             if self._has_subscript(node, index):
-                return self._term_by_term(node, index, place)
-            place = place._replace(trail=(*place.trail, index), copies=_copies(node, place))
-        children = [self._translated(child, place) for child in node.children]
+                return self._term_by_term(node, index, scope)
+            scope = scope._replace(enclosing=(*scope.enclosing, index), copies=_copies(node, scope))
+        children = [self._translated(child, scope) for child in node.children]
         if node.kind == "call" and node.value.lower() in OF_A_LAW and children[0].kind != "name":
             children[0] = node.children[0]
         return Node(node.kind, tuple(children), node.value)
 
-    def _named(self, name: str, place: _Place) -> Node:
-        if name in place.indices:
-            return Node("number", value=Fraction(place.indices[name]))
-        if (variants := list(with_indices(name, place.indices))) and not self.is_known(name):
+    def _named(self, name: str, scope: _Scope) -> Node:
+        if name in scope.indices:
+            return Node.number(scope.indices[name])
+        if (variants := list(with_indices(name, scope.indices))) and not self.is_known(name):
             name = next(filter(self.is_known, variants), variants[0])
             if not self.is_known(name) and self._is_transition(name):
-                return Node("number", value=Fraction(0))
-        if name in self.notation and name not in place.trail:
+                return Node.number(0)
+        if name in self.notation and name not in scope.enclosing:
             given = self.notation[name]
-            if isinstance(given, list) and place.component >= len(given):
+            if isinstance(given, list) and scope.component >= len(given):
                 raise UnresolvedSymbol(
                     f"the notation gives {name} for too few components. Add the rest."
                 )
-            meaning = given[place.component] if isinstance(given, list) else given
+            meaning = given[scope.component] if isinstance(given, list) else given
             if isinstance(meaning, str):
-                return self._translated(
-                    self.read(meaning), place._replace(trail=(*place.trail, name))
-                )
-            numbers: dict[Basic, Expr] = {
-                Symbol(index): S(number) for index, number in place.indices.items()
-            }
+                inner = scope._replace(enclosing=(*scope.enclosing, name))
+                return self._translated(self.read(meaning), inner)
+            numbers: dict[Basic, Expr] = {Symbol(k): S(n) for k, n in scope.indices.items()}
             return Node("sympy", value=with_values(to_expression(meaning), numbers))
         if name.endswith("reliability") and self.has_time(name):
             return Node("sympy", value=self.at_time(name))
-        return Node("name", value=name)
+        return Node.name(name)
 
-    def _has_subscript(self, total: Node, index: str) -> bool:
-        nodes = [node for _, node in walk(total)]
+    def _has_subscript(self, node: Node, index: str) -> bool:
+        nodes = [node for _, node in walk(node)]
         indices = dict.fromkeys(filter(None, map(index_of, nodes)), 0)
         names = {node.value for node in nodes if node.kind == "name" and index in node.value[1:]}
         letters = dict.fromkeys("ijklmn", 0) | indices  # an outer sum may have given another
@@ -228,22 +223,21 @@ class Setting:
             for name in names
         )
 
-    def _term_by_term(self, total: Node, index: str, place: _Place) -> Node:
-        term, limits = total.children
+    def _term_by_term(self, node: Node, index: str, scope: _Scope) -> Node:
+        term, limits = node.children
         first, last = (
-            self.resolved(from_printed(self._translated(end, place))) for end in limits.children[1:]
+            self.resolved(from_printed(self._translated(end, scope))) for end in limits.children[1:]
         )
         numbers = range(int(first), int(last) + 1) if first.is_Integer and last.is_Integer else None
-        if numbers is None or (last - first) * place.copies >= MAX_TERMS or not _has_terms(total):
+        if numbers is None or (last - first) * scope.copies >= MAX_TERMS or not _has_terms(node):
             raise FormulaError(
                 f"{index} is a subscript, so it needs a Sum or a Product with whole numbers as "
                 f"limits and at most {MAX_TERMS:,} terms. Write the limits as numbers."
             )
-        place = place._replace(copies=place.copies * len(numbers))
-        each = (place._replace(indices={**place.indices, index: number}) for number in numbers)
-        return Node(
-            "add" if is_sum(total) else "mul", tuple(self._translated(term, p) for p in each)
-        )
+        scope = scope._replace(copies=scope.copies * len(numbers))
+        each = (scope._replace(indices={**scope.indices, index: number}) for number in numbers)
+        terms = tuple(self._translated(term, inner) for inner in each)
+        return Node("add" if is_sum(node) else "mul", terms)
 
     def meaning(self, name: str) -> Expr | None:
         """The derived formula that a name stands for, if it is not a parameter."""
@@ -257,19 +251,23 @@ class Setting:
                 return value
         if name in solution:
             return solution[name]
-        if (term := _DERIVED_TERM.fullmatch(name)) and not solution.system.policy:
-            letters = ("mu", "psi") if term[1] in ("mu", "psi") else (term[1],)
-            known = solution.working.notation
-            if keys := [k for letter in letters if (k := f"{letter}_{term[2]}") in known]:
-                return known[keys[0]]
-            # Where there is a transition via a third state, a paper may mean that one.
-            by_way = any(other.startswith(f"{term[1]}_{term[2]}_") for other in known)
-            # A non-regenerative state has no row here, but may have one in a paper.
-            source = term[2].partition("_")[0] if "_" in term[2] else term[2][0]
-            has_row = any(re.fullmatch(rf"(mu|psi)_{source}(_prime)?", other) for other in known)
-            known_absent = has_row and not by_way and solution.working.lists_every_passage()
-            return S.Zero if known_absent and self._is_transition(name) else None
-        return None
+        term = None if solution.system.policy else _DERIVED_TERM.fullmatch(name)
+        return self._derived_term(name, term[1], term[2]) if term else None
+
+    def _derived_term(self, name: str, letter: str, states: str) -> Expr | None:
+        """The formula of a term such as p_01 or μ_1. A transition that does not exist has zero."""
+        working = self.solution.working
+        known = working.notation
+        for stem in ("mu", "psi") if letter in ("mu", "psi") else (letter,):
+            if f"{stem}_{states}" in known:
+                return known[f"{stem}_{states}"]
+        # Where there is a transition via a third state, a paper may mean that one.
+        via_another = any(other.startswith(f"{letter}_{states}_") for other in known)
+        # A non-regenerative state has no row here, but may have one in a paper.
+        source = states.partition("_")[0] if "_" in states else states[0]
+        has_row = any(re.fullmatch(rf"(mu|psi)_{source}(_prime)?", other) for other in known)
+        is_absent = has_row and not via_another and working.lists_every_passage()
+        return S.Zero if is_absent and self._is_transition(name) else None
 
     def _is_transition(self, name: str) -> bool:
         """Whether a name is p_ij or m_ij for two states of the model, whether or not it is zero."""
@@ -277,10 +275,12 @@ class Setting:
         if not term or term[1] not in ("p", "m") or self.solution.system.policy:
             return False
         labels = set(state_labels(self.solution.system).values())
-        tight = all(len(label) == 1 for label in labels)
-        ends = list(term[2]) if tight else term[2].split("_")
-        ours = any(known.startswith(f"{term[1]}_") for known in self.solution.working.notation)
-        return ours and len(ends) == 2 and labels.issuperset(ends)
+        one_digit = all(len(label) == 1 for label in labels)
+        ends = list(term[2]) if one_digit else term[2].split("_")
+        has_letter = any(
+            known.startswith(f"{term[1]}_") for known in self.solution.working.notation
+        )
+        return has_letter and len(ends) == 2 and labels.issuperset(ends)
 
     def at_time(self, name: str) -> Expr:
         """What stands for the value of a measure at time t."""
@@ -348,13 +348,13 @@ class Setting:
         return Point.of({names.get(k, k): x for k, x in by_name(self.paper_values).items()})
 
 
-def _copies(total: Node, place: _Place) -> int:
+def _copies(node: Node, scope: _Scope) -> int:
     """How often the term of a sum between numbers is evaluated, with the sums around it."""
-    first, last = total.children[1].children[1:]
-    if not (_has_terms(total) and first.kind == last.kind == "number"):
-        return place.copies
-    copies = place.copies * max(1, int(last.value - first.value) + 1)
-    if place.copies > 1 and copies > MAX_TERMS:
+    first, last = node.children[1].children[1:]
+    if not (_has_terms(node) and first.kind == last.kind == "number"):
+        return scope.copies
+    copies = scope.copies * max(1, int(last.value - first.value) + 1)
+    if scope.copies > 1 and copies > MAX_TERMS:
         raise FormulaError(f"sums within sums may have at most {MAX_TERMS:,} terms. Shorten them.")
     return copies
 

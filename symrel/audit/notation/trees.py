@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -14,8 +15,8 @@ from symrel.text.printed import from_printed
 from symrel.text.syntax import Node, parse_printed
 
 Path = tuple[int, ...]
-ONE = Node("number", value=Fraction(1))
-_GONE = Node("gone")
+ONE = Node.number(1)
+_DELETED = Node("deleted")
 _MISSING = {"times": "factor", "over": "divisor", "plus": "term +", "minus": "term -"}
 _CALLS = (sympy.exp, sympy.log, functions.lst, functions.pgf, functions.mean, functions.survival)
 
@@ -40,11 +41,11 @@ def to_tree(formula: Expression) -> Node:
 def from_sympy(expr: Expr) -> Node:
     """The tree of an expression in the order in which one would write it."""
     if isinstance(expr, sympy.Symbol | functions.LawName):
-        return Node("name", value=expr.name)
+        return Node.name(expr.name)
     if not expr.is_Add and _is_negated(expr):
         return Node("neg", (from_sympy(-expr),))
     if isinstance(expr, sympy.Rational):
-        return Node("number", value=Fraction(expr.p, expr.q))
+        return Node.number(Fraction(expr.p, expr.q))
     if expr.is_Add:
         terms = list(map(from_sympy, expr.as_ordered_terms()))
         first = next((place for place, term in enumerate(terms) if term.kind != "neg"), 0)
@@ -55,9 +56,9 @@ def from_sympy(expr: Expr) -> Node:
         return Node("pow", tuple(map(from_sympy, operands(expr))))
     if isinstance(expr, sympy.Sum) and len(expr.limits) == 1:
         limits = Node("tuple", tuple(map(from_sympy, expr.limits[0])))
-        return Node("call", (from_sympy(expr.function), limits), "Sum")
+        return Node.call("Sum", from_sympy(expr.function), limits)
     if expr.func in _CALLS and not isinstance(expr.args[0], functions.indexed_law):
-        return Node("call", tuple(map(from_sympy, operands(expr))), expr.func.__name__)
+        return Node.call(expr.func.__name__, *map(from_sympy, operands(expr)))
     return Node("sympy", value=expr)
 
 
@@ -86,7 +87,7 @@ def to_sympy(node: Node) -> Expr:
     def plain(part: Node) -> Node:
         if is_sum(part) and len(part.children) == 1:
             return Node("sympy", value=sympy.Function("Σ")(to_sympy(part.children[0])))
-        return Node(part.kind, tuple(map(plain, part.children)), part.value)
+        return part.map(plain)
 
     return from_printed(plain(node))
 
@@ -110,35 +111,39 @@ def index_of(node: Node) -> str | None:
     return None
 
 
-def edited(node: Node, edits: Iterable[Edit], *, mark: bool = False, path: Path = ()) -> Node:
+def edited(node: Node, edits: Iterable[Edit], *, mark: bool = False) -> Node:
     """The tree after the edits; with `mark`, what is new stands under a node of that kind."""
-    edits = [edit for edit in edits if edit.path[: len(path)] == path]
-    if not edits:
-        return node
-    children = (edited(c, edits, mark=mark, path=(*path, i)) for i, c in enumerate(node.children))
-    kept = tuple(child for child in children if child is not _GONE)
-    if node.kind in ("add", "mul") and not kept:
-        node = ONE if node.kind == "mul" else Node("number", value=Fraction(0))
-    else:
-        node = Node(node.kind, kept, node.value)
-    for edit in edits:
-        if edit.path == path and node is not _GONE:
-            node = _apply(node, edit, highlighted if mark else lambda new: new)
-    return node
+    return _rebuilt(node, edits, partial(_apply, mark=highlighted if mark else lambda new: new))
 
 
-def marked(node: Node, edits: Iterable[Edit], path: Path = ()) -> Node:
+def marked(node: Node, edits: Iterable[Edit]) -> Node:
     """The tree as it is, with a mark on each part that the edits change or remove."""
-    edits = list(edits)
-    children = tuple(marked(c, edits, (*path, i)) for i, c in enumerate(node.children))
-    node = Node(node.kind, children, node.value)
+
+    def mark(part: Node, edit: Edit) -> Node:
+        if edit.kind == "limit":
+            return _with_limit(part, edit.new[0], highlighted)
+        return part if edit.kind in _MISSING else highlighted(part)
+
+    return _rebuilt(node, edits, mark)
+
+
+def unmarked(node: Node) -> Node:
+    return unmarked(node.children[0]) if node.kind == "mark" else node.map(unmarked)
+
+
+def _rebuilt(
+    node: Node, edits: Iterable[Edit], change: Callable[[Node, Edit], Node], path: Path = ()
+) -> Node:
+    """The tree with the part that each edit names changed, innermost first."""
+    if not (edits := [edit for edit in edits if edit.path[: len(path)] == path]):
+        return node
+    children = (_rebuilt(c, edits, change, (*path, i)) for i, c in enumerate(node.children))
+    node = Node(node.kind, tuple(child for child in children if child is not _DELETED), node.value)
+    if node.kind in ("add", "mul") and not node.children:
+        node = ONE if node.kind == "mul" else Node.number(0)
     for edit in edits:
-        if edit.path == path and edit.kind == "limit":
-            node = _with_limit(
-                node, edit.new[0], highlighted(node.children[1].children[edit.new[0]])
-            )
-        elif edit.path == path and edit.kind in ("replace", "negate", "invert", "drop"):
-            node = highlighted(node)
+        if edit.path == path and node is not _DELETED:
+            node = change(node, edit)
     return node
 
 
@@ -147,11 +152,11 @@ def in_words(tree: Node, edit: Edit) -> str:
     node = at(tree, edit.path)
     if edit.kind == "limit":
         which, step = edit.new
-        limit, term = to_sympy(node.children[1].children[which]), _brief(node.children[0])
+        limit, term = to_sympy(node.children[1].children[which]), _abridged(node.children[0])
         side = "lower" if which == 1 else "upper"
         return f"the {side} limit {limit} of the sum of {term} should be {limit + step}"
     inner = node.children[0] if node.kind in ("neg", "inv") else node
-    old, new = _brief(inner), _brief(edit.new) if isinstance(edit.new, Node) else ""
+    old, new = _abridged(inner), _abridged(edit.new) if isinstance(edit.new, Node) else ""
     where = _context(tree, edit.path)
     match edit.kind:
         case "replace":
@@ -171,10 +176,10 @@ def _context(tree: Node, path: Path) -> str:
     """The innermost sum or product around a node, by which a reader finds it."""
     around = (at(tree, path[:depth]) for depth in reversed(range(len(path))))
     context = next((part for part in around if part.kind in ("add", "mul")), tree)
-    return "" if context is tree else f" in {_brief(context)}"
+    return "" if context is tree else f" in {_abridged(context)}"
 
 
-def _brief(node: Node) -> str:
+def _abridged(node: Node) -> str:
     text = str(to_sympy(node)).replace("**", "^")
     return text if len(text) <= 60 else f"{text[:40]} ... {text[-15:]}"
 
@@ -183,10 +188,10 @@ def highlighted(node: Node) -> Node:
     return Node("mark", (node,))
 
 
-def _with_limit(node: Node, which: int, limit: Node) -> Node:
+def _with_limit(node: Node, which: int, change: Callable[[Node], Node]) -> Node:
     limits = list(node.children[1].children)
-    limits[which] = limit
-    return Node("call", (node.children[0], Node("tuple", tuple(limits))), node.value)
+    limits[which] = change(limits[which])
+    return Node.call(node.value, node.children[0], Node("tuple", tuple(limits)))
 
 
 def _apply(node: Node, edit: Edit, mark: Callable[[Node], Node]) -> Node:
@@ -195,11 +200,10 @@ def _apply(node: Node, edit: Edit, mark: Callable[[Node], Node]) -> Node:
         wrapper = "neg" if kind == "negate" else "inv"
         return mark(node.children[0] if node.kind == wrapper else Node(wrapper, (node,)))
     if kind in ("replace", "drop"):
-        return mark(edit.new) if kind == "replace" else _GONE
+        return mark(edit.new) if kind == "replace" else _DELETED
     if kind == "limit":
         which, step = edit.new
-        moved = to_sympy(node.children[1].children[which]) + step
-        return _with_limit(node, which, mark(from_sympy(moved)))
+        return _with_limit(node, which, lambda limit: mark(from_sympy(to_sympy(limit) + step)))
     if node.kind == "neg" and kind in ("times", "over"):
         return Node("neg", (_apply(node.children[0], edit, mark),))
     group = "mul" if kind in ("times", "over") else "add"
