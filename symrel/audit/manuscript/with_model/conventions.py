@@ -157,7 +157,7 @@ def _renewal_names(
         yield f"{free}_{label}_star", partial(transformed, node)
         yield (
             f"{free}_{label}_of_t",
-            no_formula if free == "L" else partial(kernel.presence, node, inside, time),
+            no_formula if free == "L" else partial(kernel.local_kernel, node, inside, time),
         )
         for letter in unknowns:
             yield f"{letter}_{label}_star", partial(solved, node)
