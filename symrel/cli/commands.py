@@ -4,8 +4,8 @@ import argparse
 import json
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from itertools import starmap
+from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -23,14 +23,13 @@ from symrel.model.binding import bind
 from symrel.model.builder import Model
 from symrel.present.contents import Contents
 from symrel.present.diagram import diagram
-from symrel.present.export import DOCUMENTS, SPREADSHEETS, rendered
+from symrel.present.export import DOCUMENTS, rendered
 from symrel.present.latex import latex
 from symrel.solution import Solution, solve
 from symrel.study.asymptotic import asymptotic
 from symrel.study.sensitivity.elasticities import sensitivity
 from symrel.study.sweep import MAX_POINTS, Sweep, sweep
 from symrel.text.expressions import located, to_expression
-from symrel.text.names import canonical_name
 
 Options = argparse.Namespace
 # What each model or paper gives, by the name that its file would have.
@@ -38,58 +37,58 @@ Made = dict[str, str | bytes]
 Settings = dict[str, Expr | Law | None]
 Result = str | float | list[str]  # a formula, a number, or steps
 Found = TypeVar("Found")
+_EXPORTED = ("pdf", "docx", "md", "xlsx")  # the formats that only `export` writes
 
 
 def run_derive(options: Options) -> Made:
+    return _listing(options, _steps if options.steps else _value, "=")
+
+
+def run_asymptotic(options: Options) -> Made:
+    small = [name for text in options.small for name in text.replace(",", " ").split()]
+
+    def approximation(solution: Solution, name: str) -> str:
+        return str(asymptotic(solution, name, small, options.terms))
+
+    return _listing(options, approximation, "~")
+
+
+def _listing(options: Options, result: Callable[[Solution, str], Result], sign: str) -> Made:
+    """The result for each measure of each model. In text, `sign` stands after its name."""
+
     def results(model: Model) -> dict[str, Result]:
         solution = solve(model)
-        return {
-            name: _result(solution, name, options.steps) for name in options.measure or solution
-        }
+        return {name: result(solution, name) for name in options.measure or solution}
 
-    def lines(name: str, value: Result) -> str:
-        return "\n".join(value) + "\n" if isinstance(value, list) else f"{name} = {value}\n"
-
-    return _listing(options, _each(options, results), lines)
-
-
-def _listing(
-    options: Options, found: Mapping[str, Mapping[str, Result]], lines: Callable[[str, Result], str]
-) -> Made:
+    found = _each(options, results)
     if options.json:
         return {".json": _json(next(iter(found.values())) if len(found) == 1 else found)}
-    texts = {stem: "".join(starmap(lines, results.items())) for stem, results in found.items()}
-    return {
-        ".txt": "\n".join(f"[{stem}]\n" * (len(texts) > 1) + text for stem, text in texts.items())
-    }
+    lines: list[str] = []
+    for stem, measures in found.items():
+        lines += [f"[{stem}]"] * (len(found) > 1)
+        for name, value in measures.items():
+            lines += value if isinstance(value, list) else [f"{name} {sign} {value}"]
+        lines.append("")
+    return {".txt": "\n".join(lines)}
 
 
 def run_latex(options: Options) -> Made:
-    contents = Contents.chosen(options.section, options.measure)
-    exported = output_suffix(options) in ("pdf", "docx", "md", *SPREADSHEETS)
-
-    def typeset(subject: Model | Solution | list[Solution]) -> str:
-        chosen = {"sections": options.section, "measures": options.measure}
-        return latex(subject, document=not options.fragment, **chosen)
-
-    if to_folder(options) or (options.json and not exported):
+    chosen = {"sections": options.section, "measures": options.measure}
+    typeset = partial(latex, document=not options.fragment, **chosen)
+    if options.folder or options.json:
         return _files(options, "tex", typeset)
     solutions = list(_each(options, solve).values())
-    return _exported(options, solutions, contents) if exported else {".tex": typeset(solutions)}
-
-
-def _exported(options: Options, items: object, contents: Contents) -> Made:
-    if options.json:
-        raise Error(f"A {output_suffix(options)} file cannot be written as JSON. Drop --json.")
-    return rendered(items, options.output.name, contents)
+    if options.suffix in (*_EXPORTED, "csv"):
+        return rendered(solutions, options.output.name, Contents.chosen(**chosen))
+    return {".tex": typeset(solutions)}
 
 
 def run_generate(options: Options) -> Made:
-    target: Target = options.target or ("c" if output_suffix(options) == "c" else "numpy")
+    target: Target = options.target or ("c" if options.suffix == "c" else "numpy")
 
     def module(model: Model) -> str:
         solution = solve(model)
-        if to_folder(options) and not options.model and not outputs.has_module(solution):
+        if options.folder and not options.model and not outputs.has_module(solution):
             warnings.warn(f"{model.name!r} has no module. Give its count.", stacklevel=1)
             return ""
         return generate(solution, target, options.measure)
@@ -108,16 +107,19 @@ def run_audit(options: Options) -> Made:
     if options.json:
         listed = [{"paper": stem} | f.to_dict() for stem, r in reports.items() for f in r.findings]
         return {".json": _json(listed)}
-    if (suffix := output_suffix(options)) in DOCUMENTS:
-        made = (
-            rendered(report, f"{stem}.{suffix}", Contents()) for stem, report in reports.items()
-        )
-        return {name: content for files in made for name, content in files.items()}
+    if options.suffix in DOCUMENTS:
+        made: Made = {}
+        for stem, report in reports.items():
+            made |= rendered(report, f"{stem}.{options.suffix}", Contents())
+        return made
     return {".txt": "\n\n\n".join(map(repr, reports.values())) + "\n"}
 
 
 def run_table(options: Options) -> Made:
-    grid = {name: _axis(name, text) for name, text in _pairs(options.vary, "--vary").items()}
+    grid = {
+        name: _axis(name, text)
+        for name, text in sources.assignments(options.vary, "--vary").items()
+    }
     return _tables(options, lambda model: sweep(model, grid, options.measure))
 
 
@@ -129,33 +131,21 @@ def run_sensitivity(options: Options) -> Made:
             raise Error("--at gives the time t, but the model has a parameter t. Rename it.")
         return sensitivity(model, options.measure, time)
 
-    if (kind := output_suffix(options)) in ("svg", "png"):
+    if (kind := options.suffix) in ("svg", "png"):
         return _files(options, kind, lambda model: outputs.image(kind, table(model)))
     return _tables(options, table)
 
 
-def run_asymptotic(options: Options) -> Made:
-    small = [name for text in options.small for name in text.replace(",", " ").split()]
-
-    def results(model: Model) -> dict[str, str]:
-        solution = solve(model)
-        names = options.measure or solution
-        return {name: str(asymptotic(solution, name, small, options.terms)) for name in names}
-
-    return _listing(options, _each(options, results), lambda name, value: f"{name} ~ {value}\n")
-
-
 def _tables(options: Options, make: Callable[[Model], Sweep]) -> Made:
-    if not options.format and output_suffix(options) in ("pdf", "docx", "md", "xlsx"):
-        return _exported(options, list(_each(options, make, only_one=True).values()), Contents())
-    kind = options.format or {"csv": "csv", "tex": "latex"}.get(output_suffix(options), "text")
+    if options.suffix in _EXPORTED and not (options.format or options.json):
+        tables = list(_each(options, make, only_one=True).values())
+        return rendered(tables, options.output.name, Contents())
+    kind = options.format or {"csv": "csv", "tex": "latex"}.get(options.suffix, "text")
 
     def write(model: Model) -> str:
         table = make(model)
         if options.json:
-            return _json(
-                {name: list(map(_finite, column.tolist())) for name, column in table.items()}
-            )
+            return _json({name: list(map(_finite, x.tolist())) for name, x in table.items()})
         if kind == "latex":
             return latex(table)
         return table.to_csv() if kind == "csv" else table.to_text() + "\n"
@@ -165,7 +155,7 @@ def _tables(options: Options, make: Callable[[Model], Sweep]) -> Made:
 
 
 def run_diagram(options: Options) -> Made:
-    kind = options.format or output_suffix(options).replace("json", "") or "dot"
+    kind = options.format or options.suffix.replace("json", "") or "dot"
     return _files(options, kind, lambda model: diagram(model).render(kind))
 
 
@@ -222,9 +212,9 @@ def _each(
     if only_one and len(found) > 1:
         raise Error(f"Pick one of {', '.join(names)} with --model, or give a folder with -o.")
     values, made = _settings(options), {}
-    own = [sources.applicable(source.models[name], values) for source, name in found]
-    unknown = {name: value for name, value in values.items() if not any(name in o for o in own)}
-    for (source, name), given in zip(found, own, strict=True):
+    taken = [sources.applicable(source.models[name], values) for source, name in found]
+    unknown = {name: value for name, value in values.items() if not any(name in o for o in taken)}
+    for (source, name), given in zip(found, taken, strict=True):
         if source.stem(name) in made:
             raise Error(f"Two models would both be called {source.stem(name)}. Rename a file.")
         with located(str(source.path)):
@@ -233,35 +223,18 @@ def _each(
 
 
 def _files(options: Options, suffix: str, make: Callable[[Model], str | bytes]) -> Made:
-    made = _each(options, make, only_one=not to_folder(options))
+    made = _each(options, make, only_one=not options.folder)
     if options.json and suffix != "json":
         if suffix in ("png", "pdf"):
             raise Error(f"A {suffix} file cannot be written as JSON. Drop --json.")
-        return {
-            ".json": _json({k: v if isinstance(v, str) else v.decode() for k, v in made.items()})
-        }
+        texts = {stem: x if isinstance(x, str) else x.decode() for stem, x in made.items()}
+        return {".json": _json(texts)}
     return {f"{stem}.{suffix}": content for stem, content in made.items()}
-
-
-def to_folder(options: Options) -> bool:
-    output = options.output
-    return bool(output) and (output.is_dir() or not (output.suffix or output.exists()))
-
-
-def output_suffix(options: Options) -> str:
-    return "" if not options.output or to_folder(options) else options.output.suffix[1:].lower()
-
-
-def _pairs(texts: list[str], flag: str) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts]
-    if wrong := [name for name, equals, _ in pairs if not equals]:
-        raise Error(f"{flag} {wrong[0]} has no value. Write it as {flag} NAME=VALUE.")
-    return {canonical_name(name): value for name, _, value in pairs}
 
 
 def _settings(options: Options) -> Settings:
     values: Settings = {}
-    for name, text in _pairs(options.set, "--set").items():
+    for name, text in options.set.items():
         with located(f"--set {name}"):
             values[name] = read_value(text) if text.strip() else None
     return values
@@ -285,9 +258,11 @@ def _axis(name: str, text: str) -> list[float]:
     return [float(f"{point:.14g}") for point in points]  # 0.3, not 0.30000000000000004
 
 
-def _result(solution: Solution, name: str, steps: bool) -> Result:
-    if steps:
-        return [f"{step.lhs} = {step.rhs}" for step in solution.steps(name)]
+def _steps(solution: Solution, name: str) -> Result:
+    return [f"{step.lhs} = {step.rhs}" for step in solution.steps(name)]
+
+
+def _value(solution: Solution, name: str) -> Result:
     value: Expr = solution[name]
     if not value.is_number or value.is_infinite:
         return str(value)

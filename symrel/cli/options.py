@@ -34,12 +34,12 @@ def _parser() -> argparse.ArgumentParser:
         prog="symrel", description="Derive, audit and compute reliability measures."
     )
     parser.add_argument("--version", action="version", version=f"symrel {__version__}")
+    parser.set_defaults(strict=False, manuscript=None, notation=None)  # only `audit` has these
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(command: str) -> Callable[..., argparse.Action]:
         sub = choices.add_parser(command, help=_PURPOSES[command], description=_PURPOSES[command])
-        sub.set_defaults(command=command, strict=False, refuted=False, manuscript=None)
-        sub.set_defaults(notation=None)
+        sub.set_defaults(command=command)
         sub.add_argument(
             "paths",
             nargs="+",
@@ -65,21 +65,21 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", help="write JSON, for programs")
         return sub.add_argument
 
-    chosen = {
+    measures = {
         "action": "append",
         "metavar": "NAME",
         "help": "take only this measure; may be repeated",
     }
     option = add("derive")
-    option("--measure", **chosen)
+    option("--measure", **measures)
     option("--steps", action="store_true", help="print a sequence of short equations")
     option = add("latex")
     option("--fragment", action="store_true", help="leave out the preamble and the pictures")
-    option("--measure", **chosen)
+    option("--measure", **measures)
     option("--section", action="append", choices=SECTIONS, help="take only this; may be repeated")
     option = add("generate")
     option("--target", choices=("numpy", "numba", "c"), help="numpy, unless the output ends in .c")
-    option("--measure", **chosen)
+    option("--measure", **measures)
     option = add("audit")
     option("--manuscript", type=Path, metavar="PATH", help="check this .tex, .md or .docx file")
     option("--notation", type=Path, metavar="FILE", help="a TOML file with a [notation] table")
@@ -92,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUES",
         help="LOW:HIGH:COUNT, or values with spaces or ; between; t is the time",
     )
-    option("--measure", **chosen)
+    option("--measure", **measures)
     formats = {"choices": ("text", "csv", "latex"), "help": "by default, from the output's suffix"}
     option("--format", **formats)
     option = add("asymptotic")
@@ -106,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     option(
         "--terms", type=int, default=1, metavar="COUNT", help="the number of terms; 1 by default"
     )
-    option("--measure", **chosen)
+    option("--measure", **measures)
     option = add("sensitivity")
     option("--measure", required=True, metavar="NAME", help="the measure to differentiate")
     option("--at", metavar="TIME", help="differentiate the transient measure at this time")

@@ -45,4 +45,4 @@ def image(kind: str, subject: Figure | Sweep) -> bytes:
     else:
         details = (subject.name, subject.over, subject.within, subject.curves)
         plot(subject.solution(), *details, optimum=subject.optimum, ax=axes)
-    return image_of(axes.figure)(kind)
+    return image_of(axes.figure, kind)

@@ -5,7 +5,7 @@ import re
 import runpy
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -66,15 +66,22 @@ def _has_names(printed: str) -> bool:
         return not re.fullmatch(r"[\W\d]*", re.sub(r"\\(frac|times|cdot)", "", printed))
 
 
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """The values in an option's NAME=VALUE texts, by name."""
+    pairs = [text.partition("=") for text in texts]
+    if wrong := [name for name, equals, _ in pairs if not equals]:
+        raise Error(f"{flag} {wrong[0]} has no value. Write it as {flag} NAME=VALUE.")
+    return {canonical_name(name): value for name, _, value in pairs}
+
+
 def read(
-    paths: Iterable[Path], up: str | None = None, settings: Iterable[str] = ()
+    paths: Iterable[Path], up: str | None = None, settings: Mapping[str, str] = {}
 ) -> list[Source]:
-    """`up` is for PRISM files, each of which takes its own constants from the NAME=VALUE texts."""
+    """`up` is for PRISM files, each of which takes its own constants from the `settings`."""
     files = [file for path in paths for file in (_listed(path) if path.is_dir() else [path])]
     if up is not None and not any(map(is_prism, files)):
         raise Error("--up is for PRISM files, and other models list their own up states. Drop it.")
-    pairs = (text.partition("=") for text in settings)
-    constants = {name: value.strip() or None for name, equals, value in pairs if equals}
+    constants = {name: text.strip() or None for name, text in settings.items()}
 
     def source(path: Path) -> Source:
         if path.suffix == ".py":

@@ -38,7 +38,9 @@ MOST_LISTED = 60
 _LONGEST_TIED = 30  # the width of text in a formula that is still kept on one line
 # A long table starts a new page by itself, and would leave its heading and lead-in behind. The
 # space ends the number, so that a full page is cut before the room is measured.
-_ROOM = "\\par\\penalty0 \\ifdim\\dimexpr\\pagegoal-\\pagetotal<11\\baselineskip\\newpage\\fi\n"
+_NEED_SPACE = (
+    "\\par\\penalty0 \\ifdim\\dimexpr\\pagegoal-\\pagetotal<11\\baselineskip\\newpage\\fi\n"
+)
 _UNSET = "Characters that pdf\\LaTeX{} cannot typeset are shown as Unicode code points in brackets."
 
 
@@ -60,14 +62,14 @@ def filled(template: str, **values: Text) -> list[str]:
 
 
 def text_latex(text: Text, style: str = "") -> str:
-    def one(part: str) -> str:
+    def written(part: str) -> str:
         if isinstance(part, Reference) and part.target.number:
             return rf"{part.target.kind}~\ref{{{part.target.label}}}"
         if not isinstance(part, Math):
             return escape_latex(part)
         return _as_words(part) or f"${style}{part}$"
 
-    return "".join(map(one, parts_of(text)))
+    return "".join(map(written, parts_of(text)))
 
 
 def parts_of(text: Text) -> Sequence[str]:
@@ -82,7 +84,7 @@ def _as_words(math: Math) -> str:
     return found[2] if found and width(math) > _LONGEST_TIED else ""
 
 
-def _extent(cell: Text) -> Extent:
+def extent(cell: Text) -> Extent:
     pieces = [
         piece
         for part in parts_of(cell)
@@ -95,13 +97,13 @@ def _extent(cell: Text) -> Extent:
 
 
 def text_markdown(text: Text) -> str:
-    def one(part: str) -> str:
+    def written(part: str) -> str:
         if isinstance(part, Math):
             return "$" + part.replace("|", r"\vert ").strip() + "$"
         plain = re.sub(r"[\\`*_\[\]|$#~]", r"\\\g<0>", re.sub(r"\s", " ", part))
         return plain.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
-    return "".join(map(one, parts_of(text)))
+    return "".join(map(written, parts_of(text)))
 
 
 @dataclass(frozen=True)
@@ -165,14 +167,14 @@ class Equations:
     def latex(self) -> str:
         labels = iter(self.labels)
 
-        def one(row: Sequence[Equation]) -> str:
+        def written(row: Sequence[Equation]) -> str:
             """Only a very long equation may span two pages."""
             joint = r" \notag \\" + "*" * (len(row[0].lines) <= _MOST_UNBROKEN) + "\n"
             text = " &\n".join(joint.join(_lines(equation)) for equation in row)
             return text + (_label(next(labels, "")) if row[0].left else r" \notag")
 
         kind = "align" if self.numbered else "align*"
-        bodies = (_joined(list(map(one, group))) for group in self.displays())
+        bodies = (_joined(list(map(written, group))) for group in self.displays())
         return "\n".join(f"\\begin{{{kind}}}\n{body}\n\\end{{{kind}}}" for body in bodies)
 
     def markdown(self) -> str:
@@ -235,7 +237,7 @@ class Table:
     number: int = 0
 
     def extents(self) -> list[list[Extent]]:
-        return [list(map(_extent, row)) for row in (self.header, *self.rows)]
+        return [list(map(extent, row)) for row in (self.header, *self.rows)]
 
     def folded(self) -> "Table":
         if not (self.folds and len(self.rows) > 8 and self._width() < LINE / 2 - 1):
@@ -245,29 +247,26 @@ class Table:
         header, rows = [*self.header] * 2, [[*a, *b] for a, b in pairs]
         return replace(self, header=header, rows=rows, columns=[*self.columns] * 2, folds=False)
 
-    def latex(self) -> str:
-        extents = self.extents()
-        asked = self.columns or "l" * len(self.header)
+    def _specification(self) -> tuple[str, bool]:
+        """The columns as LaTeX declares them, and whether some cells have to be broken."""
+        extents, asked = self.extents(), self.columns or "l" * len(self.header)
         found = zip(asked, fitted(asked, extents, small=self.small), strict=True)
-        # Where cells have to be broken, the rows grow: the type is small, and pages may part them.
-        broken = any(isinstance(wish, str) and kind != wish for wish, kind in found)
-        small = self.small or broken
-        sides = ("left" if wish == "r" else "right" for wish in asked)
-        kinds = (
-            kind
-            if isinstance(kind, str)
-            else rf">{{\ragged{side}\arraybackslash}}p{{{kind}\linewidth}}"
-            for kind, side in zip(fitted(asked, extents, small=small), sides, strict=True)
-        )
+        broken = any(isinstance(wanted, str) and kind != wanted for wanted, kind in found)
+        kinds = fitted(asked, extents, small=self.small or broken)
+        return "".join(map(_column_type, kinds, asked)), broken
 
+    def latex(self) -> str:
+        columns, broken = self._specification()
+        # Where cells have to be broken, the rows grow: the type is small, and pages may part them.
+        small, shown = self.small or broken, self.folded()
         tall = any(r"\frac" in text_latex(cell) for row in self.rows for cell in row)
 
         def line(row: Sequence[Text], tall: bool = tall) -> str:
             cells = " & ".join(text_latex(cell, r"\displaystyle ") for cell in row)
             return "{}" * cells.startswith("*") + cells + r" \\" + r" \addlinespace" * tall
 
-        header, rows, columns = self.folded().header, self.folded().rows, "".join(kinds)
-        if len(header) > len(self.header):
+        header, rows = shown.header, shown.rows
+        if shown is not self:
             columns = rf"{columns}@{{\hspace{{4em}}}}{columns}"
         caption = _caption(self)
         columns, head = f"{{{columns}}}", [r"\toprule", line(header, False), r"\midrule"]
@@ -304,6 +303,13 @@ class Table:
         head, *body = (line(map(text_markdown, row)) for row in (self.header, *self.rows))
         caption = [text_markdown(titled(self)), ""] * bool(self.caption)
         return "\n".join([*caption, head, rule, *body])
+
+
+def _column_type(kind: str | float, asked: str | float) -> str:
+    if isinstance(kind, str):
+        return kind
+    side = "left" if asked == "r" else "right"
+    return rf">{{\ragged{side}\arraybackslash}}p{{{kind}\linewidth}}"
 
 
 @dataclass(frozen=True)
@@ -369,8 +375,8 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
     """
     numbers, used = Counter[type](), Counter[str]()
 
-    def distinct(wish: str) -> str:
-        label = re.sub(r"[^A-Za-z0-9:.-]+", "_", wish).strip("_")
+    def distinct(wanted: str) -> str:
+        label = re.sub(r"[^A-Za-z0-9:.-]+", "_", wanted).strip("_")
         used[label] += 1
         return label + f"--{used[label]}" * (used[label] > 1)
 
@@ -379,7 +385,9 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
         if isinstance(block, Equations) and block.numbered:
             lefts = [row[0].left for group in block.displays() for row in group if row[0].left]
             numbers[Equations] += len(lefts)
-            yield replace(block, number=number, labels=[distinct(_spelling(x)) for x in lefts])
+            yield replace(
+                block, number=number, labels=[distinct(_equation_label(x)) for x in lefts]
+            )
         elif isinstance(block, Table | Picture) and block.caption:
             numbers[type(block)] += 1
             prefix = "tab" if isinstance(block, Table) else "fig"
@@ -388,7 +396,7 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
             yield block
 
 
-def _spelling(left: str) -> str:
+def _equation_label(left: str) -> str:
     plain = re.sub(r"\\(math[a-z]+|text[a-z]*|left|right)\b", "", left).replace("*", " star")
     return "eq:" + "_".join(re.findall("[A-Za-z0-9]+", plain.replace("'", " prime")))
 
@@ -400,7 +408,7 @@ def to_latex(blocks: Iterable[Block], title: str = "") -> str:
         if text := block.latex():
             joined = isinstance(block, Equations) and isinstance(previous, Paragraph | Equations)
             if isinstance(block, Table | Picture) and heading > 1:  # the first needs no new page
-                texts[heading] = _ROOM + texts[heading]
+                texts[heading] = _NEED_SPACE + texts[heading]
             texts += ["\n" if joined else "\n\n", text]
             if not (isinstance(block, Paragraph | Heading) and isinstance(previous, Heading)):
                 heading = len(texts) - 1 if isinstance(block, Heading) else 0

@@ -14,8 +14,8 @@ class Breaker:
 
     whole: Callable[[Node], str]
     term: Callable[[Node], str]  # with its sign
-    loose: Callable[[Node, str], bool]  # whether it needs brackets within a node of this kind
-    around: Callable[[Node], tuple[str, Node, str] | None]  # what stands before and after a body
+    needs_brackets: Callable[[Node, str], bool]  # within a node of this kind
+    operator: Callable[[Node], tuple[str, Node, str] | None]  # its opening, body and closing
 
     def pieces(self, node: Node, room: float) -> list[str]:
         """The formula in pieces, between which a line may be broken."""
@@ -30,7 +30,7 @@ class Breaker:
             return self._inside(parts[0], room, "-" * (node.kind == "neg"))
         if node.kind == "pow":
             return self._inside(parts[0], room, after=f"^{{{self.whole(parts[1])}}}", within="pow")
-        if wrapped := self.around(node):
+        if wrapped := self.operator(node):
             return self._inside(wrapped[1], room, wrapped[0], wrapped[2], within="pow")
         return [self.whole(node)]
 
@@ -62,11 +62,11 @@ class Breaker:
         self, part: Node, room: float, before: str = "", after: str = "", within: str = "mul"
     ) -> list[str]:
         """The pieces of a part, in brackets if it needs them within a node of that kind."""
-        loose = self.loose(part, within)
-        whole = rf"\left({self.whole(part)}\right)" if loose else self.whole(part)
+        bracketed = self.needs_brackets(part, within)
+        whole = rf"\left({self.whole(part)}\right)" if bracketed else self.whole(part)
         if width(whole) <= room - 6:
             return [f"{before} {whole}{after}"]
         pieces = self.pieces(part, room - 4)
-        pieces[0] = before + r" \Bigl[" * loose + " " + pieces[0]
-        pieces[-1] += r" \Bigr]" * loose + after
+        pieces[0] = before + r" \Bigl[" * bracketed + " " + pieces[0]
+        pieces[-1] += r" \Bigr]" * bracketed + after
         return pieces

@@ -15,14 +15,16 @@ class Extent(NamedTuple):
     most: float
 
 
+def stretched(least: Sequence[float], spare: Sequence[float], total: float) -> list[float]:
+    """Each column's least width, and the same fraction of what it could spare, to fit a total."""
+    kept = min(1.0, max(0.0, total - sum(least)) / (sum(spare) or 1))
+    return [need + kept * more for need, more in zip(least, spare, strict=True)]
+
+
 def fitted(
     kinds: Sequence[str | float], rows: Sequence[Sequence[Extent]], *, small: bool
 ) -> list[str | float]:
-    """Each column as asked for, l, r or a fraction of the line, or else the fraction that fits.
-
-    A column grows to hold its longest piece. In a table that is then too wide, the columns whose
-    cells can be broken give way, each by the same part of what it can spare.
-    """
+    """Each column as asked for (l, r or a fraction of the line), or else a fraction that fits."""
     page = PAGE / _SMALL if small else PAGE
     columns = list(zip(*rows, strict=True))
     least = [max(cell.least for cell in column) for column in columns]
@@ -30,11 +32,9 @@ def fitted(
         max(cell.most for cell in column) if isinstance(kind, str) else kind * page
         for kind, column in zip(kinds, columns, strict=True)
     ]
-    spare = [max(0.0, wish - need) for wish, need in zip(asked, least, strict=True)]
-    room = max(0.0, page * (1 - GAP / PAGE * len(kinds)) - sum(least))
-    kept = min(1.0, room / sum(spare)) if any(spare) else 1.0
-    widths = (need + kept * more for need, more in zip(least, spare, strict=True))
+    spare = [max(0.0, wanted - need) for wanted, need in zip(asked, least, strict=True)]
+    widths = stretched(least, spare, page * (1 - GAP / PAGE * len(kinds)))
     return [
-        kind if abs(size - wish) < 0.01 else round(size / page, 3)
-        for kind, size, wish in zip(kinds, widths, asked, strict=True)
+        kind if abs(size - wanted) < 0.01 else round(size / page, 3)
+        for kind, size, wanted in zip(kinds, widths, asked, strict=True)
     ]

@@ -1,27 +1,29 @@
 """A document's state transition diagram: in TikZ, which needs no other file, and as an image."""
 
-import cmath
 import math
 import re
 import textwrap
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from symrel.errors import import_extra
 from symrel.model.policy import Edge, State
 from symrel.model.system import System
 from symrel.present.graphs import image_of, new_axes
 from symrel.present.layout import MOST_ON_HALF_A_PAGE, layout
-from symrel.present.routes import Box, bend_between, curve, free_angle, free_place, loop
+from symrel.present.routes import Box, bend_between, curve, free_angle, free_place, loop, polar
 from symrel.present.symbols import Glyph
 from symrel.present.width import width
 from symrel.text.names import escape_latex
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _INCH = 2.54
+_LABEL_STYLES = {0: "", 1: ", auto, fill=none", -1: ", auto, fill=none, swap"}  # by side
 
 
-@dataclass(frozen=True)
-class _Arrow:
+class _Arrow(NamedTuple):
     ends: tuple[int, int]
     route: str  # as TikZ says it
     points: list[complex]
@@ -46,15 +48,15 @@ class Drawing:
         starts = [number[state] for state in system.start]
         self._kinds = [(system.is_up[state], state in dashed) for state in number]
         self._names = [names[state] for state in number]
-        self._spots = layout(len(number), tuple(sorted(edges)), starts[0])
-        across, down = (max(axis) - min(axis) or 1 for axis in zip(*self._spots, strict=True))
+        self._cells = layout(len(number), tuple(sorted(edges)), starts[0])
+        across, down = (max(axis) - min(axis) or 1 for axis in zip(*self._cells, strict=True))
         sizes = [_half_size(_lines(name)) for name in self._names]
         wider, taller = max(x.real for x in sizes) - 0.45, max(x.imag for x in sizes) - 0.45
         page = (13.5, 18) if len(number) > MOST_ON_HALF_A_PAGE else (12.5, 9)
         self._unit = min(4.2 + 2 * wider, page[0] / across), min(2.6 + taller, page[1] / down)
         self._boxes = [
             Box(complex(x * self._unit[0], -y * self._unit[1]), size)
-            for (x, y), size in zip(self._spots, sizes, strict=True)
+            for (x, y), size in zip(self._cells, sizes, strict=True)
         ]
         self._starts: dict[int, int] = {}  # the angle from which each initial state is entered
         self._arrows = list(self._routed(edges, starts))
@@ -63,23 +65,23 @@ class Drawing:
         boxes, taken = self._boxes, list(self._boxes)
         bends = {(a, b): bend_between(boxes, a, b, (b, a) in edges) for a, b in edges if a != b}
         curves = {(a, b): curve(boxes[a], boxes[b], bend) for (a, b), bend in bends.items()}
-        crowd = [point for points in curves.values() for point in points]
-        self._starts |= {start: free_angle(boxes[start], crowd) for start in starts}
+        occupied = [point for points in curves.values() for point in points]
+        self._starts |= {start: free_angle(boxes[start], occupied) for start in starts}
         # The label of one of a pair has only its outer side to go to, so it is placed first.
         for (a, b), label in sorted(edges.items(), key=lambda item: item[0][::-1] not in edges):
             half = _half_size([label]) - 0.2 - 0.2j
             if a == b:
-                angle = free_angle(boxes[a], crowd)
+                angle = free_angle(boxes[a], occupied)
                 route = f"out={angle + 20}, in={angle - 20}, loop, distance=11mm"
                 points = loop(boxes[a], angle)
-                centre = Box(points[len(points) // 2], half).edge(
-                    cmath.rect(1, math.radians(angle))
-                )
+                centre = Box(points[len(points) // 2], half).edge(polar(1, angle))
                 yield _Arrow((a, b), route, points, label, 0.5, 1, centre)
                 continue
-            rivals = [point for edge, found in curves.items() if edge != (a, b) for point in found]
+            obstacles = [
+                point for edge, found in curves.items() if edge != (a, b) for point in found
+            ]
             sides = (1,) if (b, a) in edges else (1, -1)  # the way back is on the right
-            place, side = free_place(curves[a, b], half, rivals, taken, sides)
+            place, side = free_place(curves[a, b], half, obstacles, taken, sides)
             route = f"bend left={bends[a, b]}" * bool(bends[a, b])
             yield _Arrow((a, b), route, curves[a, b], label, place, side, taken[-1].centre)
 
@@ -95,14 +97,12 @@ class Drawing:
             style = ("up" if up else "down") + ", dashed" * dashed
             text = r"\\{}".join(_lines(self._names[i]))  # {} keeps a * that starts a line
             style += r", align=center, font=\small" * (not text.startswith("$"))
-            lines.append(rf"\node[{style}] (n{i}) at {self._spots[i]} {{{text}}};")
+            lines.append(rf"\node[{style}] (n{i}) at {self._cells[i]} {{{text}}};")
         lines += [rf"\draw[<-] (n{i}.{a}) -- ++({a}:5mm);" for i, a in self._starts.items()]
         texts = []  # they must lie on top
         for arrow in self._arrows:
-            (a, b), side, route = arrow.ends, arrow.side, arrow.route
-            style = (
-                f"rate, pos={arrow.place}" + ", auto, fill=none" * abs(side) + ", swap" * (side < 0)
-            )
+            (a, b), route = arrow.ends, arrow.route
+            style = f"rate, pos={arrow.place}{_LABEL_STYLES[arrow.side]}"
             lines.append(rf"\draw[->] (n{a}) to[{route}] (n{b});")
             texts.append(rf"\path (n{a}) to[{route}] node[{style}] {{${arrow.label}$}} (n{b});")
         return "\n".join([*lines, *texts, r"\end{tikzpicture}"])
@@ -110,9 +110,9 @@ class Drawing:
     def image(self, kind: str) -> bytes:
         """The same picture from matplotlib, for a user who has no TeX."""
         patches = import_extra("matplotlib.patches", "plot")
-        paths = [self._touching(arrow.points, *arrow.ends) for arrow in self._arrows]
+        paths = [self._clipped(arrow.points, *arrow.ends) for arrow in self._arrows]
         for i, angle in self._starts.items():
-            tip = self._boxes[i].edge(step := cmath.rect(0.5, math.radians(angle)))
+            tip = self._boxes[i].edge(step := polar(0.5, angle))
             paths.append([tip + step, tip])
         shown = [box.centre for box in self._boxes] + [arrow.centre for arrow in self._arrows]
         shown += [point for points in paths for point in points]
@@ -121,55 +121,26 @@ class Drawing:
         axes = new_axes((right - left) / _INCH, (high - low) / _INCH)
         axes.set(xlim=(left, right), ylim=(low, high), aspect=1)
         axes.set_axis_off()
-
-        def write(text: str, at: complex, size: float, *, math: bool, fill: str = "none") -> None:
-            box = {"facecolor": fill, "edgecolor": "none", "pad": 1}
-            written = axes.text(
-                at.real, at.imag, text, ha="center", va="center", bbox=box, zorder=5
-            )
-            written.set(size=size, family="STIXGeneral", math_fontfamily="stix", parse_math=math)
-
-        for (centre, half), (up, dashed), name in zip(
-            self._boxes, self._kinds, self._names, strict=True
-        ):
-            size, style = (
-                (2 * half.real, 2 * half.imag),
-                {"ec": "black", "ls": "--" if dashed else "-"},
-            )
-            if up:
-                axes.add_patch(
-                    patches.Ellipse((centre.real, centre.imag), *size, fc="white", **style)
-                )
-            else:
-                corner = centre - half
-                axes.add_patch(
-                    patches.Rectangle((corner.real, corner.imag), *size, fc="0.9", **style)
-                )
+        for box, name, (up, dashed) in zip(self._boxes, self._names, self._kinds, strict=True):
+            shape = patches.Ellipse if up else patches.Rectangle
+            anchor, size = box.centre if up else box.centre - box.half, 2 * box.half
+            style = {"fc": "white" if up else "0.9", "ec": "black", "ls": "--" if dashed else "-"}
+            axes.add_patch(shape(_xy(anchor), *_xy(size), **style))
             if _lines(name)[0].startswith("$"):
-                write(_mathtext(name.latex), centre, 12, math=True)
+                _write(axes, _mathtext(name.latex), box.centre, size=12)
             else:
-                write(textwrap.fill(name.text, 10, break_long_words=False), centre, 10, math=False)
-        route = import_extra("matplotlib.path", "plot").Path
-        for points in paths:
-            path = route([(z.real, z.imag) for z in points])
-            head = {"arrowstyle": "-|>", "mutation_scale": 10, "color": "black", "lw": 0.8}
-            axes.plot(*path.vertices[:-1].T, color="black", linewidth=0.8)
-            axes.add_patch(
-                patches.FancyArrowPatch(
-                    *path.vertices[[-min(4, len(points)), -1]], shrinkA=0, shrinkB=0, **head
-                )
-            )
+                _write(axes, "\n".join(_wrapped(name)), box.centre, math=False)
+        head = {"arrowstyle": "-|>", "mutation_scale": 10, "color": "black", "lw": 0.8}
+        for points in (list(map(_xy, path)) for path in paths):
+            axes.plot(*zip(*points[:-1], strict=True), color="black", linewidth=0.8)
+            tail, point = points[-4:][0], points[-1]
+            axes.add_patch(patches.FancyArrowPatch(tail, point, shrinkA=0, shrinkB=0, **head))
         for arrow in self._arrows:
-            write(
-                _mathtext(arrow.label),
-                arrow.centre,
-                10,
-                math=True,
-                fill="none" if arrow.side else "white",
-            )
-        return image_of(axes.figure)(kind)
+            fill = "none" if arrow.side else "white"
+            _write(axes, _mathtext(arrow.label), arrow.centre, fill=fill)
+        return image_of(axes.figure, kind)
 
-    def _touching(self, points: list[complex], source: int, target: int) -> list[complex]:
+    def _clipped(self, points: list[complex], source: int, target: int) -> list[complex]:
         """A route runs between boxes, but an up state is the ellipse within its box."""
 
         def rim(state: int, point: complex) -> complex:
@@ -178,6 +149,18 @@ class Drawing:
             return centre + away / reach if self._kinds[state][0] else point
 
         return [rim(source, points[0]), *points[1:-1], rim(target, points[-1])]
+
+
+def _xy(point: complex) -> tuple[float, float]:
+    return point.real, point.imag
+
+
+def _write(
+    axes: "Axes", text: str, at: complex, *, size: int = 10, math: bool = True, fill: str = "none"
+) -> None:
+    box = {"facecolor": fill, "edgecolor": "none", "pad": 1}
+    written = axes.text(*_xy(at), text, ha="center", va="center", bbox=box, zorder=5)
+    written.set(size=size, family="STIXGeneral", math_fontfamily="stix", parse_math=math)
 
 
 def _mathtext(latex: str) -> str:
@@ -193,8 +176,12 @@ def _mathtext(latex: str) -> str:
 def _lines(glyph: Glyph) -> list[str]:
     """The lines of a state's name."""
     if glyph.latex.startswith((r"\textit", r"\text{(")):
-        return list(map(escape_latex, textwrap.wrap(glyph.text, 10, break_long_words=False)))
+        return list(map(escape_latex, _wrapped(glyph)))
     return [f"${glyph.latex}$"]
+
+
+def _wrapped(glyph: Glyph) -> list[str]:
+    return textwrap.wrap(glyph.text, 10, break_long_words=False)
 
 
 def _half_size(lines: list[str]) -> complex:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, product
 
 from symrel.errors import Error
@@ -61,27 +62,29 @@ def exhibit_section(solution: Solution, results: Results, contents: Contents) ->
         yield from blocks
 
 
-def _blocks(solution: Solution, results: Results, wish: Exhibit) -> Iterator[Block]:
-    if isinstance(wish, PlotExhibit):
-        axes, details = new_axes(), (wish.measures, wish.over, wish.within, wish.cases)
-        with located(f"The plot of {', '.join(wish.measures)}"):
-            plot(_particular(solution, wish), *details, optimum=wish.optimum, ax=axes)
-        caption = wish.caption or _caption(results, wish)
-        yield Picture(image_of(axes.figure), tikz_of(axes), caption, wish.label)
-    elif isinstance(wish, TableExhibit):
-        found, stated = _table(solution, wish), solution.model.values  # by the particular case
+def _blocks(solution: Solution, results: Results, exhibit: Exhibit) -> Iterator[Block]:
+    if isinstance(exhibit, PlotExhibit):
+        axes, details = new_axes(), (exhibit.measures, exhibit.over, exhibit.within, exhibit.cases)
+        with located(f"The plot of {', '.join(exhibit.measures)}"):
+            plot(_particular(solution, exhibit), *details, optimum=exhibit.optimum, ax=axes)
+        caption = exhibit.caption or _caption(results, exhibit)
+        yield Picture(partial(image_of, axes.figure), tikz_of(axes), caption, exhibit.label)
+    elif isinstance(exhibit, TableExhibit):
+        found, stated = _table(solution, exhibit), solution.model.values  # by the particular case
         values = {name: x for name, x in found.fixed.items() if stated.get(name) != x}
-        found.fixed = values if wish.caption else {}  # a note under the table, or in its caption
+        found.fixed = values if exhibit.caption else {}  # a note under the table, or in its caption
         for block in sweep_table(found):
-            if isinstance(block, Table) and block.caption and not wish.caption:
-                block = replace(block, caption=_caption(results, replace(wish, values=values)))
+            if isinstance(block, Table) and block.caption and not exhibit.caption:
+                block = replace(block, caption=_caption(results, replace(exhibit, values=values)))
             yield block
 
 
-def _table(solution: Solution, wish: TableExhibit) -> JournalTable:
-    details = (wish.cases, wish.digits, wish.caption, wish.label)
-    with located(f"The table of {', '.join(wish.measures)}"):
-        return table(_particular(solution, wish), wish.measures, {wish.over: wish.rows}, *details)
+def _table(solution: Solution, exhibit: TableExhibit) -> JournalTable:
+    details = (exhibit.cases, exhibit.digits, exhibit.caption, exhibit.label)
+    with located(f"The table of {', '.join(exhibit.measures)}"):
+        return table(
+            _particular(solution, exhibit), exhibit.measures, {exhibit.over: exhibit.rows}, *details
+        )
 
 
 def _particular(solution: Solution, exhibit: Exhibit) -> Solution:

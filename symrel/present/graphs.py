@@ -1,7 +1,7 @@
 """Plots as pictures: a figure's image, and curves in TikZ, for a document with no other file."""
 
 import io
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _SIZE = (11.5, 6.5)  # of the axes in TikZ, in centimetres
 _DOTS_PER_INCH = 300
+_REPRODUCIBLE = {"svg.fonttype": "none", "svg.hashsalt": "symrel", "pdf.fonttype": 42}
 _LEGEND_WIDTH = 80  # in characters
 _TICK_ROOM = 60  # the characters that fit along the horizontal axis
 _DASHES = ["solid", "dashed", "dash dot", "dotted", "dash dot dot", "loosely dashed"]
@@ -31,19 +32,14 @@ def new_axes(width: float = 5.6, height: float = 3.7) -> "Axes":
     return figure.subplots()
 
 
-def image_of(drawing: "Figure | SubFigure") -> Callable[[str], bytes]:
-    """The figure in any format, with the same bytes on every run."""
-
-    def image(kind: str) -> bytes:
-        content, dated = io.BytesIO(), "CreationDate" if kind == "pdf" else "Date"
-        settings = {"svg.fonttype": "none", "svg.hashsalt": "symrel", "pdf.fonttype": 42}
-        with import_extra("matplotlib", "plot").rc_context(settings):
-            metadata = {dated: None, "Creator": None}
-            # That of a figure is itself, and that of a subfigure its owner.
-            drawing.figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
-        return content.getvalue()
-
-    return image
+def image_of(drawing: "Figure | SubFigure", kind: str) -> bytes:
+    """The figure in a format such as "png", with the same bytes on every run."""
+    content = io.BytesIO()
+    metadata = {"CreationDate" if kind == "pdf" else "Date": None, "Creator": None}
+    with import_extra("matplotlib", "plot").rc_context(_REPRODUCIBLE):
+        # The `figure` of a figure is itself, and that of a subfigure its owner.
+        drawing.figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+    return content.getvalue()
 
 
 def as_drawn(drawing: Any) -> Picture:
@@ -51,9 +47,11 @@ def as_drawn(drawing: Any) -> Picture:
     figure = drawing.figure
     axes = drawing if hasattr(drawing, "spines") else next(iter(figure.axes), None)
     names = [axes.get_ylabel(), axes.get_xlabel()] if axes else [""]
-    usual = " against ".join(names) if all(names) and "$" not in "".join(names) else ""
-    usual = usual[:1].upper() * usual[:1].isascii() + usual[usual[:1].isascii() :]
-    return Picture(image_of(figure), caption=figure.get_label() or usual + "." * bool(usual))
+    default = " against ".join(names) if all(names) and "$" not in "".join(names) else ""
+    if default[:1].isascii():  # a Greek letter is a symbol, and keeps its case
+        default = default[:1].upper() + default[1:]
+    caption = figure.get_label() or default + "." * bool(default)
+    return Picture(partial(image_of, figure), caption=caption)
 
 
 def tikz_of(axes: "Axes") -> str:

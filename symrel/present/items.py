@@ -1,7 +1,6 @@
 """The one dispatch from anything that symrel makes to the blocks of a document."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import singledispatch
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from numbers import Number
 
@@ -31,23 +30,33 @@ from symrel.text.arguments import wrong_kind
 from symrel.text.expressions import to_expression
 
 _KINDS = "a formula, steps, a model, a solution, a table, the result of a study, or an audit"
+_WRITERS: dict[type, Callable[..., Iterable[Block]]] = {
+    Steps: in_steps,
+    Working: working_blocks,
+    Sweep: sweep_table,
+    Optimum: optimum_blocks,
+    Comparison: comparison_blocks,
+    Simulation: simulation_blocks,
+    Report: errata,
+    Finding: finding_blocks,
+}
 
 
-@singledispatch
 def blocks_of(item: object, contents: Contents) -> Iterable[Block]:
-    """An item of a type that is not registered below has to be a formula, or a plot."""
+    for kind, write in _WRITERS.items():
+        if isinstance(item, kind):
+            return write(item)
+    if isinstance(item, Model | Solution):
+        return derivation(as_solution(item), contents)
+    if isinstance(item, list | tuple):
+        return _several(item, contents)
+    if isinstance(item, Diagram):
+        return [Picture(item.render, caption="State transition diagram.")]
     if hasattr(item, "savefig") or hasattr(item, "spines"):  # matplotlib is imported only if used
         return [as_drawn(item)]
-    return [formula(item)]
+    return [item if isinstance(item, Block) else formula(item)]
 
 
-@blocks_of.register
-def _model(item: Model | Solution, contents: Contents) -> Iterable[Block]:
-    return derivation(as_solution(item), contents)
-
-
-@blocks_of.register(list)
-@blocks_of.register(tuple)
 def _several(items: Sequence[object], contents: Contents) -> Iterator[Block]:
     """Each of several models gets a title, and a run of formulas is set as one display."""
     if not items:
@@ -60,56 +69,6 @@ def _several(items: Sequence[object], contents: Contents) -> Iterator[Block]:
             if isinstance(item, Model | Solution) and len(models_in(items)) > 1:
                 yield Heading(title_of(item), 0)
             yield from blocks_of(item, contents)
-
-
-@blocks_of.register
-def _block(item: Block, contents: Contents) -> Iterable[Block]:
-    return [item]
-
-
-@blocks_of.register
-def _diagram(item: Diagram, contents: Contents) -> Iterable[Block]:
-    return [Picture(item.render, caption="State transition diagram.")]
-
-
-@blocks_of.register
-def _report(item: Report, contents: Contents) -> Iterable[Block]:
-    return errata(item)
-
-
-@blocks_of.register
-def _finding(item: Finding, contents: Contents) -> Iterable[Block]:
-    return finding_blocks(item)
-
-
-@blocks_of.register
-def _steps(item: Steps, contents: Contents) -> Iterable[Block]:
-    return in_steps(item)
-
-
-@blocks_of.register
-def _sweep(item: Sweep, contents: Contents) -> Iterable[Block]:
-    return sweep_table(item)
-
-
-@blocks_of.register
-def _working(item: Working, contents: Contents) -> Iterable[Block]:
-    return working_blocks(item)
-
-
-@blocks_of.register(Optimum)
-def _optimum(item: Optimum[float], contents: Contents) -> Iterable[Block]:
-    return optimum_blocks(item)
-
-
-@blocks_of.register
-def _comparison(item: Comparison, contents: Contents) -> Iterable[Block]:
-    return comparison_blocks(item)
-
-
-@blocks_of.register
-def _simulation(item: Simulation, contents: Contents) -> Iterable[Block]:
-    return simulation_blocks(item)
 
 
 def models_in(subject: object) -> list[Model | Solution]:

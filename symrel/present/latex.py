@@ -4,9 +4,9 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable, Mapping
+from importlib import resources
 from pathlib import Path
-
-import jinja2
+from string import Template
 
 from symrel.errors import Error
 from symrel.present.blocks import Block, to_latex, with_numbers
@@ -63,16 +63,10 @@ def latex(
 
 def complete(blocks: Iterable[Block], title: str) -> str:
     """Numbered blocks as a document that pdflatex compiles."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("symrel.present"),
-        undefined=jinja2.StrictUndefined,
-        variable_start_string="<<",
-        variable_end_string=">>",
-        keep_trailing_newline=True,
+    frame = Template(
+        resources.files("symrel.present").joinpath("templates/document.tex").read_text()
     )
-    return environment.get_template("document.tex.jinja").render(
-        title=to_ascii(escape_latex(title)), body=to_latex(blocks, title)
-    )
+    return frame.substitute(title=to_ascii(escape_latex(title)), body=to_latex(blocks, title))
 
 
 def to_pdf(document: str, pictures: Mapping[str, bytes] | None = None) -> bytes:

@@ -1,7 +1,6 @@
 """Notebook displays in Markdown, each limited to about a page."""
 
-from collections.abc import Iterator
-from functools import singledispatch
+from collections.abc import Iterable, Iterator
 
 from symrel.derivation.steps import Steps
 from symrel.derivation.working import Working
@@ -24,25 +23,34 @@ _MOST_ROWS = 30
 _MOST_STATES = 200  # of a model whose measures are derived just to be shown
 
 
-@singledispatch
 def markdown(subject: object) -> str:
-    """The subject as Markdown with LaTeX: as in a document, unless it is registered below."""
-    return to_markdown(blocks_of(subject, Contents()))
+    return to_markdown(_blocks(subject))
 
 
-@markdown.register
-def _model(model: Model) -> str:
-    title = [Heading(model.name, level=2)] * bool(model.name)
+def _blocks(subject: object) -> Iterable[Block]:
+    """As in a document, except for what could run to many pages."""
+    match subject:
+        case Model():
+            return _model(subject)
+        case Solution() if len(subject.model.states) > _MOST_STATES:
+            return map(Paragraph, repr(subject).splitlines())
+        case Solution():
+            return _measures(subject)
+        case Steps():
+            return in_steps(subject, _MOST_STEPS // 2)
+        case Working():
+            return _derivation(subject)
+        case Sweep() if (more := len(next(iter(subject.values()))) - _MOST_ROWS) > 0:
+            rest = Paragraph(f"A further {more:,} rows are not shown.")
+            return [*sweep_table(subject, _MOST_ROWS), rest]
+    return blocks_of(subject, Contents())
+
+
+def _model(model: Model) -> Iterator[Block]:
     system, notation = model.freeze(), Notation(Typesetter())
     notation.setter.symbols.declare_systems(system)
-    return to_markdown([*title, *declaration(system, notation, picture=False)])
-
-
-@markdown.register
-def _solution(solution: Solution) -> str:
-    if len(solution.model.states) > _MOST_STATES:
-        return to_markdown(map(Paragraph, repr(solution).splitlines()))
-    return to_markdown(_measures(solution))
+    yield from [Heading(model.name, level=2)] * bool(model.name)
+    yield from declaration(system, notation, picture=False)
 
 
 def _measures(solution: Solution) -> Iterator[Block]:
@@ -64,23 +72,10 @@ def _measures(solution: Solution) -> Iterator[Block]:
     yield from results.notation.explained(results.labels)
 
 
-@markdown.register
-def _steps(steps: Steps) -> str:
-    return to_markdown(in_steps(steps, _MOST_STEPS // 2))
-
-
-@markdown.register
-def _working(working: Working) -> str:
+def _derivation(working: Working) -> list[Block]:
     try:
         if len(working.terms.whole.entries) > _MOST_ROWS:
             raise TooLarge(f"it has more than {_MOST_ROWS} regenerative states")
-        return to_markdown(working_blocks(working))
+        return list(working_blocks(working))
     except Error as error:
-        return to_markdown([Paragraph(f"The derivation is not shown: {str(error).rstrip('.')}.")])
-
-
-@markdown.register
-def _sweep(table: Sweep) -> str:
-    more = len(next(iter(table.values()))) - _MOST_ROWS
-    rest = [Paragraph(f"A further {more:,} rows are not shown.")] * (more > 0)
-    return to_markdown([*sweep_table(table, _MOST_ROWS), *rest])
+        return [Paragraph(f"The derivation is not shown: {str(error).rstrip('.')}.")]

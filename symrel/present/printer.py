@@ -15,7 +15,7 @@ from symrel.text import functions
 from symrel.text.functions import LawName
 from symrel.text.names import times
 
-STANDING = "~ "  # what starts the name of a symbol that stands for the LaTeX after it
+VERBATIM = "~ "  # what starts the name of a symbol that stands for the LaTeX after it
 _NAMED = (Symbol, LawName, sympy.exp)
 _JOINT = "\0"  # between the factors of a product, until their looks decide on the sign
 
@@ -40,8 +40,8 @@ class Printer(LatexPrinter):
             bound = sorted(expr.free_symbols - self.free, key=str)
             letters = {x: self._letter(x.name) for x in bound if isinstance(x, sympy.Dummy)}
             text = self._inline(expr.xreplace(letters))
-        elif isinstance(expr, AppliedUndef) and expr.name.startswith(STANDING):
-            text = f"{expr.name.removeprefix(STANDING)}({', '.join(map(self._print, expr.args))})"
+        elif isinstance(expr, AppliedUndef) and expr.name.startswith(VERBATIM):
+            text = f"{expr.name.removeprefix(VERBATIM)}({', '.join(map(self._print, expr.args))})"
         elif isinstance(expr, functions.density):
             text = rf"{self._density(expr.args[0])}\left({self._print(expr.args[1])}\right)"
         elif isinstance(expr, functions.renewal | evaluated.renewal):

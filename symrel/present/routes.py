@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 _POINTS = 40
 _TIKZ_REACH = 0.3915  # how far TikZ puts the control points of a bend, relative to its chord
 _TIKZ_UPRIGHT = 0.05  # beside an arrow with more slope than this, TikZ sets a label by its corner
-_CLEAR = 0.15
+_CLEAR = 0.15  # the clearance that is enough
 Choice = TypeVar("Choice")
 
 
@@ -29,10 +29,14 @@ class Box(NamedTuple):
         return self.centre + direction / scale
 
 
+def polar(length: float, degrees: float) -> complex:
+    return cmath.rect(length, math.radians(degrees))
+
+
 def curve(start: Box, end: Box, bend: int) -> list[complex]:
     """Points along what TikZ draws for `bend left`."""
     along = (end.centre - start.centre) / abs(end.centre - start.centre)
-    turn = cmath.rect(1, math.radians(bend))
+    turn = polar(1, bend)
     out, back = along * turn, -along / turn
     a, d = start.edge(out), end.edge(back)
     b, c = a + out * _TIKZ_REACH * abs(d - a), d + back * _TIKZ_REACH * abs(d - a)
@@ -40,7 +44,7 @@ def curve(start: Box, end: Box, bend: int) -> list[complex]:
 
 
 def loop(box: Box, angle: int) -> list[complex]:
-    out, back = (cmath.rect(1.1, math.radians(angle + turn)) for turn in (20, -20))
+    out, back = (polar(1.1, angle + turn) for turn in (20, -20))
     return _bezier(box.edge(out), box.edge(out) + out, box.edge(back) + back, box.edge(back))
 
 
@@ -55,42 +59,42 @@ def bend_between(boxes: Sequence[Box], a: int, b: int, two_way: bool) -> int:
     """The least bend that clears every other state. The arrows of a pair both keep left."""
     others = [box for place, box in enumerate(boxes) if place not in (a, b)]
 
-    def room(bend: int) -> float:
+    def clearance(bend: int) -> float:
         points = curve(boxes[a], boxes[b], bend)
         return round(min([_CLEAR, *(box.gap(point) for box in others for point in points)]), 3)
 
     sizes = (14, 7, 22, 30, 40, 50, 65)
-    return _roomiest(sizes if two_way else (0, *(s * x for x in sizes for s in (1, -1))), room)
+    return _clearest(sizes if two_way else (0, *(s * x for x in sizes for s in (1, -1))), clearance)
 
 
-def _roomiest(choices: Iterable[Choice], room: Callable[[Choice], float]) -> Choice:
-    """The first that is clear, or else the one with most room."""
-    rooms: dict[Choice, float] = {}
+def _clearest(choices: Iterable[Choice], clearance: Callable[[Choice], float]) -> Choice:
+    """The first that is clear, or else the one with most clearance."""
+    clearances: dict[Choice, float] = {}
     for choice in choices:
-        if rooms.setdefault(choice, room(choice)) >= _CLEAR:
+        if clearances.setdefault(choice, clearance(choice)) >= _CLEAR:
             return choice
-    return max(rooms, key=rooms.__getitem__)
+    return max(clearances, key=clearances.__getitem__)
 
 
-def free_angle(box: Box, crowd: list[complex]) -> int:
-    """The direction, in degrees, in which a state has most room. It is then added to the crowd."""
+def free_angle(box: Box, occupied: list[complex]) -> int:
+    """The direction, in degrees, with most clearance round a state. It is then `occupied`."""
 
     def tip(angle: int) -> complex:
-        direction = cmath.rect(0.5, math.radians(angle))
+        direction = polar(0.5, angle)
         return box.edge(direction) + direction
 
-    def room(angle: int) -> float:
-        return round(min([0.7, *(abs(tip(angle) - point) for point in crowd)]), 3)
+    def clearance(angle: int) -> float:
+        return round(min([0.7, *(abs(tip(angle) - point) for point in occupied)]), 3)
 
-    best = max((180, 90, 270, 0, 135, 225, 45, 315), key=room)
-    crowd.append(tip(best))
+    best = max((180, 90, 270, 0, 135, 225, 45, 315), key=clearance)
+    occupied.append(tip(best))
     return best
 
 
 def free_place(
     points: Sequence[complex],
     half: complex,
-    rivals: Sequence[complex],
+    obstacles: Sequence[complex],
     taken: list[Box],
     sides: Sequence[int],
 ) -> tuple[float, int]:
@@ -106,15 +110,15 @@ def free_place(
         )
         return Box(points[step] + complex(x * half.real, y * half.imag), half)
 
-    def room(place: tuple[int, int]) -> float:
+    def clearance(place: tuple[int, int]) -> float:
         box = label(*place)
-        near = (point for point in rivals if abs(point - box.centre) < abs(half) + 2 * _CLEAR)
+        near = (point for point in obstacles if abs(point - box.centre) < abs(half) + 2 * _CLEAR)
         gaps = [2 * other.gap(box.centre, half) for other in taken] + list(map(box.gap, near))
         return round(min(*gaps, _CLEAR), 3)
 
     steps = sorted(range(8, _POINTS - 7, 2), key=lambda n: abs(2 * n - _POINTS))
-    best = _roomiest(((step, side) for step in steps for side in sides), room)
-    if room(best) < 0:  # there it would seem to belong to another arrow
-        best = max([best, *((step, 0) for step in steps)], key=room)
+    best = _clearest(((step, side) for step in steps for side in sides), clearance)
+    if clearance(best) < 0:  # there it would seem to belong to another arrow
+        best = max([best, *((step, 0) for step in steps)], key=clearance)
     taken.append(Box(label(*best).centre, half + 2 * _CLEAR))  # two in a row would read as one
     return best[0] / _POINTS, best[1]

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,11 @@ from sympy import Expr, Rational
 
 from symrel.errors import ModelError
 from symrel.laws.law import Law
-from symrel.present.blocks import Block, Math, Paragraph, Table, Text, listed
+from symrel.present.blocks import Block, Math, Paragraph, Table, Text, extent, listed
 from symrel.present.columns import GAP, PAGE
 from symrel.present.pieces import decimal
 from symrel.present.symbols import Symbols
 from symrel.present.typesetter import Typesetter
-from symrel.present.width import width
 from symrel.simulate.estimates import Estimate, Simulation, transient_estimates
 from symrel.study.cases import Title, Value
 from symrel.study.compare import Comparison
@@ -128,7 +127,9 @@ def _journal_table(table: JournalTable, limit: int | None) -> Iterator[Block]:
     subject = "".join(listed(map(measure_label, table.measures), " and "))
     caption: Text = table.caption or [_capital(subject), " against ", *listed(side, " and ")]
     header, label = [*side, *top], table.label
-    widths = [GAP + _least_width([a, *b]) for a, b in zip(header, cells, strict=True)]
+    widths = [
+        GAP + max(extent(x).least for x in (a, *b)) for a, b in zip(header, cells, strict=True)
+    ]
     room = PAGE - sum(widths[: table.axes])
     count = math.ceil(len(top) / max(1, room // max(widths[table.axes :])))
     for part in np.array_split(range(table.axes, len(keys)), count):
@@ -178,23 +179,16 @@ def _capital(words: str) -> str:
     return words[:1].upper() + words[1:] if len(words) > 2 else words
 
 
-def _least_width(cells: Sequence[Text]) -> float:
-    """That of the widest formula or word, since a heading may be broken between them."""
-    parts = (part for cell in cells for part in ([cell] if isinstance(cell, str) else cell))
-    pieces = (x for part in parts for x in ([part] if isinstance(part, Math) else part.split()))
-    return max(map(width, pieces))
-
-
 def _column(numbers: NDArray[np.float64], as_given: bool, digits: int | None = None) -> list[Math]:
     """A measure's cells have the same decimals, if their sizes allow it."""
     sizes = abs(numbers[numbers != 0])
-    alike = (
+    similar = (
         len(sizes) and sizes.min() > _SMALLEST_PLAIN and sizes.max() < min(1e9, 1e3 * sizes.min())
     )
     if as_given:  # 2.9 is followed by 3.0, but 0.001 by 10
         places = max(len(f"{x:.10g}".partition(".")[2]) for x in numbers)
-        digits = places if alike and sizes.max() <= 100 * sizes.min() and places < 7 else None
-    elif digits is None and alike:
+        digits = places if similar and sizes.max() <= 100 * sizes.min() and places < 7 else None
+    elif digits is None and similar:
         digits = max(0, _figures(sizes, 7) - 1 - math.floor(math.log10(sizes.max())))
     if digits is not None:
         return [
@@ -208,7 +202,7 @@ def _column(numbers: NDArray[np.float64], as_given: bool, digits: int | None = N
     ]
 
 
-def _figures(numbers: Iterable[float], usual: int) -> int:
+def _figures(numbers: Iterable[float], default: int) -> int:
     """The significant figures to show: more than usual, where the nines of 0.9999999 use them."""
     nines = (-math.floor(math.log10(1 - x)) for x in numbers if 0 < x < 1)
-    return max(usual, min(max(nines, default=0) + 2, sys.float_info.dig))
+    return max(default, min(max(nines, default=0) + 2, sys.float_info.dig))

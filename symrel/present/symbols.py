@@ -38,7 +38,7 @@ class Symbols:
     def __init__(self) -> None:
         self.parameters: set[str] = set()  # names that are free throughout, and so no index
         self._glyphs: dict[Hashable, Glyph] = {}
-        self._looks: set[Hashable] = set()
+        self._appearances: set[Hashable] = set()
         self._stems: dict[str, int] = {}  # the length of the longest subscript that each one has
         self._letters: set[str] = set()
         self._state_letter = ""
@@ -51,7 +51,7 @@ class Symbols:
     def reserve(self, settled: Iterable[str]) -> None:
         """Keep clear of LaTeX that the caller has given a meaning."""
         for latex in settled:
-            self._looks |= _looks(Glyph(latex, latex), False)
+            self._appearances |= _appearance(Glyph(latex, latex), False)
             self._stems.setdefault(latex.lstrip("\\").partition("_")[0], _ANY_SUBSCRIPT)
 
     def declare_systems(
@@ -95,14 +95,14 @@ class Symbols:
     def state(self, state: State) -> Glyph:
         name = str(state)
 
-        def usual() -> Glyph:
+        def preferred() -> Glyph:
             if "=" in name and ", " in name:  # values of variables, kept together in a list
                 return Glyph(_as_text(f"({name})").latex, name)
             if is_phrase(name):
                 return _as_text(name.replace("_", " "), "textit")
             return Glyph(to_latex(name), to_unicode(name))
 
-        return self._named(("state", state), name, usual)
+        return self._named(("state", state), name, preferred)
 
     def words(self, name: str, kind: str = "activity", title: str = "") -> Glyph:
         """An activity, a set of states or a measure, which is set as text."""
@@ -120,10 +120,10 @@ class Symbols:
         whole, small = self.name(law), law[0].lower() + law[1:]
         primed = (Glyph(f"{{{whole.latex}}}" + "'" * n, whole.text + "′" * n) for n in count(1))
         key, stem = ("density", law), name_parts(small)[0]
-        usual = Glyph(to_latex(small), to_unicode(small))
-        if key not in self._glyphs and stem not in self._letters and self._free(usual):
+        preferred = Glyph(to_latex(small), to_unicode(small))
+        if key not in self._glyphs and stem not in self._letters and self._free(preferred):
             self._stems[stem] = _ANY_SUBSCRIPT  # no p_ij beside a density p
-            return self._claim(key, [usual])
+            return self._claim(key, [preferred])
         return self._claim(key, primed)
 
     def letter(self, meaning: Hashable, candidates: str, *, pair: bool = False) -> Glyph:
@@ -156,11 +156,11 @@ class Symbols:
         """Whether something is called by this letter, with or without a subscript."""
         return stem in self._letters or stem in self._stems
 
-    def _named(self, key: tuple[str, Hashable], name: str, usual: Callable[[], Glyph]) -> Glyph:
+    def _named(self, key: tuple[str, Hashable], name: str, preferred: Callable[[], Glyph]) -> Glyph:
         if key not in self._glyphs:
             stem, subscripts, _ = name_parts(name)
             stem = _STEMS.get(stem, stem)
-            plain = [] if stem in self._letters else [usual(), _as_text(name)]
+            plain = [] if stem in self._letters else [preferred(), _as_text(name)]
             quoted = (_as_text("‘" * n + name + "’" * n) for n in count(1))
             self._claim(key, chain(plain, quoted), key[0] == "state")
             if stem not in self._letters:
@@ -170,11 +170,11 @@ class Symbols:
     def _claim(self, key: Hashable, choices: Iterable[Glyph], node: bool = False) -> Glyph:
         if key not in self._glyphs:
             self._glyphs[key] = next(glyph for glyph in choices if self._free(glyph, node))
-            self._looks |= _looks(self._glyphs[key], node)
+            self._appearances |= _appearance(self._glyphs[key], node)
         return self._glyphs[key]
 
     def _free(self, glyph: Glyph, node: bool = False) -> bool:
-        return self._looks.isdisjoint(_looks(glyph, node))
+        return self._appearances.isdisjoint(_appearance(glyph, node))
 
 
 def names_in(formulas: Iterable[Basic]) -> set[str]:
@@ -191,7 +191,7 @@ def _as_text(text: str, font: str = "text") -> Glyph:
     return Glyph(rf"\{font}{{{escape_latex(text)}}}", text)
 
 
-def _looks(glyph: Glyph, node: bool) -> set[Hashable]:
+def _appearance(glyph: Glyph, node: bool) -> set[Hashable]:
     """What a reader sees. An upright letter is too like a slanted one, but in a diagram the text
     of a node is never mistaken for that of an arrow."""
     bare = re.sub(r"\\(?:mathrm|text)\{|[{}$]", "", glyph.latex).replace(r"^\prime", "'")

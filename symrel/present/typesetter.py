@@ -26,14 +26,15 @@ from symrel.present.pieces import (
     unmarked,
     unstacked,
 )
-from symrel.present.printer import STANDING, Printer, binds, depth
+from symrel.present.printer import VERBATIM, Printer, binds, depth
 from symrel.present.symbols import Symbols, names_in
 from symrel.present.width import width
 from symrel.text.expressions import is_sum
 from symrel.text.names import times
 from symrel.text.syntax import Node
 
-LINE = 76.0
+LINE = 76.0  # the width of a display, in digits
+_LONGEST_EXPONENT = 24  # of e; a wider one is the argument of exp
 
 
 class Equation(NamedTuple):
@@ -48,12 +49,12 @@ class Typesetter:
 
     def __init__(self, names: Mapping[str, str] | None = None, *, naming: bool = False) -> None:
         self.symbols = Symbols()
-        self._standing = dict(names or {})  # the LaTeX of names that the caller has settled
-        self.symbols.reserve(self._standing.values())
-        self._naming = naming  # in a working: integrals get names, and N, D and A are not free
+        self._verbatim = dict(names or {})  # the LaTeX of names that the caller has settled
+        self.symbols.reserve(self._verbatim.values())
+        self._naming = naming  # in a derivation: integrals get names, and N, D and A are not free
         self._set = cache(self._typeset)
-        self._around = cache(self._wrapping)
-        self._pieces = Breaker(self._set, self._term, self._loose, self._around).pieces
+        self._operator = cache(self._split_operator)
+        self._pieces = Breaker(self._set, self._term, self._needs_brackets, self._operator).pieces
         self._parts: dict[Node, Node] = {}
         self._pending: list[Node] = []
         self._counts = Counter[str]()
@@ -64,12 +65,12 @@ class Typesetter:
         )
 
     def name(self, name: str) -> str:
-        return self._standing.get(name) or self.symbols.name(name).latex
+        return self._verbatim.get(name) or self.symbols.name(name).latex
 
     def standing_for(self, latex: str) -> Symbol:
         """A symbol that is set as this LaTeX. It sorts after the parameters."""
-        self._standing[STANDING + latex] = latex
-        return Symbol(STANDING + latex)
+        self._verbatim[VERBATIM + latex] = latex
+        return Symbol(VERBATIM + latex)
 
     def inline(self, formula: Expr | Node) -> str:
         return self._set(self._tree(formula))
@@ -111,13 +112,13 @@ class Typesetter:
 
     def _matrix(self, name: str, matrix: Square) -> list[Equation]:
         labels = self.rows.get(self.standing_for(name)) or list(map(str, range(matrix.size)))
-        return [
-            row
-            for left, right in matrices.definition(name, matrix, labels, self.inline)
-            for row in (
-                [Equation(left, [right])] if isinstance(right, str) else self.equations(left, right)
-            )
-        ]
+        rows: list[Equation] = []
+        for left, right in matrices.definition(name, matrix, labels, self.inline):
+            if isinstance(right, str):
+                rows.append(Equation(left, [right]))
+            else:
+                rows += self.equations(left, right)
+        return rows
 
     def _entry(self, part: expm) -> Expr:
         """An entry of a matrix exponential, or its mean, with the matrix under a name."""
@@ -140,9 +141,9 @@ class Typesetter:
         """The formula's tree, once its free names have their symbols and its sums their indices."""
         if isinstance(formula, Node):
             names = {str(part.value) for _, part in walk(formula) if part.kind == "name"}
-            self.symbols.declare(names - self._standing.keys())
+            self.symbols.declare(names - self._verbatim.keys())
             return formula
-        free = names_in([formula]) - self._standing.keys()
+        free = names_in([formula]) - self._verbatim.keys()
         self.symbols.declare(free)
         self._printer.free |= formula.free_symbols
 
@@ -150,7 +151,7 @@ class Typesetter:
             for index in total.variables:
                 inner = any(index in s.variables for s in total.function.atoms(sympy.Sum))
                 plain = not (inner or index.is_Dummy or index.name in free)
-                settled = index.name in self._standing
+                settled = index.name in self._verbatim
                 if not (settled or (plain and self.symbols.index(index.name))):
                     new = self._bound(total, index, "k j l i")
                     limits = [(new if i == index else i, *ends) for i, *ends in total.limits]
@@ -204,11 +205,9 @@ class Typesetter:
                 return self._named(child, "A")
             return self._without_repeats(child, counts)
 
-        return (
-            node
-            if is_sum(node)
-            else Node(node.kind, tuple(map(shorten, node.children)), node.value)
-        )
+        if is_sum(node):
+            return node
+        return Node(node.kind, tuple(map(shorten, node.children)), node.value)
 
     def _with_named_parts(self, node: Node, room: float) -> Node:
         """A fraction cannot be broken, so a wide one gets names for its long sums."""
@@ -247,20 +246,17 @@ class Typesetter:
                 return rf"\sqrt{{{self._set(parts[0])}}}"
             case "pow":
                 return raised(self._factor(parts[0], within="pow"), self._set(parts[1]))
-        if wrapped := self._around(node):
+        if wrapped := self._operator(node):
             before, inner, after = wrapped
-            if (
-                before == r"\exp"
-                and not self.symbols.has("e")
-                and width(self._set(inner)) < 24
-                and r"\frac" not in self._set(inner)
-            ):
-                return f"e^{{{self._set(inner)}}}"
+            if before == r"\exp" and not self.symbols.has("e"):
+                exponent = self._set(inner)
+                if width(exponent) < _LONGEST_EXPONENT and r"\frac" not in exponent:
+                    return f"e^{{{exponent}}}"
             body = self._factor(inner, within="pow" if before == r"\exp" else "neg")
             return f"{before} {body}{after}"
         return self._printer.doprint(to_sympy(unmarked(node)))
 
-    def _wrapping(self, node: Node) -> tuple[str, Node, str] | None:
+    def _split_operator(self, node: Node) -> tuple[str, Node, str] | None:
         """For a sum, product, integral or exponential: what stands before its body, and after."""
         if is_sum(node) and len(node.children) == 1:
             return r"\sum", node.children[0], ""
@@ -277,11 +273,8 @@ class Typesetter:
                 bound = Node("name", value=time.name)
                 free = (s for s in sums_in(body) if all(part != bound for _, part in walk(s)))
                 body = self._without_repeats(body, Counter(free))
-            return (
-                rf"\int_{{{self.inline(low)}}}^{{{self.inline(high)}}}",
-                body,
-                rf"\,\mathrm{{d}}{self.inline(time)}",
-            )
+            first, last, name = map(self.inline, (low, high, time))
+            return rf"\int_{{{first}}}^{{{last}}}", body, rf"\,\mathrm{{d}}{name}"
         if isinstance(node.value, sympy.Product) and binds(node.value):
             variable, *ends = node.value.limits[0]
             letter = self._bound(node.value, variable, "k j l i")
@@ -303,16 +296,19 @@ class Typesetter:
         return self._set(node) if node.kind == "neg" else "+ " + self._factor(node, within="neg")
 
     def _factor(self, node: Node, within: str = "mul") -> str:
-        return rf"\left({self._set(node)}\right)" if self._loose(node, within) else self._set(node)
+        return (
+            rf"\left({self._set(node)}\right)"
+            if self._needs_brackets(node, within)
+            else self._set(node)
+        )
 
-    def _loose(self, node: Node, within: str) -> bool:
-        """Whether the node needs brackets there."""
+    def _needs_brackets(self, node: Node, within: str) -> bool:
         if node.kind == "mark":
-            return self._loose(node.children[0], within)
+            return self._needs_brackets(node.children[0], within)
         if within == "pow":
             whole = node.kind == "number" and self._set(node).isdigit()
             bare = node.kind == "name" and "^" not in self._set(node)
-            return not (whole or bare or (node.kind == "call" and not self._around(node)))
+            return not (whole or bare or (node.kind == "call" and not self._operator(node)))
         return node.kind in ("add", "neg")
 
     def _product(self, factors: tuple[Node, ...]) -> str:

@@ -27,6 +27,7 @@ from symrel.present.blocks import (
     Text,
     parts_of,
 )
+from symrel.present.columns import stretched
 
 Node = dict[str, object]  # of pandoc's syntax tree
 # Lengths are in twentieths of a point.
@@ -36,7 +37,7 @@ _A4 = (
     'w:bottom="1361" w:left="1134" w:header="709" w:footer="709" w:gutter="0"/></w:sectPr>'
 )
 # Word sets either spelling alike, but LibreOffice shows the usual one with marks of error.
-_RESPELT = {
+_REWRITES = {
     r"\\[Bb]igg?l\[((?:(?!\\[Bb]igg?[lr]).)*)\\[Bb]igg?r\]": r"\\left[\1\\right]",  # on one line
     r"\\[Bb]igg?[lr]?(?=[][/])": "",
     r"(?m)^\{\}": r"\\text{ }",  # an operator or a script with nothing before it
@@ -46,6 +47,7 @@ _RESPELT = {
 }
 # The star of a transform, and a bracket whose partner is on another line.
 _LITERAL = re.compile(rb'(?=<m:sty m:val="p" ?/></m:rPr><m:t>[][*]<)')
+_WORDS = re.compile(r"\\text(?:it)?\{([^\\{}$]*)\}")
 _GAP = '<w:p><w:pPr><w:pStyle w:val="Gap"/></w:pPr></w:p>'
 _MOST_UNBROKEN = 25  # rows of a table that is kept on one page
 
@@ -63,11 +65,13 @@ def to_word(blocks: Sequence[Block], title: str) -> bytes:
 
 def _pandoc(source: bytes, *options: str) -> bytes:
     done = subprocess.run([pandoc(), *options], input=source, capture_output=True, check=False)
-    said = done.stderr.decode(errors="replace").strip()
+    messages = done.stderr.decode(errors="replace").strip()
     if done.returncode:
-        raise Error(f"pandoc says {said!r:.300}. Get pandoc 2.15 or later, or write a .tex file.")
-    if "Could not convert TeX math" in said:
-        warnings.warn(f"A formula is left as LaTeX in the Word file. {said:.300}", stacklevel=2)
+        raise Error(
+            f"pandoc says {messages!r:.300}. Get pandoc 2.15 or later, or write a .tex file."
+        )
+    if "Could not convert TeX math" in messages:
+        warnings.warn(f"A formula is left as LaTeX in the Word file. {messages:.300}", stacklevel=2)
     return done.stdout
 
 
@@ -99,43 +103,33 @@ def _equations(block: Equations) -> Iterator[Node]:
         ]
         for math, number in block.each()
     ]
-    yield from (
-        _frame("Equations", [_TEXT_WIDTH - _NUMBER_WIDTH, _NUMBER_WIDTH], rows) if rows else ()
-    )
+    if rows:
+        yield from _frame("Equations", [_TEXT_WIDTH - _NUMBER_WIDTH, _NUMBER_WIDTH], rows)
 
 
 def _table(table: Table) -> Iterator[Node]:
     columns = list(zip(*table.extents(), strict=True))
     least = [_CELL_MARGINS + _DIGIT_WIDTH * max(cell.least for cell in c) for c in columns]
     spare = [_DIGIT_WIDTH * max(cell.most - cell.least for cell in c) * 1.2 for c in columns]
-    kept = min(1, max(0, _TEXT_WIDTH - sum(least)) / (sum(spare) or 1))
-    widths = [need + kept * more for need, more in zip(least, spare, strict=True)]
+    widths = stretched(least, spare, _TEXT_WIDTH)
     shrunk = [round(size * min(1, _TEXT_WIDTH / sum(widths))) for size in widths]
     styles = ["Cell Right" if kind == "r" else "Cell" for kind in table.columns or table.header]
-    rows = [
-        [
-            _styled(
-                style + " Kept" * (place < len(table.rows) <= _MOST_UNBROKEN),
-                _inlines(list(_plain(cell))),
-            )
-            for style, cell in zip(styles, row, strict=True)
-        ]
-        for place, row in enumerate([table.header, *table.rows])
-    ]
+    rows = []
+    for place, row in enumerate([table.header, *table.rows]):
+        kept = " Kept" * (place < len(table.rows) <= _MOST_UNBROKEN)  # with the next row
+        cells = zip(styles, map(_plain, row), strict=True)
+        rows.append([_styled(style + kept, _inlines(cell)) for style, cell in cells])
     yield from _frame("Ruled", shrunk, rows)
 
 
-def _plain(cell: Text) -> Iterator[str]:
+def _plain(cell: Text) -> Text:
     """A number or a name in a table is text, which can be edited and pasted as such."""
-    for part in parts_of(cell):
-        if isinstance(part, Math) and re.fullmatch(r"-?[\d.]+", part) and part is cell:
-            yield part.replace("-", "\N{MINUS SIGN}")
-        elif isinstance(part, Math) and (
-            words := re.fullmatch(r"\\text(?:it)?\{([^\\{}$]*)\}", part)
-        ):
-            yield words[1]
-        else:
-            yield part
+    if isinstance(cell, Math) and re.fullmatch(r"-?[\d.]+", cell):
+        return cell.replace("-", "\N{MINUS SIGN}")
+    return [
+        words[1] if isinstance(part, Math) and (words := _WORDS.fullmatch(part)) else part
+        for part in parts_of(cell)
+    ]
 
 
 def _frame(style: str, widths: Sequence[int], rows: Sequence[Sequence[Node]]) -> Iterator[Node]:
@@ -158,11 +152,9 @@ def _frame(style: str, widths: Sequence[int], rows: Sequence[Sequence[Node]]) ->
 
 def _caption(block: Table | Picture) -> Iterator[Node]:
     if block.caption:
-        inlines = [
-            *_number(f"{block.kind} ", block.kind, block.number, ": "),
-            *_inlines(block.caption),
-        ]
-        yield _styled("Table Caption" if isinstance(block, Table) else "Image Caption", inlines)
+        number = _number(f"{block.kind} ", block.kind, block.number, ": ")
+        style = "Table Caption" if isinstance(block, Table) else "Image Caption"
+        yield _styled(style, number + _inlines(block.caption))
 
 
 def _number(before: str, sequence: str, number: int, after: str) -> list[Node]:
@@ -183,7 +175,7 @@ def _inlines(text: Text) -> list[Node]:
 
 
 def _math(latex: str, kind: str) -> Node:
-    for pattern, replacement in _RESPELT.items():
+    for pattern, replacement in _REWRITES.items():
         latex = re.sub(pattern, replacement, latex)
     return {"t": "Math", "c": [{"t": kind}, latex]}
 

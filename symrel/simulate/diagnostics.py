@@ -2,74 +2,72 @@
 
 from collections.abc import Iterator
 from itertools import permutations, product
+from operator import methodcaller
 
 import numpy as np
 from numpy.random import SeedSequence
-from sympy import Expr
 
 from symrel.algebra.floats import Floats
 from symrel.errors import ModelError
 from symrel.laws.law import Law
-from symrel.simulate.jackknife import Unseen
-from symrel.simulate.observers import Batch, Samples, counted_edges, reward_rates, state_sets
-from symrel.simulate.process import Numbers, Process
+from symrel.simulate.jackknife import RareEvents, jackknife
+from symrel.simulate.observers import Batch
+from symrel.simulate.process import Indices, Process
 from symrel.simulate.runs import Runs
+from symrel.simulate.warm_up import WarmUp
 
-_TRIALS = 16
+_TRIALS = 16  # from the target of each rare transition, for its mean sojourn time
+_MEDIAN_DRAWS = 33
 _FEW = 20  # observations of a transition; fewer may all have been unusually short or cheap
+_DRIFT_ERRORS = 5  # standard errors between the halves of a run; a false alarm is then rare
+_ROUNDING = 1e-12  # the drift that rounding leaves where the error is 0
 _TAIL_FRACTION = 0.01  # of a mean; more of it beyond the warm-up biases the estimates
 _NEGLIGIBLE = 1e-6  # of a mean; missing less of it is no cause for a warning
 _MULTIPLES = np.logspace(-3, 15, 109)  # of a law's median
 
 
-def unseen_in_window(
-    process: Process, samples: Samples, taken: Numbers, return_times: Floats
-) -> Unseen:
+def rare_in_window(process: Process, batch: Batch, return_times: Floats) -> RareEvents:
     """One more rare transition would put an excursion in the place of other time."""
-    window, (sets, rates) = samples["time"].mean(), reward_rates(process)
-    edges = _rare(process, taken, process.reachable())
-    targets = process.target[edges]
+    window = batch.samples["time"].mean()
     if window == 0:
-        return Unseen()
-    durations, inside = np.minimum(return_times[targets], window), rates[targets]
-    changes = {
-        n: durations * (inside[:, i] - samples[n].mean() / window) for i, n in enumerate(sets)
-    }
-    changes |= {name: 1.0 * marked[edges] for name, marked in counted_edges(process).items()}
-    return Unseen(len(edges), changes)
+        return RareEvents()
+    edges = _rare_edges(process, batch, process.reachable())
+    targets = process.target[edges]
+    durations = np.minimum(return_times[targets], window)
+    changes = {name: 1.0 * marked[edges] for name, marked in process.counted.items()}
+    for name, rates in process.reward_rates.items():
+        changes[name] = durations * (rates[targets] - batch.samples[name].mean() / window)
+    return RareEvents(len(edges), changes)
 
 
-def unseen_before_failure(process: Process, batch: Batch, return_times: Floats) -> Unseen:
-    edges = _rare(process, batch.taken, process.reachable(process.up))
+def rare_before_failure(process: Process, batch: Batch, return_times: Floats) -> RareEvents:
+    edges = _rare_edges(process, batch, process.reachable(process.up))
     durations = return_times[process.target[edges]]
     durations = np.where(np.isfinite(durations) & process.up[process.target[edges]], durations, 0)
-    return Unseen(len(edges), {"mtsf": durations, "square": 2 * durations**2})
+    return RareEvents(len(edges), {"mtsf": durations, "square": 2 * durations**2})
 
 
-def unseen_in_cycles(
-    process: Process, samples: Samples, taken: Numbers, seed: SeedSequence
-) -> Unseen:
+def rare_in_cycles(process: Process, batch: Batch, seed: SeedSequence) -> RareEvents:
     """One more rare transition adds its cost, and the time and cost of the next sojourn."""
-    rule, sets = process.system.policy.replacement, state_sets(process)
+    rule, samples = process.system.policy.replacement, batch.samples
     assert rule
-    edges = _rare(process, taken, np.arange(len(process.number)))
+    edges = _rare_edges(process, batch, np.arange(len(process.number)))
     targets, counters = process.target[edges], process.first_counters(len(edges))
     trials = Runs(process, _TRIALS * len(edges), seed, targets.repeat(_TRIALS))
     durations = trials.next_event()[0].reshape(-1, _TRIALS).mean(1)
     ends = [rule.count == 1 and process.edges[edge] in rule.events for edge in edges]
     durations[np.isinf(durations) | np.array(ends, bool)] = 0
-    inside = process.membership(sets.values())[targets]
     cost = process.lump_costs.at(edges, counters)
     cost += durations * process.running_costs.at(targets, counters)
-    changes = {name: durations * inside[:, i] for i, name in enumerate(sets)}
-    changes |= {name: 1.0 * marked[edges] for name, marked in counted_edges(process).items()}
-    added = Unseen(len(edges), changes | {"cost": np.nan_to_num(cost)})
+    changes = {name: durations * rates[targets] for name, rates in process.reward_rates.items()}
+    changes |= {name: 1.0 * marked[edges] for name, marked in process.counted.items()}
+    added = RareEvents(len(edges), changes | {"cost": np.nan_to_num(cost)})
     # It also replaces an observed transition, and so may save a cycle's cost or its time.
-    spared = {name: np.array([0, -samples[name].mean()]) for name in sets}
-    spared["cost"] = np.array([-abs(samples["cost"]).mean(), 0])
-    unseen = added.joined(Unseen(2, spared)) if len(edges) else added
-    present = {f"present {name}": unseen.of(name) for name in ("cost", "time")}  # at the most
-    return Unseen(unseen.count, {**unseen.changes, **present})
+    saved = {name: np.array([0, -samples[name].mean()]) for name in process.reward_rates}
+    saved["cost"] = np.array([-abs(samples["cost"]).mean(), 0])
+    rare = added.joined(RareEvents(2, saved)) if len(edges) else added
+    present = {f"present {name}": rare.of(name) for name in ("cost", "time")}  # at the most
+    return RareEvents(rare.count, {**rare.changes, **present})
 
 
 def surely_fails(process: Process) -> bool:
@@ -106,8 +104,26 @@ def _can_tie(one: Law, other: Law) -> bool:
     return any(part.has_atom(time) for time, (_, part) in product(times, other.components()))
 
 
-def long_tail(process: Process, time: float) -> str:
-    """A reason to distrust the run, if much of some law's mean lies beyond this time."""
+def short_runs(process: Process, plan: WarmUp, batch: Batch) -> list[str]:
+    """A warning, if there is a reason to doubt that the runs reached the steady state."""
+    reason = plan.shortfall or _drift(batch) or _long_tail(process, plan)
+    return [
+        f"The availability still drifts at the end of a run, or may: {reason}. The runs are too "
+        "short, so the long-run estimates can be off by far more than their errors. Simulate more "
+        "events."
+    ] * bool(reason)
+
+
+def _drift(batch: Batch) -> str:
+    drift, error = jackknife(
+        lambda m: (2 * m["first half"] - m["availability"]) / m["time"], batch.samples, RareEvents()
+    )
+    return "its two halves differ" if abs(drift) > _DRIFT_ERRORS * error + _ROUNDING else ""
+
+
+def _long_tail(process: Process, plan: WarmUp) -> str:
+    """A reason, if much of some law's mean lies beyond the first quarter of the window."""
+    time = plan.start + (plan.end - plan.start) / 4
     for name, times, masses in _uncensored_laws(process, process.reachable()):
         if masses @ np.maximum(times - time, 0) > _TAIL_FRACTION * masses @ times:
             return f"the tail of {name!r} reaches beyond it"
@@ -116,13 +132,13 @@ def long_tail(process: Process, time: float) -> str:
 
 def heavy_tails(process: Process, count: int, *, while_up: bool = False) -> list[str]:
     """A warning for each law whose mean depends on durations too rare for so many runs."""
-    states = process.reachable(process.up) if while_up else np.arange(len(process.number))
+    states = np.arange(len(process.number))
+    if while_up:
+        states = np.intersect1d(process.reachable(process.up), states[process.up])
     messages = []
-    for name, times, masses in _uncensored_laws(
-        process, states[process.up[states] | (not while_up)]
-    ):
-        met = np.cumsum(masses[::-1])[::-1] * count > 1
-        drawn = np.minimum(times, times[met][-1])
+    for name, times, masses in _uncensored_laws(process, states):
+        sampled = np.cumsum(masses[::-1])[::-1] * count > 1
+        drawn = np.minimum(times, times[sampled][-1])
         error = np.sqrt(masses @ (drawn - masses @ drawn) ** 2 / count)
         if masses @ (times - drawn) > 2 * error + _NEGLIGIBLE * masses @ times:
             messages.append(
@@ -132,28 +148,26 @@ def heavy_tails(process: Process, count: int, *, while_up: bool = False) -> list
     return messages
 
 
-def _rare(process: Process, taken: Numbers, states: Numbers) -> Numbers:
-    return np.nonzero((taken < _FEW) & process.possible() & np.isin(process.source, states))[0]
+def _rare_edges(process: Process, batch: Batch, states: Indices) -> Indices:
+    return np.nonzero((batch.taken < _FEW) & process.possible() & np.isin(process.source, states))[
+        0
+    ]
 
 
-def _uncensored_laws(process: Process, states: Numbers) -> Iterator[tuple[str, Floats, Floats]]:
+def _uncensored_laws(process: Process, states: Indices) -> Iterator[tuple[str, Floats, Floats]]:
     """Each activity that is uncensored in one of the states, with its discretised law."""
     alone = states[(process.runs[states].sum(1) == 1) & ~process.exponential[states].any(1)]
-    counters = process.first_counters(33)
-    first = {s: int(start) for s, start in zip(process.counters, counters[0], strict=True)}
-
-    def at_first(expr: Expr) -> Expr:
-        return expr.subs(first.items())
-
+    counters = process.first_counters(_MEDIAN_DRAWS)
+    first = [(c.symbol, c.start) for c in process.system.policy.counters.values()]
     for activity, (name, law) in enumerate(process.timed.items()):
         draws = process.sample(law, counters, np.random.default_rng(0))
         if process.runs[alone, activity].any() and draws.any():
             times = np.median(draws[draws > 0]) * _MULTIPLES
-            yield name, times, _masses(law.map(at_first), times)
+            yield name, times, _masses(law.map(methodcaller("subs", first)), times)
 
 
 def _masses(law: Law, times: Floats) -> Floats:
     """The probability of ending between each time and the next."""
     with np.errstate(all="ignore"):
-        alive = np.nan_to_num(law.survival_at(times[1:]))
-    return -np.diff(np.r_[1, alive, 0])
+        survival = np.nan_to_num(law.survival_at(times[1:]))
+    return -np.diff(np.r_[1, survival, 0])

@@ -22,7 +22,7 @@ from symrel.model.binding import bind
 from symrel.model.builder import Model, Values
 from symrel.model.system import System
 from symrel.simulate import diagnostics
-from symrel.simulate.jackknife import UNSEEN_RUNS, Unseen, jackknife
+from symrel.simulate.jackknife import ALLOWANCE, RareEvents, jackknife
 from symrel.simulate.observers import Batch, Samples, one_cycle, over_window, until_failure
 from symrel.simulate.process import Process
 from symrel.simulate.warm_up import WarmUp, warm_up
@@ -37,8 +37,6 @@ from symrel.text.progress import progress
 
 _DIAGNOSTIC = ("time", "first half")  # samples of a window that are no measures
 _BATCH = 2_000  # runs; fixed, so that the result does not depend on the executor
-_DRIFT_ERRORS = 5  # standard errors between the halves of a run; a false alarm is then rare
-_ROUNDING = 1e-12  # the drift that rounding leaves where the error is 0
 
 
 @dataclass(frozen=True)
@@ -222,26 +220,24 @@ def simulate(
         return Batch(samples, np.sum([batch.taken for batch in done], axis=0))
 
     if system.policy:
-        samples, taken = gather(partial(one_cycle, process))
-        unseen = diagnostics.unseen_in_cycles(process, samples, taken, seeds.spawn(1)[0])
+        batch = gather(partial(one_cycle, process))
+        rare = diagnostics.rare_in_cycles(process, batch, seeds.spawn(1)[0])
         messages = diagnostics.heavy_tails(process, count)
     else:
         plan = warm_up(process, events, seeds.spawn(1)[0])
-        samples, taken = gather(partial(over_window, process, plan.start, plan.end))
-        unseen = diagnostics.unseen_in_window(process, samples, taken, plan.return_times)
-        messages = _too_short(process, plan, samples)
+        batch = gather(partial(over_window, process, plan.start, plan.end))
+        rare = diagnostics.rare_in_window(process, batch, plan.return_times)
+        messages = diagnostics.short_runs(process, plan, batch)
         if diagnostics.surely_fails(process):
-            failures = gather(partial(until_failure, process, events))
-            samples |= failures.samples
-            unseen = unseen.joined(
-                diagnostics.unseen_before_failure(process, failures, plan.return_times)
-            )
+            lives = gather(partial(until_failure, process, events))
+            batch.samples.update(lives.samples)
+            rare = rare.joined(diagnostics.rare_before_failure(process, lives, plan.return_times))
             messages += diagnostics.heavy_tails(process, count, while_up=True)
         for t in instants:
-            _add_timed(result, process, t, gather(partial(over_window, process, 0, t)), plan)
+            _add_transient(result, process, t, gather(partial(over_window, process, 0, t)), plan)
     for message in messages:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    _add_measures(result, system, samples, unseen)
+    _add_measures(result, system, batch.samples, rare)
     return result
 
 
@@ -268,34 +264,21 @@ def _with_progress(batches: Iterable[Batch], total: int) -> Iterator[Batch]:
             yield batch
 
 
-def _too_short(process: Process, plan: WarmUp, samples: Samples) -> list[str]:
-    drift, error = jackknife(
-        lambda m: (2 * m["first half"] - m["availability"]) / m["time"], samples, Unseen()
-    )
-    reason = plan.fault or (
-        "its two halves differ" if abs(drift) > _DRIFT_ERRORS * error + _ROUNDING else ""
-    )
-    reason = reason or diagnostics.long_tail(process, plan.start + (plan.end - plan.start) / 4)
-    return [
-        f"The availability still drifts at the end of a run, or may: {reason}. The runs are too "
-        "short, so the long-run estimates can be off by far more than their errors. Simulate more "
-        "events."
-    ] * bool(reason)
-
-
 def transient_estimates(result: Simulation) -> Mapping[tuple[str, str, float], Estimate]:
     """The estimates at the simulated times, by "at" or "accumulated", measure and time."""
     return result._timed
 
 
-def _add_timed(result: Simulation, process: Process, t: float, batch: Batch, plan: WarmUp) -> None:
-    unseen = diagnostics.unseen_in_window(process, *batch, plan.return_times)
+def _add_transient(
+    result: Simulation, process: Process, t: float, batch: Batch, plan: WarmUp
+) -> None:
+    rare = diagnostics.rare_in_window(process, batch, plan.return_times)
     for name, column in batch.samples.items():
         if name.removeprefix("last ") in _DIAGNOSTIC:
             continue
-        value, error = jackknife(itemgetter(name), {name: column}, unseen)
+        value, error = jackknife(itemgetter(name), {name: column}, rare)
         if name.startswith("last ") and t > 0 and value in (0, 1):
-            error = UNSEEN_RUNS / len(column)
+            error = ALLOWANCE / len(column)
         kind = "at" if name.startswith("last ") else "accumulated"
         result._timed[kind, name.removeprefix("last "), t] = _interval(result, value, error)
 
@@ -307,14 +290,14 @@ def _interval(result: Simulation, value: float, error: float) -> Estimate:
 
 def _statistic(system: System, name: str, means: Samples) -> Floats:
     """A built-in measure from the means of what the runs observed."""
-    lacking = np.array(math.nan)
+    unknown = np.array(math.nan)
     paid = "present cost" if name.startswith("discounted_") else "cost"
-    amount = means.get(paid, lacking) * (-1 if system.policy.in_rewards else 1)
+    amount = means.get(paid, unknown) * (-1 if system.policy.in_rewards else 1)
     match name:
         case "mtsf":
-            return means.get("mtsf", lacking)
+            return means.get("mtsf", unknown)
         case measures.VARIANCE:
-            return means.get("square", lacking) - means.get("mtsf", lacking) ** 2
+            return means.get("square", unknown) - means.get("mtsf", unknown) ** 2
         case "mean_up_time" | "mean_down_time":
             fraction = "availability" if name == "mean_up_time" else "unavailability"
             return means[fraction] / means["failure_frequency"]
@@ -331,7 +314,7 @@ def _statistic(system: System, name: str, means: Samples) -> Floats:
     return means[name] / means["time"]
 
 
-def _add_measures(result: Simulation, system: System, samples: Samples, unseen: Unseen) -> None:
+def _add_measures(result: Simulation, system: System, samples: Samples, rare: RareEvents) -> None:
     known = measures.built_in(system) + [measures.VARIANCE] * (not system.policy)
     for name, formula in ({n: sympy.Symbol(n) for n in known} | measures.formulas(system)).items():
         parts = sorted(formula.atoms(sympy.Symbol) & formula.free_symbols, key=str)
@@ -340,7 +323,7 @@ def _add_measures(result: Simulation, system: System, samples: Samples, unseen: 
         elif not parts:
             result._missing[name] = "It does not depend on the process; the solution has its value."
         else:
-            value, error = jackknife(partial(_combined, system, formula, parts), samples, unseen)
+            value, error = jackknife(partial(_combined, system, formula, parts), samples, rare)
             if math.isfinite(value) and math.isfinite(error):
                 result._estimates[name] = _interval(result, value, error)
             elif system.policy:
@@ -351,5 +334,5 @@ def _add_measures(result: Simulation, system: System, samples: Samples, unseen: 
 
 def _combined(system: System, formula: Expr, parts: list[sympy.Symbol], means: Samples) -> Floats:
     values: dict[Expr, Floats] = {part: _statistic(system, str(part), means) for part in parts}
-    survived = all(np.isfinite(column).all() for column in values.values())
-    return (evalf_robust if survived else evalf_fast)(formula, values)
+    finite = all(np.isfinite(column).all() for column in values.values())
+    return (evalf_robust if finite else evalf_fast)(formula, values)

@@ -15,12 +15,12 @@ from symrel.algebra.floats import Floats
 from symrel.simulate.observers import Samples
 
 # An unobserved event may be expected in 3 runs, at 95% confidence. That is two standard errors.
-UNSEEN_RUNS = 1.5
+ALLOWANCE = 1.5
 _ROUNDING = 1e-13  # the relative error that is left where all runs agree
 
 
 @dataclass(frozen=True)
-class Unseen:
+class RareEvents:
     """For each event seen seldom or never, what one more would add to each statistic of a run."""
 
     count: int = 0
@@ -29,13 +29,13 @@ class Unseen:
     def of(self, name: str) -> Floats:
         return self.changes.get(name, np.zeros(self.count))
 
-    def joined(self, other: "Unseen") -> "Unseen":
+    def joined(self, other: "RareEvents") -> "RareEvents":
         changes = {n: np.r_[self.of(n), other.of(n)] for n in (*self.changes, *other.changes)}
-        return Unseen(self.count + other.count, changes)
+        return RareEvents(self.count + other.count, changes)
 
 
 def jackknife(
-    statistic: Callable[[Samples], Floats], samples: Samples, unseen: Unseen
+    statistic: Callable[[Samples], Floats], samples: Samples, rare: RareEvents
 ) -> tuple[float, float]:
     """The estimate and its standard error, which is inflated where few runs carry the variance."""
     count = len(next(iter(samples.values())))
@@ -49,6 +49,6 @@ def jackknife(
         # The effective number of runs behind the variance: few, if it comes from a rare event.
         effective = squares.sum() ** 2 / (squares**2).sum()
         error = size * math.sqrt(squares.mean() * (count - 1) * (1 + 4 / effective))
-        shifted = statistic({n: m + unseen.of(n) * UNSEEN_RUNS / count for n, m in means.items()})
+        shifted = statistic({n: m + rare.of(n) * ALLOWANCE / count for n, m in means.items()})
         allowance = np.max(abs(shifted - value), initial=0)
     return value, math.hypot(error, allowance, _ROUNDING * value * (value != 1))

@@ -1,86 +1,57 @@
 """The statistics of a batch of replications: over a window, until failure, or in one cycle."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
-from sympy import S
 
 from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import Error
-from symrel.model.policy import State
-from symrel.simulate.process import Flags, Numbers, Process, log_survival
+from symrel.simulate.process import Flags, Indices, Process, log_survival
 from symrel.simulate.runs import TIE, Runs
 
 Samples = dict[str, Floats]  # one number for each run, by the name of what was observed
-_PATIENCE = 150  # times `events`; the last few runs are given up if they have not failed by then
+_MOST_ROUNDS = (
+    150  # of `events` each; the last few runs are given up if they have not failed by then
+)
 
 
 class Batch(NamedTuple):
     samples: Samples
-    taken: Numbers  # for each edge, how often it was seen to be taken
-
-
-def state_sets(process: Process) -> dict[str, tuple[State, ...]]:
-    """The sets of states whose occupation time is recorded."""
-    system = process.system
-    sets = {"time": system.states, "availability": system.up, "unavailability": system.down}
-    return sets | {f"busy_{name}": states for name, states in system.sets().items()}
-
-
-def reward_rates(process: Process) -> tuple[list[str], Floats]:
-    """The measures that accrue with time, and their reward rates, with a row for each state."""
-    sets, rewards = state_sets(process), process.system.rewards
-    rates = (
-        process.table([each.get(state, S.Zero) for state in process.number]).fixed
-        for each in rewards.values()
-    )
-    return [*sets, *rewards], np.column_stack([process.membership(sets.values()), *rates])
-
-
-def counted_edges(process: Process) -> dict[str, Flags]:
-    """The sets of edges whose transitions are counted, the system failures first."""
-    failures = process.up[process.source] & ~process.up[process.target]
-    counted = {"failure_frequency": failures}
-    for name in process.system.activities:
-        counted[f"frequency_{name}"] = np.array([ended == name for ended in process.ended])
-    for name, edges in process.system.counted.items():
-        counted[f"frequency_{name}"] = np.array([edge in edges for edge in process.edges])
-    return counted
+    taken: Indices  # for each edge, how often it was seen to be taken
 
 
 def over_window(
     process: Process, start: float, end: float, count: int, seed: SeedSequence
 ) -> Batch:
-    """The time in each set of states and the counts within a window, and the state at its end."""
-    runs, counted = Runs(process, count, seed), counted_edges(process)
-    sets, inside = reward_rates(process)
-    marked = np.array(list(counted.values()), float).T
+    """The rewards and the counts within a window, and the reward rates at its end."""
+    runs, rates, counted = Runs(process, count, seed), process.reward_rates, process.counted
+    inside, marked = _matrix(rates), _matrix(counted)
     bounds = np.array([[start], [end]], float) + np.zeros(count)
     if start:  # a randomised window is not biased towards one phase of a periodic process
         bounds += (end - start) / 4 * runs.random.random(bounds.shape)
         bounds = np.ceil(bounds) if process.system.time == "discrete" else bounds
-    times, counts = np.zeros((count, len(sets))), np.zeros((count, len(counted)))
-    early, last, survived = np.zeros(count), np.zeros_like(times), np.full(count, True)
+    times, counts = np.zeros((count, len(rates))), np.zeros((count, len(counted)))
+    early, last, survived = np.zeros(count), runs.state.copy(), np.full(count, True)
     taken = np.zeros(len(process.edges), int)
     while len(ids := runs.ids):
         wait, edge = runs.next_event()
         now, later, state, (low, high) = runs.now, runs.now + wait, runs.state, bounds[:, ids]
-        middle, going = (low + high) / 2, later <= high * (1 + TIE)
+        middle, active = (low + high) / 2, later <= high * (1 + TIE)
         times[ids] += (later.clip(low, high) - now.clip(low, high))[:, None] * inside[state]
         early[ids] += (later.clip(low, middle) - now.clip(low, middle)) * process.up[state]
-        seen = (later > low) & going
+        seen = (later > low) & active
         events = marked[edge]
-        events[:, 0] = (
-            runs.was_up & ~process.up[process.target[edge]] & ~runs.skips_target(wait, edge)
-        )
+        enters_down = ~process.up[process.target[edge]] & ~runs.skips_target(wait, edge)
+        events[:, 0] = runs.was_up & enters_down  # the system failures
         counts[ids] += seen[:, None] * events
         np.add.at(taken, edge[seen], 1)
-        last[ids] = inside[state]
+        last[ids] = state
         survived[ids] &= runs.was_up
-        runs.advance(wait, edge, process.target[edge], going)
-    samples = dict(zip((*sets, *counted), (*times.T, *counts.T), strict=True))
-    samples |= {f"last {name}": column for name, column in zip(sets, last.T, strict=True)}
+        runs.advance(wait, edge, process.target[edge], active)
+    samples = dict(zip((*rates, *counted), (*times.T, *counts.T), strict=True))
+    samples |= {f"last {name}": rate[last] for name, rate in rates.items()}
     return Batch(samples | {"last reliability": survived.astype(float), "first half": early}, taken)
 
 
@@ -91,7 +62,7 @@ def until_failure(process: Process, events: int, count: int, seed: SeedSequence)
     runs.keep(process.up[runs.state])
     while len(runs.ids):
         rounds, rest = divmod(runs.steps, events)
-        if not rest and (len(runs.ids) > count * 0.9**rounds + 5 or rounds > _PATIENCE):
+        if not rest and (len(runs.ids) > count * 0.9**rounds + 5 or rounds > _MOST_ROUNDS):
             times[runs.ids] = np.nan
             break
         wait, edge = runs.next_event()
@@ -105,15 +76,15 @@ def until_failure(process: Process, events: int, count: int, seed: SeedSequence)
 
 def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
     """The times, the counts and the cost of one replacement cycle."""
-    runs, sets = Runs(process, count, seed), state_sets(process)
-    rule, inside = process.system.policy.replacement, process.membership(sets.values())
+    runs, rates, counted = Runs(process, count, seed), process.reward_rates, process.counted
+    inside, marked = _matrix(rates), _matrix(counted)
+    rule = process.system.policy.replacement
     assert rule
     is_event = np.array([edge in rule.events for edge in process.edges])
-    is_final = process.membership([rule.final])[:, 0] > 0
-    times, events = np.zeros((count, len(sets))), np.zeros(count, int)
-    cost, taken = np.full(count, evalf_fast(rule.cost, {})), np.zeros(len(process.edges), int)
-    counted = counted_edges(process)
-    counts = {name: np.zeros(count) for name in counted}
+    is_final, price = process.indicator(rule.final), evalf_fast(rule.cost, {})
+    times, counts = np.zeros((count, len(rates))), np.zeros((count, len(counted)))
+    cost, events = np.full(count, price), np.zeros(count, int)
+    taken = np.zeros(len(process.edges), int)
     discount = process.system.policy.discount
     present = None if discount is None else _PresentValue(runs, float(discount))
     while len(ids := runs.ids):
@@ -126,21 +97,24 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
         cost[ids] += wait * running + lump + _minimal_repairs(runs, wait)
         if present:
             present.add(wait, running, lump)
-        for name, marked in counted.items():
-            counts[name][ids] += marked[edge]
+        counts[ids] += marked[edge]
         events[ids] += is_event[edge]
         np.add.at(taken, edge, 1)
         target, due = process.target[edge], is_event[edge] & (events[ids] == int(rule.count))
-        going = ~due
+        active = ~due
         if rule.final:
-            going = np.where(is_final[runs.state], is_final[target], True)
+            active = np.where(is_final[runs.state], is_final[target], True)
             target = np.where(due, process.number[rule.final[0]], target)
-        runs.advance(wait, edge, target, going)
-    samples = dict(zip(sets, times.T, strict=True)) | counts | {"cost": cost}
+        runs.advance(wait, edge, target, active)
+    samples = dict(zip((*rates, *counted), (*times.T, *counts.T), strict=True)) | {"cost": cost}
     if present:
-        price = evalf_fast(rule.cost, {}) * np.exp(-present.rate * samples["time"])
-        samples |= {"present cost": present.cost + price, "present time": present.time}
+        present.cost += price * np.exp(-present.rate * samples["time"])
+        samples |= {"present cost": present.cost, "present time": present.time}
     return Batch(samples, taken)
+
+
+def _matrix(columns: Mapping[str, Floats | Flags]) -> Floats:
+    return np.array(list(columns.values()), float).T
 
 
 class _PresentValue:

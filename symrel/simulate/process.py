@@ -20,7 +20,7 @@ from symrel.model.system import System
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Numbers = NDArray[np.int_]  # of states, edges or runs
+Indices = NDArray[np.int_]  # of states, edges or runs
 Flags = NDArray[np.bool_]
 
 
@@ -43,10 +43,10 @@ class Process:
         self.weights = self.table([w * rates.get(name or "", 1) for _, w, name in edges])
         self.exponential = self._rows({None, *laws} - self.timed.keys())
         self.branches = [self._rows({name}) for name in self.timed]
-
+        self.up = self.indicator(system.up)
         self._tabulate_clocks()
-        self.up = np.array([system.is_up[state] for state in number])
         self._tabulate_policy()
+        self._tabulate_rewards()
 
     def _tabulate_clocks(self) -> None:
         """For each general activity, where it runs or pauses, and which edges reset its clock."""
@@ -63,10 +63,24 @@ class Process:
         self.lump_costs = self.table([policy.lump_costs.get(edge, S.Zero) for edge in edges])
         self.steps = np.array([[e in c.steps for c in policy.counters.values()] for e in edges])
 
+    def _tabulate_rewards(self) -> None:
+        """By measure, the reward rate of each state, or the edges that are counted."""
+        system = self.system
+        sets = {"time": system.states, "availability": system.up, "unavailability": system.down}
+        sets |= {f"busy_{name}": states for name, states in system.sets().items()}
+        self.reward_rates = {name: 1.0 * self.indicator(states) for name, states in sets.items()}
+        for name, rates in system.rewards.items():
+            self.reward_rates[name] = self.table([rates.get(s, S.Zero) for s in self.number]).fixed
+        self.counted = {"failure_frequency": self.up[self.source] & ~self.up[self.target]}
+        for name in system.activities:
+            self.counted[f"frequency_{name}"] = np.array([name == ended for ended in self.ended])
+        for name, edges in system.counted.items():
+            self.counted[f"frequency_{name}"] = np.array([edge in edges for edge in self.edges])
+
     def table(self, expressions: Sequence[Expr]) -> "Table":
         return Table(expressions, self.counters)
 
-    def _rows(self, activities: set[str | None]) -> Numbers:
+    def _rows(self, activities: set[str | None]) -> Indices:
         """For each state, the edges that end one of these activities; None stands for a rate."""
         rows: list[list[int]] = [[] for _ in self.number]
         for edge in range(1, len(self.edges)):
@@ -87,7 +101,7 @@ class Process:
         if len(components) > 1:
             weights = np.stack([value(weight) for weight, _ in components], 1)
             draws = np.stack([self.sample(part, counters, random) for _, part in components], 1)
-            return draws[np.arange(count), pick(weights, random)]
+            return draws[np.arange(count), categorical(weights, random)]
         return components[0][1].draw(value, random)
 
     def possible(self) -> Flags:
@@ -97,7 +111,7 @@ class Process:
     def is_absorbing(self) -> Flags:
         return ~np.isin(range(len(self.number)), self.source[self.possible()])
 
-    def reachable(self, leaving: Flags | None = None) -> Numbers:
+    def reachable(self, leaving: Flags | None = None) -> Indices:
         """The states that a run can get to, if only those marked in `leaving` are ever left."""
         from scipy.sparse.csgraph import breadth_first_order
 
@@ -105,7 +119,7 @@ class Process:
         found = [breadth_first_order(graph, start, True, False) for start in starts]
         return np.unique(np.concatenate(found)).astype(int)
 
-    def closed_classes(self, leaving: Flags | None = None) -> list[Numbers]:
+    def closed_classes(self, leaving: Flags | None = None) -> list[Indices]:
         """The closed communicating classes, with `leaving` as in `reachable`."""
         from scipy.sparse.csgraph import connected_components
 
@@ -122,7 +136,7 @@ class Process:
         ends = self.source[kept].astype(np.int32), self.target[kept].astype(np.int32)
         return csr_array((np.ones(kept.sum()), ends), shape=(len(self.number),) * 2)
 
-    def first_states(self, count: int, random: np.random.Generator) -> Numbers:
+    def first_states(self, count: int, random: np.random.Generator) -> Indices:
         states = [self.number[state] for state in self.system.start]
         if len(states) == 1:
             return np.full(count, states[0])
@@ -132,10 +146,8 @@ class Process:
         starts = [counter.start for counter in self.system.policy.counters.values()]
         return np.tile(np.array(starts, float), (count, 1))
 
-    def membership(self, sets: Iterable[Iterable[State]]) -> Floats:
-        """The indicator matrix of states (rows) in sets (columns)."""
-        members = [set(states) for states in sets]
-        return np.array([[state in inside for inside in members] for state in self.number], float)
+    def indicator(self, states: Iterable[State]) -> Flags:
+        return np.isin(range(len(self.number)), [self.number[state] for state in states])
 
 
 class Table:
@@ -146,7 +158,7 @@ class Table:
         self.fixed = np.array([0.0 if e.free_symbols else evalf_fast(e, {}) for e in expressions])
         self.varying = {i: expr for i, expr in enumerate(expressions) if expr.free_symbols}
 
-    def at(self, items: Numbers, counters: Floats) -> Floats:
+    def at(self, items: Indices, counters: Floats) -> Floats:
         values = self.fixed[items]
         used = np.flatnonzero(np.bincount(items.ravel())).tolist() if self.varying else []
         for item in self.varying.keys() & used:
@@ -156,7 +168,7 @@ class Table:
         return values
 
 
-def pick(weights: Floats, random: np.random.Generator) -> Numbers:
+def categorical(weights: Floats, random: np.random.Generator) -> Indices:
     """One column of each row, with probability in proportion to its weight."""
     if not np.all(weights >= 0):
         raise Error("A rate or a probability turns negative as a counter grows. Correct it.")

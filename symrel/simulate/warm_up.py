@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from symrel.algebra.floats import Floats
-from symrel.simulate.process import Flags, Numbers, Process
+from symrel.simulate.process import Flags, Indices, Process
 from symrel.simulate.runs import Runs
 
 _PILOTS = 51
@@ -27,7 +27,7 @@ class WarmUp(NamedTuple):
     start: float
     end: float
     return_times: Floats  # from each state, the mean time to return to the typical states
-    fault: str
+    shortfall: str
 
 
 def warm_up(process: Process, events: int, seed: SeedSequence) -> WarmUp:
@@ -36,10 +36,10 @@ def warm_up(process: Process, events: int, seed: SeedSequence) -> WarmUp:
     states = process.reachable()
     if len(states) > _MOST_STATES:
         states = np.random.default_rng(seed).choice(states, _MOST_STATES, replace=False)
-    patience = max(events, _LEAST_EVENTS)
-    limit = horizon * patience / events
+    trial_events = max(events, _LEAST_EVENTS)
+    limit = horizon * trial_events / events
     typical, starts = _typical(process, paths), states.repeat(_TRIALS)
-    times = _returns(Runs(process, len(starts), trials, starts), typical, limit, 20 * patience)
+    times = _returns(Runs(process, len(starts), trials, starts), typical, limit, 20 * trial_events)
     times = times.reshape(-1, _TRIALS)
     return_times = np.full(len(process.number), horizon)
     return_times[states] = np.minimum(times, limit).mean(1)
@@ -52,7 +52,7 @@ def warm_up(process: Process, events: int, seed: SeedSequence) -> WarmUp:
     return WarmUp(start, start + 0.8 * horizon, return_times, "")
 
 
-def _horizon(process: Process, events: int, seed: SeedSequence) -> tuple[float, Numbers]:
+def _horizon(process: Process, events: int, seed: SeedSequence) -> tuple[float, Indices]:
     """The median time of so many events (far more if runs are absorbed), and the last states."""
     runs, times = Runs(process, _PILOTS, seed), np.zeros(_PILOTS)
     states, paths = runs.state.copy(), deque([runs.state], _TYPICAL)
@@ -65,7 +65,7 @@ def _horizon(process: Process, events: int, seed: SeedSequence) -> tuple[float, 
     return float(np.median(times)) or float(times.max()) or 1.0, np.array(paths).T
 
 
-def _typical(process: Process, paths: Numbers) -> Flags:
+def _typical(process: Process, paths: Indices) -> Flags:
     """In each closed class, the last states of one run only: two runs may be in distant parts."""
     typical = np.full(len(process.number), False)
     for members in process.closed_classes():
