@@ -7,26 +7,28 @@ parameters behind it.
 """
 
 from collections.abc import Callable, Iterable
-from functools import reduce
-from operator import add
+from itertools import count
 
 import mpmath
 from mpmath import mpf
 
+from symrel.algebra.graphs import reach
+
 BITS = 800  # room for `VANISHING` squared, and for the digits beyond it
 VANISHING = mpmath.ldexp(1, -256)  # stands for a zero that is approached from above
 _MAX_GAMMA_TIME = 2000  # beyond it, the derivative in a gamma shape needs too many bits
+_INDICES = count()  # in the order of creation, which is that of evaluation
 
 
 class Tracked:
     """A value with its partial derivative in each active operand. Use it at `BITS`."""
 
-    __slots__ = ("active", "partials", "value")
+    __slots__ = ("active", "index", "partials", "value")
 
     def __init__(
         self, value: mpf, partials: Iterable[tuple["Tracked", mpf]] = (), *, active: bool = False
     ) -> None:
-        self.value = value
+        self.value, self.index = value, next(_INDICES)
         self.partials = [pair for pair in partials if pair[0].active]
         self.active: bool = active or bool(self.partials)
 
@@ -65,22 +67,13 @@ ZERO, ONE = Tracked(mpf(0)), Tracked(mpf(1))
 
 def gradient(result: Tracked) -> dict[Tracked, mpf]:
     """The derivative of the result in each active variable that it depends on."""
-    users, stack = {result: 0}, [result]
-    while stack:
-        for source, _ in stack.pop().partials:
-            stack += [source] * (source not in users)
-            users[source] = users.get(source, 0) + 1
-    found, stack = {result: mpf(1)}, [result]
-    while stack:
-        number = stack.pop()
-        weight = found[number]
+    tape = reach([result], lambda number: (source for source, _ in number.partials))
+    adjoints = dict.fromkeys(tape, mpf(0)) | {result: mpf(1)}
+    for number in sorted(tape, key=lambda number: -number.index):
         for source, derivative in number.partials:
-            found[source] = found.get(source, 0) + (
-                weight * derivative if weight and derivative else 0
-            )
-            users[source] -= 1
-            stack += [source] * (not users[source])
-    return found
+            if adjoints[number] and derivative:  # a factor of 0 also cancels a nan
+                adjoints[source] += adjoints[number] * derivative
+    return adjoints
 
 
 def _real(number: mpf | mpmath.mpc) -> mpf:
@@ -106,7 +99,7 @@ def _erf_derivative(x: mpf) -> mpf:
     return 2 * mpmath.exp(-x * x) / mpmath.sqrt(mpmath.pi)
 
 
-def _log_normal(x: mpf) -> mpf:
+def _log_ndtr(x: mpf) -> mpf:
     return mpmath.log1p(-mpmath.ncdf(-x)) if x > 0 else mpmath.log(mpmath.ncdf(x))
 
 
@@ -152,7 +145,7 @@ def _gamma_hazard(shape: Tracked, time: Tracked) -> Tracked:
 
 def _mixed_hazard(*parts: Tracked) -> Tracked:
     pairs = zip(parts[::2], parts[1::2], strict=True)
-    survival = reduce(add, (weight * _exp(ZERO - hazard) for weight, hazard in pairs))
+    survival = sum((weight * _exp(ZERO - hazard) for weight, hazard in pairs), ZERO)
     return ZERO - _log(survival)
 
 
@@ -162,7 +155,7 @@ def _binomial(n: Tracked, k: Tracked) -> Tracked:
     return _gamma(n + ONE) / _gamma(k + ONE) / _gamma(n - k + ONE)
 
 
-def _step(x: mpf, value: mpf) -> mpf:
+def _step_derivative(x: mpf, value: mpf) -> mpf:
     return mpmath.nan if x == value else 0
 
 
@@ -178,8 +171,8 @@ FUNCTIONS: dict[str, Callable[..., Tracked]] = {
     "fabs": _smooth(abs, lambda x, _: mpmath.sign(x) or mpmath.nan),
     "fmin": lambda x, y: _below(x, y, x, y),
     "fmax": lambda x, y: _below(x, y, y, x),
-    "floor": _smooth(mpmath.floor, _step),
-    "ceil": _smooth(mpmath.ceil, _step),
+    "floor": _smooth(mpmath.floor, _step_derivative),
+    "ceil": _smooth(mpmath.ceil, _step_derivative),
     "sin": _smooth(mpmath.sin, lambda x, _: mpmath.cos(x)),
     "cos": _smooth(mpmath.cos, lambda x, _: -mpmath.sin(x)),
     "tan": _smooth(mpmath.tan, lambda _, value: 1 + value**2),
@@ -189,7 +182,7 @@ FUNCTIONS: dict[str, Callable[..., Tracked]] = {
     "gammaln": _smooth(mpmath.loggamma, lambda x, _: mpmath.psi(0, x)),
     "erf": _smooth(mpmath.erf, lambda x, _: _erf_derivative(x)),
     "erfc": _smooth(mpmath.erfc, lambda x, _: -_erf_derivative(x)),
-    "log_ndtr": _smooth(_log_normal, lambda x, _: mpmath.npdf(x) / mpmath.ncdf(x)),
+    "log_ndtr": _smooth(_log_ndtr, lambda x, _: mpmath.npdf(x) / mpmath.ncdf(x)),
     "binom": _binomial,
     "special": lambda name, *args: FUNCTIONS[name](*args),
     "phi": _phi,

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from symrel import runtime
-from symrel.errors import Error
+from symrel.errors import NumericalError
 from symrel.program.operations import ARITHMETIC, Operation
 from symrel.program.trace import Value, binary_form, schedule
 from symrel.runtime.core import arithmetic, stage_sums
@@ -22,6 +22,7 @@ Semantics = Mapping[Operation, Callable[..., Any]]  # what each operation does i
 
 MAX_EXPONENT = 2**40  # of an input, so that products stay within the range of `Wide`
 _LIMIT_EXPONENT = 2**42  # beyond it, a result is of the order of the vanishing discount
+_BEYOND_FLOATS = "A time is too long or too short for a float. Change the unit."
 _STRUCTURE: Semantics = {"item": operator.getitem, "table": lambda label, table: table}
 
 
@@ -39,9 +40,9 @@ def run(output: Value, semantics: Semantics) -> Any:
             for step in schedule([output]):
                 done[step] = operations[step.op](*map(fetch, step.args))
     except ValueError as error:  # the runtime's own refusals
-        raise Error(str(error)) from None
+        raise NumericalError(str(error)) from None
     except FloatingPointError:
-        raise Error("A time is too long or too short for a float. Change the unit.") from None
+        raise NumericalError(_BEYOND_FLOATS) from None
     return done[output]
 
 

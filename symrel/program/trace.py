@@ -15,7 +15,7 @@ from symrel.algebra.canonical import operands
 from symrel.algebra.graphs import reach
 from symrel.algebra.gth import Field, Row
 from symrel.algebra.special import exprel, geometric_sum
-from symrel.errors import Error
+from symrel.errors import FormulaError, NumericalError
 from symrel.program.operations import IN_NUMPY, IN_SCIPY, Operation
 
 _MOST_WRITTEN_OUT = 100  # terms of a sum; a longer one is a loop, which only numpy has
@@ -153,7 +153,7 @@ class Program(Field[Value]):
             return self.call("phi", 1, self.lift(-expr.args[0]))
         if isinstance(expr, geometric_sum) and not expr.order:
             return self.call("geometric_sum", *map(self.lift, expr.args))
-        raise Error(f"Numeric code cannot express {expr}. Give values that remove it.")
+        raise FormulaError(f"Numeric code cannot express {expr}. Give values that remove it.")
 
     def _series(self, expr: sympy.Sum | sympy.Product) -> Value:
         """A sum or a product, as a loop over a new axis for its outermost index."""
@@ -167,7 +167,7 @@ class Program(Field[Value]):
         if length.is_infinite and expr.is_number:
             return self.record("constant", expr)
         if length.is_infinite:
-            raise Error(f"Numeric code cannot express {expr}. Give it a finite upper limit.")
+            raise FormulaError(f"Numeric code cannot express {expr}. Give it a finite upper limit.")
         # All points run to the largest length. A term that makes checks must stop at its own.
         bound = sympy.Dummy(str(index))
         checks = term.has(sympy.Sum, sympy.Product, sympy.Piecewise)
@@ -206,7 +206,9 @@ class Program(Field[Value]):
             return self.call("below", self.zero, gap, then, otherwise)
         if isinstance(condition, sympy.Rel):
             return self._chosen(condition.negated, otherwise, then)
-        raise Error(f"Numeric code cannot test {condition}. Write it with <, <=, And and Or.")
+        raise FormulaError(
+            f"Numeric code cannot test {condition}. Write it with <, <=, And and Or."
+        )
 
     def require(
         self, value: Value, slack: Value | None, message: str, then: Value | None = None
@@ -234,7 +236,7 @@ def binary_form(constant: Expr) -> tuple[float, int]:
         return constant.p / constant.q, 0
     value = constant.evalf(20, maxn=2000)
     if not (value.is_Number and value.is_finite):
-        raise Error(f"{constant} is not a finite real number. Check the values in it.")
+        raise NumericalError(f"{constant} is not a finite real number. Check the values in it.")
     if not value.is_comparable:  # no digit of it is left, so it is zero
         return 0.0, 0
     fraction, exponent = mpmath.frexp(mpmath.mpf(value))

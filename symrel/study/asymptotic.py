@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, cached_property
+from functools import cache
 from typing import TypeVar
 
 import sympy
@@ -20,22 +20,21 @@ from symrel.kernel.embedded_chain import EmbeddedChain
 from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import rewards_of
 from symrel.kernel.series import series_periods
-from symrel.kernel.state_space import Chain, unfold, until_failure
 from symrel.laws import evaluated
 from symrel.model.builder import Model
 from symrel.model.measures import VARIANCE
 from symrel.solution import Solution, solve
+from symrel.solvers.protocol import StateSpaces
 from symrel.study.cases import one_or_more
-from symrel.study.compiled import model_of
+from symrel.study.compiled import model_of, symbols_of
 from symrel.text.arguments import check_measure_name, parameter_name
 from symrel.text.expressions import sign_of
-from symrel.text.names import canonical_name
 
 Small = str | Symbol | Iterable[str | Symbol]
 Found = TypeVar("Found")
 MAX_ORDERS = 20
-_SPARE = (0, 1, 2, 4, 8, 16)  # extra terms, in case leading ones cancel
-_MOST_ATOMS = 2048
+_EXTRA_TERMS = (0, 1, 2, 4, 8, 16)  # in case leading ones cancel
+_FIRST_ATOMS, _MOST_ATOMS = 31, 2048  # room for the variables of the coefficients
 
 
 def asymptotic(solution: Solution | Model, name: str, small: Small, terms: int = 1) -> Expr:
@@ -120,7 +119,7 @@ class Limit:
             raise Error("Name at least one small parameter, as in ['lambda'].")
         if freed := {name: None for name in names if name in model.values}:
             solution = solve(model, freed, max_terms=solution.max_terms)
-        known = {canonical_name(name): symbol for name, symbol in solution.bound.parameters.items()}
+        known = symbols_of(solution)
         for name in names:
             if name not in known:
                 raise Error(f"The model has no parameter {name!r}. {suggest(name, known)}")
@@ -133,7 +132,7 @@ class Limit:
         self, request: Callable[["Expanded"], Found], terms: int
     ) -> Iterator[tuple["Expanded", Found]]:
         """The requested result from longer and longer series, since leading terms may cancel."""
-        lengths, room = [terms + spare for spare in _SPARE], 31
+        lengths, room = [terms + extra for extra in _EXTRA_TERMS], _FIRST_ATOMS
         while lengths:
             ring = OpenRing(room, self.solution.max_terms)
             source = Expanded(self.solution, Expansions(self.small, lengths[0], ring, sign_of))
@@ -151,18 +150,15 @@ class Limit:
             lengths.pop(0)
 
 
-class Expanded:
+class Expanded(StateSpaces):
     """The measures of a solution as series. They hold where the `conditions` do."""
 
     def __init__(self, solution: Solution, field: Expansions) -> None:
+        super().__init__(solution.system)
         self.solution, self.field = solution, field
         self.conditions: list[Boolean] = []
         self.measure = cache(self._measure)
-        self._periods = cache(lambda: series_periods(field, self._whole))
-
-    @cached_property
-    def _whole(self) -> Chain:
-        return unfold(self.solution.system)
+        self._periods = cache(lambda: series_periods(field, self.whole))
 
     def formula(self, expr: Expr) -> Expansion:
         """A formula in parameters and measures. Each measure goes in as its known terms."""
@@ -176,7 +172,7 @@ class Expanded:
         if solution.system.policy or name == VARIANCE:
             return self._closed(name)
         if name == "mtsf":
-            chain = until_failure(solution.system)
+            chain = self.first_passage
             solved = Equations(EmbeddedChain(chain, series_periods(field, chain), {}, field))
             if not solved.absorbs():
                 raise Infinite("The mtsf is infinite, and has no series.")
@@ -184,7 +180,7 @@ class Expanded:
         # The second term of an availability may be of much higher order than its leading 1.
         if name == "availability" and (down := self.measure("unavailability")).lowest > 0:
             return field.one - down
-        embedded = EmbeddedChain(self._whole, self._periods(), rewards_of(self._whole, name), field)
+        embedded = EmbeddedChain(self.whole, self._periods(), rewards_of(self.whole, name), field)
         amount, per = Equations(embedded).steady_state(name)
         if amount and not per:
             raise Infinite(f"The {name} is infinite, and has no series.")

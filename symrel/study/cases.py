@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from symrel.algebra.graphs import reach
 from symrel.errors import Error
 from symrel.laws.foreign import as_law
 from symrel.laws.general import General
@@ -173,20 +174,24 @@ def names_of(
 
     With `measures`, the prices in the user's other measures are left out.
     """
-    system, given = model.freeze(), {**model.values, **values}
+    system = model.freeze()
     own = (x for name, x in formulas(system).items() if measures is None or name in measures)
-    pending: list[Value] = [*system.expressions(), *system.laws(), *own]
-    found = set(model.origin.structural)
-    while pending:
-        if isinstance(item := pending.pop(), Law):
-            pending += item.expressions()
-            names = {law.name for _, law in item.components() if isinstance(law, General)}
-        else:
-            names = set() if item is None else set(map(str, to_expression(item).free_symbols))
-        names = set(map(canonical_name, names)) - found
-        pending += [given[name] for name in names if name in given]
-        found |= names
-    return found
+    items = [*system.expressions(), *system.laws(), *own]
+    return names_in(items, {**model.values, **values}).union(model.origin.structural)
+
+
+def names_in(items: Iterable[Value], values: Mapping[str, Value]) -> set[str]:
+    """The names in some expressions or distributions, and in turn in the values of those."""
+    starts = (name for item in items for name in _names(item))
+    return set(reach(starts, lambda name: _names(values.get(name))))
+
+
+def _names(item: Value) -> list[str]:
+    if isinstance(item, Law):
+        general = [canonical_name(x.name) for _, x in item.components() if isinstance(x, General)]
+        return general + [name for expr in item.expressions() for name in _names(expr)]
+    symbols = () if item is None else to_expression(item).free_symbols
+    return [canonical_name(str(symbol)) for symbol in symbols]
 
 
 def builder_names(subject: Subject) -> dict[str, str]:

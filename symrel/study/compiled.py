@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sympy import S
+from sympy import Expr, S, Symbol
 
 from symrel.algebra.floats import Floats
 from symrel.algebra.rational_functions import MAX_TERMS
@@ -24,6 +25,9 @@ from symrel.model.measures import VARIANCE
 from symrel.solution import Solution, as_solution, solve
 from symrel.study.large_chains import LargeChain, Pointwise
 from symrel.text.arguments import check_measure_name, require
+from symrel.text.names import canonical_name
+
+_SMALL_CHAIN = 40  # states of a subordinated chain whose matrices are still quick
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Measure:
     function: str
     keywords: dict[str, str]
     time: str | None
-    effort: int  # 0 for arithmetic, 1 for quadrature, 2 for small matrices, 3 for anything slower
+    effort: int  # see `_effort`
 
     def __call__(self, values: Mapping[str, ArrayLike]) -> Floats:
         function = _loaded(self.source, self.function)
@@ -94,12 +98,14 @@ class Measures:
             if not _periods(self.solution, varying):
                 raise
         self.plan, self.varying = _plan(self.solution), varying
-        known = self.solution.parameters
         self.time = self.plan.time if self.plan.time in varying else None
+        known = {canonical_name(str(symbol)): symbol for symbol in self.plan.keywords}
+        self.symbols: dict[str, Expr] = {}  # of the varying names
         for name in varying:
-            if name not in known and name != self.time:
-                hint = suggest(name, list(dict.fromkeys([*known, *model.values])))
+            if canonical_name(name) not in known and name != self.time:
+                hint = suggest(name, [*known, *model.values])
                 raise Error(f"The model has no parameter {name!r}. {hint}")
+            self.symbols[name] = known.get(canonical_name(name), Symbol(name))
         self._functions = {
             offer.measure + offer.suffix * offer.accumulates: name
             for name, offer in self.plan.offers.items()
@@ -113,15 +119,9 @@ class Measures:
     def available(self) -> list[str]:
         """The measures that need nothing more than the varying names; or else one that does."""
         lacking = {}
-        for name in self._functions:
-            try:
-                if name != VARIANCE:
-                    lacking[name] = self._lacking(name)
-            except OutOfReach:
-                if _periods(self.solution, self.varying):
-                    own = self.solution.formulas.get(name, S.One).free_symbols
-                    unset = set(self.solution.parameters).difference(self.varying)
-                    lacking[name] = [str(symbol) for symbol in own if str(symbol) in unset]
+        for name in (name for name in self._functions if name != VARIANCE):
+            with suppress(OutOfReach):
+                lacking[name] = self._lacking(name)
         ready = [name for name, missing in lacking.items() if not missing]
         return ready or [*lacking, *self._functions][:1]
 
@@ -129,39 +129,41 @@ class Measures:
         check_measure_name(name)
         if name not in self._functions:
             raise no_such_measure(name, self._functions, timed=bool(self.time))
-        try:
-            lacking = self._lacking(name)
-        except OutOfReach:
-            if periods := _periods(self.solution, self.varying):
-                return Scheduled(self.solution.model, name, periods)
-            raise
-        if lacking:
+        if lacking := self._lacking(name):
             raise Error(f"{name} needs values for {', '.join(lacking)}. Give them to sr.solve.")
         if self._large:
             self._pointwise.names.add(name)
             return replace(self._pointwise, name=name)
-        function = _function(self.plan, self._functions[name])
-        keywords = {str(s): key for s, key in self.plan.keywords.items() if str(s) in self.varying}
-        timed, laws = function.offer.timed, self.plan.system.laws()
-        calls = [step.args for step in function.body.steps if step.op == "call"]
-        size = max((args[1] for args in calls if args[0] == "many_transitions"), default=0)
-        inverts = timed and not all(map(phase_count, laws))
-        inverts |= not timed and any(
-            args[0] in ("concurrent_activities", "transient") for args in calls
-        )
-        effort = int(any(args[0] == "one_transition" for args in calls))
-        effort = 3 if inverts or size > 40 else 2 if size else effort
-        source = _source(self.plan, function.name)
+        if (function := self._function(name)) is None:
+            return Scheduled(self.solution.model, name, _periods(self.solution, self.varying))
+        keywords = {x: self.plan.keywords[s] for x, s in self.symbols.items() if x != self.time}
+        source, effort = _source(self.plan, function.name), _effort(self.plan, function)
         return Measure(source, function.name, keywords, self.time, effort)
 
+    def _function(self, name: str) -> Function | None:
+        """None if it can be traced only once the periods of a schedule have their values."""
+        try:
+            return _function(self.plan, self._functions[name])
+        except OutOfReach:
+            if _periods(self.solution, self.varying):
+                return None
+            raise
+
     def _lacking(self, name: str) -> list[str]:
+        unset = [symbol for symbol in self.plan.keywords if symbol not in self.symbols.values()]
+        needed: Collection[object]
         if self._large:
-            all_vary = set(self.solution.parameters).issubset(self.varying)
-            needed = [] if all_vary else self._large.needs(name)
+            needed = self._large.needs(name) if unset else ()
+        elif function := self._function(name):
+            needed = function.body.inputs
         else:
-            inputs = _function(self.plan, self._functions[name]).body.inputs
-            needed = [str(symbol) for symbol in inputs if symbol in self.plan.keywords]
-        return [parameter for parameter in needed if parameter not in self.varying]
+            needed = self.solution.formulas.get(name, S.One).free_symbols
+        return [str(symbol) for symbol in unset if symbol in needed]
+
+
+def symbols_of(solution: Solution) -> dict[str, Symbol]:
+    """The parameters by their canonical names. A Symbol("λ") keeps its own spelling."""
+    return {canonical_name(name): symbol for name, symbol in solution.bound.parameters.items()}
 
 
 def model_of(subject: Solution | Model) -> Model:
@@ -178,8 +180,20 @@ def no_such_measure(name: str, known: Collection[str], *, timed: bool) -> Error:
 def _periods(solution: Solution, varying: Collection[str]) -> list[str]:
     """The varying names that decide how fixed times fall on a schedule."""
     ratios = (ratio for found in off_schedule(solution.system).values() for ratio in found)
-    names = {str(symbol) for ratio in ratios for symbol in ratio.free_symbols}
+    names = {canonical_name(str(symbol)) for ratio in ratios for symbol in ratio.free_symbols}
     return [name for name in varying if name in names]
+
+
+def _effort(plan: Plan, function: Function) -> int:
+    """The cost class: 0 for arithmetic, 1 for quadrature, 2 for small matrices, 3 for the rest."""
+    calls = [step.args for step in function.body.steps if step.op == "call"]
+    routines = {name for name, *_ in calls}
+    size = max((args[0] for name, *args in calls if name == "many_transitions"), default=0)
+    if function.offer.timed:
+        slow = not all(map(phase_count, plan.system.laws()))
+    else:
+        slow = not routines.isdisjoint(["concurrent_activities", "transient"])
+    return 3 if slow or size > _SMALL_CHAIN else 2 if size else int("one_transition" in routines)
 
 
 @lru_cache(maxsize=8)

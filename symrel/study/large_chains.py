@@ -45,7 +45,7 @@ class LargeChain(StateSpaces):
         affordable = len(self.whole.arcs.sources) <= max(_MOST_COMPILED, in_line)
         return affordable and points > _SOLVES_PER_COMPILATION
 
-    def needs(self, name: str) -> list[str]:
+    def needs(self, name: str) -> list[Symbol]:
         """The parameters without a value that a measure depends on."""
         formula = self.solution.formulas.get(name, Symbol(name))
         used: set[Expr] = {formula}
@@ -53,8 +53,8 @@ class LargeChain(StateSpaces):
             chain = self.chain(request_for(part))
             used |= {*chain.arcs.weights.firsts().values(), *chain.start.values()}
             used |= set(self.system.rewards.get(part, {}).values())
-        names = {str(symbol) for expr in used for symbol in expr.free_symbols}
-        return [name for name in self.solution.parameters if name in names]
+        symbols = {symbol for expr in used for symbol in expr.free_symbols}
+        return [symbol for symbol in self.solution.bound.parameters.values() if symbol in symbols]
 
 
 @dataclass(frozen=True)

@@ -179,6 +179,17 @@ def test_weights_that_must_sum_to_one_cannot_vary_alone():
     assert sr.sensitivity(model, "mtsf", values | {"q": "1 - p"})["elasticity"][1] == close(0.5)
 
 
+def test_the_weight_of_an_indexed_mixture_is_tied_unless_the_sum_is_always_one():
+    def in_p(weight):
+        model = graph("0>1: 1", up=[0])
+        model.activity("repair", sr.IndexedMixture("i", "c", weight, sr.Exponential("i")), {1: 0})
+        return derivatives(sr.sensitivity(model, "mean_down_time", {"c": 2, "p": 0.5}))["p"]
+
+    assert in_p("p**(i - 1)*(1 - p)**(c - i)") == close(-0.5)
+    with pytest.warns(UserWarning, match="no derivative in p"):
+        assert math.isnan(in_p("p"))
+
+
 def test_the_table_its_plot_and_the_command(capsys):
     path, values = ROOT / "docs/examples/standby.toml", {"lambda": 1e-9, "tau": 8, "K_0": 1}
     table = sr.sensitivity(sr.load(path), "mtsf", values)

@@ -26,7 +26,7 @@ def small(time):
 
 def as_large(monkeypatch):
     monkeypatch.setattr(routing, "most_exact_transitions", lambda _: 0)
-    monkeypatch.setattr(elasticities._Request, "by_tracing", None)
+    monkeypatch.setattr(elasticities, "_Program", None)
 
 
 @pytest.mark.parametrize("time", ["continuous", "discrete"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas
 import pytest
+import sympy
 from distributed import Client, LocalCluster
 from models import close, cold_standby, graph
 
@@ -43,6 +44,13 @@ def test_on_a_dask_cluster():
     assert table.to_csv() == sr.sweep(SOLUTION, grid).to_csv()
     assert dict(estimates) == dict(sr.simulate(SOLUTION, **options))
     assert dict(estimates) != dict(sr.simulate(SOLUTION, **options | {"seed": 4}))
+
+
+def test_a_symbol_that_is_spelt_in_greek_can_be_varied():
+    model = sr.Model([0], [1])
+    model.transition(0, 1, sympy.Symbol("λ", positive=True))
+    assert sr.sweep(model, {"λ": [4]}, "mtsf")["mtsf"] == close([0.25])
+    assert sr.threshold(model, "mtsf", 4e4, "lambda") == close(2.5e-5)
 
 
 def test_thresholds():

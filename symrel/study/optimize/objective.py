@@ -58,9 +58,7 @@ class Objective:
         self.name, self.over = name, [parameter_name(each, "over") for each in over]
         source = Measures(subject, self.over)
         self.measure, self.system, self.fault = source[name], source.solution.system, ""
-        self.solution = source.solution
-        parameters = source.solution.bound.parameters
-        self.symbols: dict[str, Expr] = {n: parameters.get(n, Symbol(n)) for n in self.over}
+        self.solution, self.symbols = source.solution, source.symbols
         formula = source.solution.formulas.get(name, Symbol(name))
         self.time = self.symbols[source.time] if source.time else None
         self.analysis = ScaleAnalysis(self.system, formula, self.time)

@@ -19,6 +19,7 @@ from symrel.runtime.core.arithmetic import Array, Wide
 from symrel.solvers.protocol import Declined
 from symrel.solvers.sparse.multifrontal import Flows
 from symrel.solvers.sparse.occupancy import NEGLIGIBLE, RateRewards, with_start
+from symrel.study.compiled import symbols_of
 from symrel.study.large_chains import LargeChain
 from symrel.text.expressions import substitute
 from symrel.text.names import canonical_name
@@ -33,15 +34,12 @@ def gradient(
     large: LargeChain, name: str, numbers: Mapping[str, Expr]
 ) -> tuple[mpf, dict[str, mpf]]:
     """A measure, and its derivative in each of the parameters. It may be `Declined`."""
-    solution = large.solution
-    symbols = {canonical_name(key): symbol for key, symbol in solution.bound.parameters.items()}
+    solution, symbols = large.solution, symbols_of(large.solution)
     point = {symbols[key]: number for key, number in numbers.items() if key in symbols}
-    periods = {Symbol(n): Symbol(time) / Symbol("failure_frequency") for n, time in PERIODS.items()}
     formula = solution.formulas.get(name, Symbol(name))
-    formula = formula.xreplace(
-        {s: Symbol(str(s)) for s in formula.free_symbols if str(s) in solution}
-    )
-    formula = formula.xreplace(periods)
+    ratios = {n: Symbol(time) / Symbol("failure_frequency") for n, time in PERIODS.items()}
+    measures = (s for s in formula.free_symbols if str(s) in solution)
+    formula = formula.xreplace({s: ratios.get(str(s), Symbol(str(s))) for s in measures})
 
     @cache
     def chain(*, restarts: bool) -> _Differentiated:
@@ -87,11 +85,8 @@ class _Differentiated:
         if self.size < 2 or any(len(way.reach([0], self.size)) < self.size for way in both_ways):
             raise Declined("the chain is not irreducible")
         balance = Balance(Flows(arcs.sources, arcs.targets, Wide(rates)), self.size)
-        self.weights, self.bounded, self.derivatives = (
-            balance.weights,
-            balance.bounded,
-            list[Array](),
-        )
+        self.weights, self.bounded = balance.weights, balance.bounded
+        self.derivatives: list[Array] = []
         with progress("Differentiating", "parameters", len(point)) as report:
             for symbol in point:
                 self.derivatives.append(balance.derivative(self._floats(arcs.weights, symbol)))
@@ -104,8 +99,8 @@ class _Differentiated:
         reward, weights = by_node(self._floats(amounts)), self.weights
         time = np.arange(self.size) == self.size - 1 if self.restarts else np.ones(self.size, bool)
         # Near 1, only the complement of a probability has the digits of its derivative.
-        usual = 0 if self.restarts else reward[weights.argmax()]
-        reward, total = reward - usual, weights[time].sum()
+        modal = 0 if self.restarts else reward[weights.argmax()]
+        reward, total = reward - modal, weights[time].sum()
         for terms in (abs(reward) * weights, time * weights):
             if terms[self.bounded].sum() > NEGLIGIBLE * terms.sum():
                 raise Declined("it depends on states that are too rare for floats")
@@ -114,7 +109,7 @@ class _Differentiated:
             direct = by_node(self._floats(amounts, symbol)) * weights
             terms = np.array([reward * change, -value * time * change, direct])
             found.append(float(_total(terms) / total))
-        return sympy.Float(usual, _DIGITS) + sympy.Float(value, _DIGITS), found
+        return sympy.Float(modal, _DIGITS) + sympy.Float(value, _DIGITS), found
 
     def _floats(self, exprs: Categorical, by: Symbol | None = None) -> Array:
         """The values at the point, or the derivatives `by` a parameter."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from symrel.algebra.special import evaluate
-from symrel.errors import Error
+from symrel.errors import NumericalError
 from symrel.program.adjoint import BITS, FUNCTIONS, ONE, ZERO, Tracked
 from symrel.program.interpreter import Semantics, routine, run
 from symrel.program.operations import ARITHMETIC
@@ -33,9 +33,9 @@ _ROUNDING = 1e-14  # of the slack, as `require` allows in the runtime
 _INTEGRAL_DIGITS = 30  # more would take seconds
 _ROUTINES: dict[str, Callable[..., Routine]] = {
     "one_transition": runtime_derivatives.OneTransition,
-    "many_transitions": runtime_derivatives.ManyTransitions,
-    "many_steps": runtime_derivatives.ManySteps,
-    "concurrent_activities": runtime_derivatives.ConcurrentActivities,
+    "many_transitions": partial(runtime_derivatives.of_race, False),
+    "many_steps": partial(runtime_derivatives.of_race, True),
+    "concurrent_activities": runtime_derivatives.of_concurrent_activities,
     "log_survival": runtime_derivatives.Survival,
     "transient": Transient,
 }
@@ -67,16 +67,16 @@ def _call(name: str, *args: Any) -> Numbers | list[Numbers]:
         return _over_stages(*args[1:])
     leaves: dict[int, tuple[Numbers, Array]] = {}  # a rule knows an argument by its identity
 
-    def plain(arg: object) -> object:
+    def in_floats(arg: object) -> object:
         if isinstance(arg, tuple):
-            return getattr(arg, "_make", tuple)(map(plain, arg))
+            return getattr(arg, "_make", tuple)(map(in_floats, arg))
         if not isinstance(arg, Tracked | np.ndarray):
             return arg
         if id(arg) not in leaves:
             leaves[id(arg)] = arg, _floats(arg)
         return leaves[id(arg)][1]
 
-    doubles = tuple(map(plain, args))
+    doubles = tuple(map(in_floats, args))
     if name in _ROUTINES:
         rule = _ROUTINES[name](*doubles)
         found = _tracked(rule.value, rule, leaves.values())
@@ -96,13 +96,13 @@ def _tracked(
             sources.append(numbers)
             derivatives.append(_derivative(rule, leaf) + np.zeros_like(values))
 
-    def one(value: float, *rest: Tracked | float) -> Tracked:
+    def number(value: float, *rest: Tracked | float) -> Tracked:
         numbers = (x for x in rest if isinstance(x, Tracked))
         pairs = zip(numbers, map(mpmath.mpf, rest[len(sources) :]), strict=True)
         return Tracked(mpmath.mpf(value), pairs)
 
     return [
-        _each(one, values[..., item], *sources, *(d[..., item] for d in derivatives))
+        _each(number, values[..., item], *sources, *(d[..., item] for d in derivatives))
         for item in range(values.shape[-1])
     ]
 
@@ -143,7 +143,7 @@ def _require(
 ) -> Tracked:
     if not value.value > 0:
         if slack is None or not value.value + slack.value * _ROUNDING >= 0:
-            raise Error(message)
+            raise NumericalError(message)
         value = Tracked(mpmath.mpf(0), [(value, 1)])
     return value if then is None else then
 
@@ -151,7 +151,7 @@ def _require(
 def _levels(count: Numbers, name: str, *varying: Numbers) -> Table:
     counts = _floats(count)
     if counts.max() > MOST_STAGES:
-        raise Error(f"For derivatives, {name} may be at most {MOST_STAGES:,}.")
+        raise NumericalError(f"For derivatives, {name} may be at most {MOST_STAGES:,}.")
     places = stage_sums.levels(Floats, counts, name, *map(_floats, varying))
     return np.frompyfunc(lambda place: Tracked(mpmath.mpf(place)), 1, 1)(places)
 

@@ -13,17 +13,19 @@ import sympy
 from mpmath import mpf
 from sympy import Expr, S, Symbol
 
-from symrel.algebra.graphs import reach
+from symrel.algebra.breakpoints import switching_functions
 from symrel.algebra.special import evaluate
-from symrel.errors import Error, OutOfReach
+from symrel.errors import DivisionByZero, Error, ModelError, NumericalError, OutOfReach, TooLarge
 from symrel.kernel.rewards import UNTIL_FAILURE, linear_terms
 from symrel.laws.density import Density
 from symrel.laws.deterministic import Deterministic
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
+from symrel.model.binding import bind
 from symrel.model.builder import Model, Values
 from symrel.model.measures import COMPLEMENTS
 from symrel.model.provenance import by_name
+from symrel.model.system import System
 from symrel.program.adjoint import BITS, VANISHING, Tracked, gradient
 from symrel.program.interpreter import inputs_of
 from symrel.program.trace import Value
@@ -31,8 +33,8 @@ from symrel.solution import Solution, solve
 from symrel.solvers.protocol import Declined
 from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import CLOCK_TIME
-from symrel.study.cases import names_of
-from symrel.study.compiled import model_of, no_such_measure
+from symrel.study.cases import names_in, names_of
+from symrel.study.compiled import model_of, no_such_measure, symbols_of
 from symrel.study.large_chains import LargeChain
 from symrel.study.sensitivity import balance_derivatives
 from symrel.study.sensitivity.differentiation import precise, tracked_result
@@ -42,6 +44,10 @@ from symrel.text.arguments import check_measure_name, finite_number
 from symrel.text.expressions import to_expression
 from symrel.text.names import canonical_name, fresh
 
+Numbers = Mapping[str, Expr]
+Gradient = tuple[mpf, dict[str, mpf]]  # a measure, and its derivative in each parameter
+
+_NO_VALUE = (ModelError, TooLarge, NumericalError, DivisionByZero)
 _MOST_TERMS = 2_000  # of a closed form that is worth differentiating
 _LEAST_POWER = 1e-9  # of a vanishing number; a smaller exponent is a rounded 0
 _NEGLIGIBLE = 2.0**-200  # what a vanishing number leaves, or rounding beside the largest elasticity
@@ -86,14 +92,12 @@ def sensitivity(solution: Solution | Model, name: str, values: Values | None = N
     check_measure_name(name)
     given = by_name({} if values is None else values)
     time = given.pop(fresh("t", names_of(model, given)), None)
-    model = solve(model, given).model  # which checks the values
+    solution = solve(model, given)  # which checks the values
     if time is not None:
         finite_number(time := to_expression(time), "t")
-    request = _Request(model, name, time)
-    numbers, tied = _numbers(model), _tied(model)
-    free = {key: number for key, number in numbers.items() if key not in tied}
+    numbers = _numbers(solution.model)
     with mpmath.workprec(BITS):
-        measure, found = request.of_large_chain(free) or request.by_tracing(free)
+        measure, found = _Request.of(solution, name, time).gradient(numbers)
         derivatives = dict.fromkeys(numbers, mpmath.nan) | found
         rows = [_row(precise(numbers[key]), derivatives[key], measure) for key in numbers]
     if lacking := [key for key in numbers if mpmath.isnan(derivatives[key])]:
@@ -111,114 +115,101 @@ def sensitivity(solution: Solution | Model, name: str, values: Values | None = N
 
 @dataclass(frozen=True)
 class _Request:
+    """A measure in the long run, at a time, or accumulated up to that time."""
+
     model: Model
     name: str
     time: Expr | None
+    accumulate: bool
 
-    def of_large_chain(self, free: Mapping[str, Expr]) -> tuple[mpf, dict[str, mpf]] | None:
-        """The measure and its derivatives, where solving in floats is the cheaper route."""
-        with suppress(Declined, OutOfReach):
-            large = LargeChain(solve(self.model, dict.fromkeys(free)))
-            if self.time is None and self.name in list(large.solution) and large.applies():
-                self._check_given(map(canonical_name, large.needs(self.name)), free)
-                return balance_derivatives.gradient(large, self.name, free)
-        return None
+    @staticmethod
+    def of(solution: Solution, name: str, time: Expr | None) -> "_Request":
+        timed = time is not None
+        if timed and solution.system.policy:
+            raise Error("A replacement policy has no measures over time. Leave out t.")
+        measure = name.removesuffix("_accumulated") if timed and name not in solution else name
+        known = [*solution, *UNTIL_FAILURE * timed]
+        if measure not in known and measure not in solution:
+            raise no_such_measure(measure, known, timed=timed)
+        return _Request(solution.model, measure, time, measure != name)
 
-    def by_tracing(self, free: Mapping[str, Expr]) -> tuple[mpf, dict[str, mpf]]:
-        """The same for any model, with nan where there is no derivative."""
-        model = self.model
+    def gradient(self, numbers: Numbers) -> Gradient:
+        """The derivatives in the parameters that can vary alone, with nan where there is none."""
+        system = bind(self.model, dict.fromkeys(numbers)).system
+        free = _without(numbers, _tied(system))
         try:
-            program = self.program(free)
+            solution = solve(self.model, dict.fromkeys(free))
+            large = LargeChain(solution)
+            if self.time is None and self.name in list(solution) and large.applies():
+                self.check_given(large.needs(self.name), free)
+                with suppress(Declined):
+                    return balance_derivatives.gradient(large, self.name, free)
+            program = _Program(self, solution, free)
         except OutOfReach:  # phases, and a schedule of fixed times, need their numbers
-            held = _names_in(model, (x for law in _laws(model) for x in law.expressions()))
-            program = self.program({key: free[key] for key in free.keys() - held})
+            inputs = _without(free, names_in(system.laws(), {}))
+            program = _Program(self, solve(self.model, dict.fromkeys(inputs)), inputs)
         measure, found = program.gradient(program.numbers)
-        timing = _timing(model, self.time is not None)
+        timing = _timing(system, self.time is not None)
         return measure, {
             key: _two_sided(program, key, number, found.get(key, mpmath.nan), key in timing)
             for key, number in free.items()
         }
 
-    def _check_given(self, needed: Iterable[str], numbers: Mapping[str, Expr]) -> None:
-        if lacking := sorted(set(needed) - numbers.keys()):
+    def check_given(self, needed: Iterable[Expr], numbers: Numbers) -> None:
+        if lacking := sorted(names_in(needed, {}) - numbers.keys()):
             raise Error(f"{self.name} needs values for {', '.join(lacking)}. Give them.")
-
-    def program(self, numbers: Mapping[str, Expr]) -> "_Program":
-        """The traced measure, with these parameters as its inputs."""
-        output = self._traced(solve(self.model, dict.fromkeys(numbers)))
-        needed = {s: canonical_name(str(s)) for s in inputs_of(output) if s != CLOCK_TIME}
-        self._check_given(needed.values(), numbers)
-        return _Program(self, output, needed, numbers)
 
     def closed_form(self, key: str, number: Expr) -> tuple[mpf, Probe | None]:
         """The derivative of the formula, where that is short and no piece of it ends here."""
-        try:
+        with suppress(*_NO_VALUE):
             solution = solve(self.model, {key: None}, max_terms=_MOST_TERMS)
-            formula = (
-                solution[self.name] if self.time is None else solution.at(self.name, self.time)
-            )
-            own = next(
-                s for s in solution.bound.parameters.values() if canonical_name(str(s)) == key
-            )
-            derivative = formula.diff(own)
+            over_time = solution.accumulated if self.accumulate else solution.at
+            formula = solution[self.name] if self.time is None else over_time(self.name, self.time)
+            derivative = formula.diff(x := symbols_of(solution)[key])
 
             def at(expr: Expr, factor: Expr = S.One) -> mpf:
-                value = evaluate(expr.subs(own, number * factor))
+                value = evaluate(expr.subs(x, number * factor))
                 return mpf(value) if value.is_Number else mpmath.nan
 
-            edges = [c.lhs - c.rhs for c in derivative.atoms(sympy.Rel)]
-            edges += [step.args[0] for step in derivative.atoms(sympy.Heaviside, sympy.sign)]
             nested = any(len(integral.limits) > 1 for integral in formula.atoms(sympy.Integral))
-            on_edge = any(edge.subs(own, number) == 0 for edge in edges)
-            if nested or on_edge or derivative.has(sympy.Derivative):
-                return mpmath.nan, None
-            return at(derivative), lambda k: (at(formula, k), at(derivative * own, k))
-        except Error:  # whatever keeps the formula from being derived or evaluated
-            return mpmath.nan, None
+            on_edge = any(edge.subs(x, number) == 0 for edge in switching_functions(derivative))
+            if not (nested or on_edge or derivative.has(sympy.Derivative)):
+                return at(derivative), lambda k: (at(formula, k), at(derivative * x, k))
+        return mpmath.nan, None
 
-    def _traced(self, solution: Solution) -> Value:
-        name, traced = self.name, solution.traced
-        program, accumulate = traced.program, False
-        if self.time is not None and name.endswith("_accumulated") and name not in solution:
-            name, accumulate = name.removesuffix("_accumulated"), True
-        known = [*solution.keys(), *UNTIL_FAILURE * (self.time is not None)]
-        timeless = self.time is not None and solution.system.policy
-        if timeless or not (name in known or name in solution):
-            raise no_such_measure(name, known, timed=self.time is not None)
+    def traced(self, solution: Solution) -> Value:
+        traced, program = solution.traced, solution.traced.program
+        whole = program.lift(CLOCK_TIME) if self.accumulate else program.one
 
         def measure(part: str) -> Value:
             pair = next((pair for pair in COMPLEMENTS.items() if part in pair), (part,))
             if self.time is None:
-                found = [traced.measure(one) for one in pair]
+                found = [traced.measure(name) for name in pair]
             else:
-                assert isinstance(traced, TracedMeasures)  # a policy was refused above
-                found = traced.over_time(pair, accumulate=accumulate)
+                assert isinstance(traced, TracedMeasures)  # a policy has been refused
+                found = traced.over_time(pair, accumulate=self.accumulate)
             # Near 1, only the complement of a probability has the digits of its derivative.
             own = found[pair.index(part)]
             return own / (found[0] + found[1]) * whole if len(pair) > 1 else own
 
-        whole = program.lift(CLOCK_TIME) if accumulate else program.one
         if self.time is not None:
-            terms = linear_terms(solution.system, solution.formulas, name).items()
+            terms = linear_terms(solution.system, solution.formulas, self.name).items()
             parts = (program.lift(k) * (measure(part) if part else whole) for part, k in terms)
             return sum(parts, program.zero)
-        formula = solution.formulas.get(name, Symbol(name))
+        formula = solution.formulas.get(self.name, Symbol(self.name))
         program.known |= {s: measure(str(s)) for s in formula.free_symbols if str(s) in solution}
         return program.lift(formula)
 
 
-@dataclass(frozen=True)
 class _Program:
-    """A traced measure, and the point at which it is differentiated."""
+    """A traced measure, and the `numbers` of its inputs, at which it is differentiated."""
 
-    request: _Request
-    output: Value
-    inputs: Mapping[Expr, str]
-    numbers: Mapping[str, Expr]
+    def __init__(self, request: _Request, solution: Solution, numbers: Numbers) -> None:
+        self.request, self.output, self.numbers = request, request.traced(solution), numbers
+        self.inputs = {s: canonical_name(str(s)) for s in inputs_of(self.output) if s != CLOCK_TIME}
+        request.check_given(self.inputs, numbers)
 
-    def gradient(
-        self, keys: Iterable[str], changes: Mapping[str, Expr] | None = None
-    ) -> tuple[mpf, dict[str, mpf]]:
+    def gradient(self, keys: Iterable[str], changes: Numbers | None = None) -> Gradient:
         """The measure, and its derivative in each of these parameters."""
         point, time = {**self.numbers, **(changes or {})}, self.request.time
         vanishing = Tracked(VANISHING, active=True)
@@ -231,7 +222,7 @@ class _Program:
         # The measure goes as this power of what vanishes.
         power = found.get(vanishing, 0) * VANISHING / (result.value or 1)
         if power < -_LEAST_POWER or not mpmath.isfinite(result.value):
-            raise Error(
+            raise NumericalError(
                 f"At these values {self.request.name} is infinite or undefined. Check them."
             )
         is_zero = power > _LEAST_POWER
@@ -269,73 +260,45 @@ def _two_sided(program: _Program, key: str, number: Expr, derivative: mpf, is_ti
             return mpmath.nan
         found = central_difference(lambda k: program.gradient([], {key: number * k})[0])
         return found / precise(number)
-    except Error:  # the measure has no value on one side, as past a probability of 1
+    except _NO_VALUE:  # the measure has no value on one side, as past a probability of 1
         return mpmath.nan
 
 
-def _timing(model: Model, timed: bool) -> set[str]:
+def _timing(system: System, timed: bool) -> set[str]:
     """The names that can shift a breakpoint of one law past one of another, or past the time t."""
-    parts = [part for law in _laws(model) for _, part in law.components()]
-    smooth = (S.Zero, S.Infinity)
-    nonsmooth = [
-        x for x in parts if x.is_numeric or isinstance(x, Density) or x.support() != smooth
-    ]
-    if len(nonsmooth) + timed < 2 or model.freeze().time == "discrete":
+    laws, smooth = system.components(), (S.Zero, S.Infinity)
+    nonsmooth = [x for x in laws if x.is_numeric or isinstance(x, Density) or x.support() != smooth]
+    if len(nonsmooth) + timed < 2 or system.time == "discrete":
         return set()
-    return _names_in(model, (expr for law in nonsmooth for expr in law.expressions()))
+    return names_in(nonsmooth, {})
 
 
 def _numbers(model: Model) -> dict[str, Expr]:
     """The names that have a number, but for those that can only be whole."""
-    system = model.freeze()
+    system, values = model.freeze(), sorted(model.values.items())
     rule = system.policy.replacement
     counts = [rule.count] if rule else []
-    for law in (part for mixed in _laws(model) for _, part in mixed.components()):
+    given_laws = (law for _, x in values if isinstance(x, Law) for _, law in x.components())
+    for law in (*system.components(), *given_laws):
         counts += [law.count] if isinstance(law, IndexedMixture) else law.counts()
         counts += law.expressions() * (system.time == "discrete" and isinstance(law, Deterministic))
-    whole = _names_in(model, counts)
-    numbers = {key: x for key, x in _given(model).items() if x.is_number and key not in whole}
-    if not numbers:
+    given = {key: to_expression(x) for key, x in values if not isinstance(x, Law | None)}
+    numbers = {key: x for key, x in given.items() if x.is_number}
+    if not (numbers := _without(numbers, names_in(counts, given))):
         raise Error("No parameter has a number. Give values, such as {'lambda': 0.01}.")
     return numbers
 
 
-def _tied(model: Model) -> set[str]:
+def _tied(system: System) -> set[str]:
     """The names that cannot vary alone, since they are among weights that must sum to one."""
-    system, given = model.freeze(), _given(model)
-    ends = (to for activity in system.activities.values() for to in activity.ends.values())
-    totals = [sympy.Add(*branches.values()) for branches in (system.start, *ends)]
-    for law in _laws(model):
-        totals.append(sympy.Add(*(weight for weight, _ in law.components())))
-        if isinstance(law, IndexedMixture):
-            listed = law.map(lambda x: given.get(str(x), x)).listed()
-            totals.append(sympy.Add(*(weight for weight, _ in listed.components())))
-
-    def written_out(expr: Expr) -> Expr:
-        found = {s: given.get(canonical_name(str(s)), S.One) for s in expr.free_symbols}
-        inner = {s: x for s, x in found.items() if not x.is_number and not x.has(s)}
-        return expr.xreplace({s: written_out(x) for s, x in inner.items()})
-
-    return _names_in(model, (sympy.cancel(written_out(total)) for total in set(totals)))
+    ends = (to.values() for activity in system.activities.values() for to in activity.ends.values())
+    mixed = ([weight for weight, _ in law.components()] for law in system.laws())
+    weights = (system.start.values(), *ends, *mixed, *system.branches.values())
+    return names_in(map(sympy.cancel, {sympy.Add(*row) for row in weights}), {})
 
 
-def _given(model: Model) -> dict[str, Expr]:
-    values = sorted(model.values.items())
-    return {key: to_expression(x) for key, x in values if x is not None and not isinstance(x, Law)}
-
-
-def _names_in(model: Model, expressions: Iterable[Expr]) -> set[str]:
-    """The names in some expressions, and in the values of those."""
-
-    def names(*parts: Expr) -> list[str]:
-        return [canonical_name(str(symbol)) for part in parts for symbol in part.free_symbols]
-
-    given = _given(model)
-    return set(reach(names(*expressions), lambda key: names(given.get(key, S.Zero))))
-
-
-def _laws(model: Model) -> list[Law]:
-    return [*model.freeze().laws(), *(x for x in model.values.values() if isinstance(x, Law))]
+def _without(numbers: Numbers, names: set[str]) -> dict[str, Expr]:
+    return {key: number for key, number in numbers.items() if key not in names}
 
 
 def _row(value: mpf, derivative: mpf, measure: mpf) -> list[float]:

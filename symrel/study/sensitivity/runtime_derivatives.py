@@ -9,9 +9,8 @@ of the unit of time changes no probability.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cache, cached_property, reduce
-from operator import add
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,25 +20,26 @@ from symrel.runtime.mrgp.concurrent import ClockedArc, concurrent_activities
 from symrel.runtime.mrgp.discrete_time import many_steps
 from symrel.runtime.mrgp.process import Arc
 from symrel.runtime.mrgp.sojourns import many_transitions, one_transition
-from symrel.study.sensitivity.scores import NoDerivative, has_score, varied
+from symrel.study.sensitivity.scores import NoDerivative, has_score, signed_mixture
 
 MARK = 2.0**-100  # so small that the second-order term is lost in rounding
 Laws = tuple[Timing[Array], ...]
+Links = tuple[ClockedArc[Array], ...]
 
 
 class Routine(ABC):
     """A call with its results stacked on a last axis. Arguments are told apart by identity."""
 
-    def __init__(self, laws: Laws) -> None:
-        self.laws, self._by_scale = laws, cache(self._by_scale_of)
+    def __init__(self, laws: Laws, discrete: bool = False) -> None:
+        self.laws, self.discrete, self._by_scale = laws, discrete, cache(self._by_scale_of)
 
     @cached_property
-    @abstractmethod
-    def value(self) -> Array: ...
+    def value(self) -> Array:
+        return self.with_law(0, self.laws[0])
 
     @abstractmethod
     def with_law(self, place: int, law: Timing[Array]) -> Array:
-        """The results with another law for this one, up to a term that is the same for all laws."""
+        """The results with another law in this place."""
 
     @abstractmethod
     def outside_laws(self, leaf: Array) -> Array:
@@ -50,32 +50,27 @@ class Routine(ABC):
         """The derivative in the logarithm of a common scale factor on all laws."""
 
     def derivative(self, leaf: Array) -> Array:
-        total, seen = self.outside_laws(leaf), set()
+        terms = [self.outside_laws(leaf)]
         for place, law in enumerate(self.laws):
-            for shape in (k for k, value in enumerate(law.shapes) if value is leaf):
-                total = total + self._scored(place, shape)
-            if _identity(law) not in seen:
-                seen.add(_identity(law))
-                for _ in (time for time in (law.family, law.scale) if time is leaf):
-                    total = total + self._by_scale(_identity(law)) / leaf[..., None]
-        return total
+            terms += [self._scored(place, k) for k, shape in enumerate(law.shapes) if shape is leaf]
+        for key, law in {_identity(law): law for law in self.laws}.items():
+            times = (time for time in (law.family, law.scale) if time is leaf)
+            terms += [self._by_scale(key) / leaf[..., None] for _ in times]
+        return sum(terms, np.zeros(1))
 
     def _scored(self, place: int, shape: int | None) -> Array:
-        parts = varied(self.laws[place], shape)
-        return reduce(add, (weight * self.with_law(place, law) for weight, law in parts))
+        parts = signed_mixture(self.laws[place], shape)
+        return sum((weight * self.with_law(place, law) for weight, law in parts), np.zeros(1))
 
     def _by_scale_of(self, key: tuple[int, ...]) -> Array:
         """The derivative in the log scale of one law, at all the places where it occurs."""
         own = [place for place, law in enumerate(self.laws) if _identity(law) == key]
         if has_score(self.laws[own[0]]) and len(own) < len(self.laws):
-            return reduce(add, (self._scored(place, None) for place in own))
+            return sum((self._scored(place, None) for place in own), np.zeros(1))
         others = {_identity(law): law for law in self.laws if _identity(law) != key}
-        if not all(map(has_score, others.values())):
+        if self.discrete or not all(map(has_score, others.values())):  # a step is no unit of time
             raise NoDerivative
         return self.by_time_scale() - sum(map(self._by_scale, others))
-
-    def replaced(self, place: int, law: Timing[Array]) -> Laws:
-        return (*self.laws[:place], law, *self.laws[place + 1 :])
 
 
 class Survival(Routine):
@@ -84,10 +79,6 @@ class Survival(Routine):
     def __init__(self, t: Array, law: Timing[Array]) -> None:
         super().__init__((law,))
         self.t = t
-
-    @cached_property
-    def value(self) -> Array:
-        return self.with_law(0, self.laws[0])
 
     def with_law(self, place: int, law: Timing[Array]) -> Array:
         duration = Duration(*law)
@@ -108,12 +99,8 @@ class OneTransition(Routine):
         super().__init__(laws)
         self.rate = rate
 
-    @cached_property
-    def value(self) -> Array:
-        return stacked(one_transition(self.rate, self.laws))
-
     def with_law(self, place: int, law: Timing[Array]) -> Array:
-        return stacked(one_transition(self.rate, self.replaced(place, law)))
+        return stacked(one_transition(self.rate, replaced(self.laws, place, law)))
 
     def outside_laws(self, leaf: Array) -> Array:
         return self._by_rate / leaf[..., None] if leaf is self.rate else np.zeros(1)
@@ -131,100 +118,77 @@ class OneTransition(Routine):
         return -stacked([x for ends, one, two in each for x in (ends, one, two / self.rate)])
 
 
-class _SubordinatedChain(Routine):
-    """A subordinated Markov chain, whose results come in blocks of one entry for each node."""
+class SubordinatedChain(Routine):
+    """A subordinated Markov chain, whose results come in blocks of one entry for each node.
 
-    def __init__(self, size: int, links: Sequence[ClockedArc[Array]], laws: Laws) -> None:
-        super().__init__(laws)
-        self.size, self.links = size, links
+    `run` takes a number of copies of the nodes, the links and the laws. `is_time` says for each
+    block whether it holds times rather than probabilities.
+    """
 
-    @abstractmethod
-    def run(self, copies: int, links: Sequence[ClockedArc[Array]], laws: Laws) -> Array: ...
-
-    @abstractmethod
-    def is_time(self) -> list[bool]:
-        """For each block, whether it holds times rather than probabilities."""
-
-    @cached_property
-    def value(self) -> Array:
-        return self.run(1, self.links, self.laws)
+    def __init__(
+        self,
+        run: Callable[[int, Links, Laws], Sequence[Array]],
+        size: int,
+        links: Links,
+        laws: Laws,
+        is_time: list[bool],
+        discrete: bool = False,
+    ) -> None:
+        super().__init__(laws, discrete)
+        self.run, self.size, self.links, self.is_time = run, size, links, is_time
 
     def with_law(self, place: int, law: Timing[Array]) -> Array:
-        return self.run(1, self.links, self.replaced(place, law))
+        return stacked(self.run(1, self.links, replaced(self.laws, place, law)))
 
     def outside_laws(self, leaf: Array) -> Array:
-        marks = [
-            link._replace(weight=mark_weight(leaf)) for link in self.links if link.weight is leaf
-        ]
-        return self._marked(marks) / mark_weight(leaf)[..., None]
+        weight = mark_weight(leaf)
+        marks = [link._replace(weight=weight) for link in self.links if link.weight is leaf]
+        return self._marked(marks) / weight[..., None]
 
     def by_time_scale(self) -> Array:
         rates = (link for link in self.links if link.clock == len(self.laws))
         by_rates = self._marked([link._replace(weight=MARK * link.weight) for link in rates])
-        return by_rates / MARK + self.value * np.repeat(self.is_time(), self.size)
+        return by_rates / MARK + self.value * np.repeat(self.is_time, self.size)
 
     def _marked(self, marks: list[ClockedArc[Array]]) -> Array:
         """The results after a marked transition, less those had it not occurred."""
+        loops = [a._replace(target=a.source) for a in marks if a.clock == len(self.laws)]
+        return self._in_copy(marks) - self._in_copy(loops)
+
+    def _in_copy(self, marks: list[ClockedArc[Array]]) -> Array:
+        if not marks:
+            return np.zeros(1)
         size = self.size
-
-        def in_copy(marks: list[ClockedArc[Array]]) -> Array:
-            links = [
-                *(a._replace(target=a.target + size * (a.target == size)) for a in self.links),
-                *(a._replace(source=a.source + size, target=a.target + size) for a in self.links),
-                *(a._replace(target=a.target + size) for a in marks),
-            ]
-            found = self.run(2, links, self.laws)
-            copy = found.reshape(*found.shape[:-1], -1, 2, size)[..., 1, :]
-            return copy.reshape(*found.shape[:-1], -1)
-
-        idle = [a._replace(target=a.source) for a in marks if a.clock == len(self.laws)]
-        return (in_copy(marks) if marks else np.zeros(1)) - (in_copy(idle) if idle else 0)
-
-
-class ManyTransitions(_SubordinatedChain):
-    def __init__(self, size: int, arcs: Sequence[Arc[Array]], laws: Laws) -> None:
-        super().__init__(size, [ClockedArc(i, j, len(laws), False, w) for i, j, w in arcs], laws)
-
-    def run(self, copies: int, links: Sequence[ClockedArc[Array]], laws: Laws) -> Array:
-        arcs = tuple(Arc(link.source, link.target, link.weight) for link in links)
-        return stacked(many_transitions(copies * self.size, arcs, laws))
-
-    def is_time(self) -> list[bool]:
-        return [False, True] * len(self.laws)
-
-
-class ManySteps(ManyTransitions):
-    """In discrete time the marks are the same, but a law has neither a density nor a unit."""
-
-    def run(self, copies: int, links: Sequence[ClockedArc[Array]], laws: Laws) -> Array:
-        arcs = tuple(Arc(link.source, link.target, link.weight) for link in links)
-        return stacked(many_steps(copies * self.size, arcs, (laws[0],)))
-
-    def with_law(self, place: int, law: Timing[Array]) -> Array:
-        raise NoDerivative
-
-    def by_time_scale(self) -> Array:
-        raise NoDerivative
-
-
-class ConcurrentActivities(_SubordinatedChain):
-    def __init__(
-        self,
-        running: tuple[tuple[int, ...], ...],
-        links: Sequence[ClockedArc[Array]],
-        laws: Laws,
-        period: int | None,
-    ) -> None:
-        super().__init__(len(running), links, laws)
-        self.running, self.period = running, period
-
-    def run(self, copies: int, links: Sequence[ClockedArc[Array]], laws: Laws) -> Array:
-        return stacked(
-            concurrent_activities(self.running * copies, tuple(links), laws, self.period)
+        links = (
+            *(a._replace(target=a.target + size * (a.target == size)) for a in self.links),
+            *(a._replace(source=a.source + size, target=a.target + size) for a in self.links),
+            *(a._replace(target=a.target + size) for a in marks),
         )
+        found = self.run(2, links, self.laws)
+        return stacked([result for place, result in enumerate(found) if place // size % 2])
 
-    def is_time(self) -> list[bool]:
-        return [False] * len(self.laws) + [True]
+
+def of_race(discrete: bool, size: int, arcs: Sequence[Arc[Array]], laws: Laws) -> Routine:
+    routine: Callable[..., Sequence[Array]] = many_steps if discrete else many_transitions
+
+    def run(copies: int, links: Links, laws: Laws) -> Sequence[Array]:
+        return routine(copies * size, tuple(Arc(a.source, a.target, a.weight) for a in links), laws)
+
+    links = tuple(ClockedArc(i, j, len(laws), False, weight) for i, j, weight in arcs)
+    return SubordinatedChain(run, size, links, laws, [False, True] * len(laws), discrete)
+
+
+def of_concurrent_activities(
+    running: tuple[tuple[int, ...], ...], links: Links, laws: Laws, period: int | None
+) -> Routine:
+    def run(copies: int, links: Links, laws: Laws) -> Sequence[Array]:
+        return concurrent_activities(running * copies, links, laws, period)
+
+    return SubordinatedChain(run, len(running), links, laws, [False] * len(laws) + [True])
+
+
+def replaced(laws: Laws, place: int, law: Timing[Array]) -> Laws:
+    return (*laws[:place], law, *laws[place + 1 :])
 
 
 def stacked(results: Sequence[Array]) -> Array:

@@ -59,7 +59,7 @@ def has_score(law: Timing[Array]) -> bool:
     return named and _family(law.family, len(law.shapes)) is not None
 
 
-def varied(law: Timing[Array], shape: int | None) -> list[tuple[float, Timing[Array]]]:
+def signed_mixture(law: Timing[Array], shape: int | None) -> list[tuple[float, Timing[Array]]]:
     """The derivative in the shape parameter of this index, or for None in the log scale."""
     if not has_score(law) or any(np.size(value) > 1 for value in law.shapes):
         raise NoDerivative

@@ -1,8 +1,7 @@
 """Derivatives of transient measures, by marked copies of the process."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +24,9 @@ class Transient(Routine):
     def __init__(
         self, process: Process[Array], rewards: RewardStructures, t: Array, accumulate: bool
     ) -> None:
-        super().__init__(tuple(law for race in process.races for law in race.laws))
+        super().__init__(
+            tuple(law for race in process.races for law in race.laws), process.discrete
+        )
         self.process, self.rewards, self.t, self.accumulate = process, rewards, t, accumulate
         self.size = process.size
 
@@ -34,38 +35,29 @@ class Transient(Routine):
         return self._run(self.process, self.rewards)
 
     def with_law(self, place: int, law: Timing[Array]) -> Array:
+        """Only the first-order term: in a signed mixture of total weight 0, the rest cancels."""
         race, own = [(r, k) for r in self.process.races for k in range(len(r.laws))][place]
         changed = race._replace(laws=(*race.laws[:own], law, *race.laws[own + 1 :]))
         return race.probability[..., None] * self._one_period_of(changed)
 
     def outside_laws(self, leaf: Array) -> Array:
-        parts = [
-            self._marked(lambda w: mark_weight(w) if w is leaf else None)
-            / mark_weight(leaf)[..., None]
-        ]
-        parts += [
-            self._one_period_of(race) for race in self.process.races if race.probability is leaf
-        ]
+        weight, races = mark_weight(leaf), self.process.races
+        parts = [self._marked(lambda w: weight if w is leaf else None) / weight[..., None]]
+        parts += [self._one_period_of(race) for race in races if race.probability is leaf]
         earned = (entry for p in self.rewards for row in (p.per_time, *p.per_end) for entry in row)
         if any(entry.amount is leaf for entry in earned):
             parts.append(self._with_amounts(lambda amount, _: np.array(float(amount is leaf))))
-        return reduce(add, parts, self._in_time() if leaf is self.t else np.zeros(1))
+        return sum(parts, self._in_time() if leaf is self.t else np.zeros(1))
 
     def by_time_scale(self) -> Array:
-        if self.process.discrete:
-            raise NoDerivative
         by_rates = self._marked(lambda rate: MARK * rate, only_rates=True) / MARK
-        # A total of time, and a completion rate, are in units of time.
-        units = self._with_amounts(
-            lambda amount, per_time: amount * (per_time + self.accumulate - 1) ** 2
-        )
-        return by_rates + units * (2 * self.accumulate - 1) - self.t[..., None] * self._in_time()
+        # A total of time grows with the unit, and a completion rate shrinks with it.
+        dimensional = self._with_amounts(lambda x, per_time: x * (per_time == self.accumulate))
+        by_unit = dimensional if self.accumulate else -dimensional
+        return by_rates + by_unit - self.t[..., None] * self._in_time()
 
-    def _run(
-        self, process: Process[Array], rewards: RewardStructures, total: bool | None = None
-    ) -> Array:
-        accumulate = self.accumulate if total is None else total
-        return stacked(transient(process, tuple(rewards), self.t, accumulate))
+    def _run(self, process: Process[Array], rewards: RewardStructures) -> Array:
+        return stacked(transient(process, tuple(rewards), self.t, self.accumulate))
 
     def _with_amounts(self, amount: Callable[[Array, bool], Array]) -> Array:
         def row(entries: NodeValues, per_time: bool = False) -> NodeValues:
@@ -81,7 +73,7 @@ class Transient(Routine):
         """The derivative in t: the reward rate of a total, or the net flux of a rate."""
         process = self.process
         if self.accumulate:
-            return self._run(process, self.rewards, False)
+            return stacked(transient(process, tuple(self.rewards), self.t, accumulate=False))
         if any(any(reward.per_end) for reward in self.rewards):
             raise NoDerivative
 
@@ -115,11 +107,11 @@ class Transient(Routine):
         )
         timed = {node for race in process.races for node in race.nodes}
         timed |= {arc.target for arc in process.keeping}  # where a clock is paused
-        idle = [a._replace(target=a.source + size) for a in taken.renewing + taken.keeping]
+        loops = [a._replace(target=a.source + size) for a in taken.renewing + taken.keeping]
         untaken = taken._replace(
             start=(),
-            renewing=tuple(arc for arc in idle if arc.source not in timed),
-            keeping=tuple(arc for arc in idle if arc.source in timed),
+            renewing=tuple(arc for arc in loops if arc.source not in timed),
+            keeping=tuple(arc for arc in loops if arc.source in timed),
             ends=((),) * len(process.ends),
         )
         return self._in_copies(taken) - self._in_copies(untaken)
@@ -130,19 +122,19 @@ class Transient(Routine):
         if process.discrete:  # a law has no density, and a period may pause outside its nodes
             raise NoDerivative
 
+        def shifted(arcs: Arcs, target: int) -> Arcs:
+            return _shifted((a for a in arcs if a.source in race.nodes), 2 * size, target)
+
         def renewals(arcs: Arcs) -> Arcs:
             into = (Arc(i, j + 2 * size, MARK * w) for i, j, w in arcs if j in race.nodes)
-            return *into, *_shifted((a for a in arcs if a.source in race.nodes), 2 * size, size)
+            return *into, *shifted(arcs, size)
 
+        start = (NodeValue(n + 2 * size, MARK * p) for n, p in process.start if n in race.nodes)
         more = process._replace(
             size=3 * size,
-            start=tuple(
-                NodeValue(n + 2 * size, MARK * p) for n, p in process.start if n in race.nodes
-            ),
+            start=tuple(start),
             renewing=renewals(process.renewing),
-            keeping=_shifted(
-                (a for a in process.keeping if a.source in race.nodes), *[2 * size] * 2
-            ),
+            keeping=shifted(process.keeping, 2 * size),
             races=(Race(tuple(n + 2 * size for n in race.nodes), np.ones(1), race.laws),),
             ends=tuple(map(renewals, process.ends)),
         )
@@ -159,9 +151,7 @@ class Transient(Routine):
 
         def copied(entries: NodeValues) -> NodeValues:
             shifts = range(size, whole.size, size)
-            return tuple(
-                NodeValue(node + shift, earned) for node, earned in entries for shift in shifts
-            )
+            return tuple(NodeValue(node + shift, x) for node, x in entries for shift in shifts)
 
         races = (r._replace(nodes=(*r.nodes, *(n + size for n in r.nodes))) for r in process.races)
         whole = process._replace(
