@@ -201,7 +201,7 @@ def builder_names(subject: Subject) -> dict[str, str]:
     return {canonical_name(name): name for name in named}
 
 
-def members(case: Case, axes: Mapping[str, Collection[float]]) -> list[dict[str, float]]:
+def builder_grid(case: Case, axes: Mapping[str, Collection[float]]) -> list[dict[str, float]]:
     """Each combination of the values of those axes that the case's function takes."""
     taken = {name: axis for name, axis in axes.items() if name in builder_names(case.subject)}
     if math.prod(map(len, taken.values())) > MOST_MODELS:

@@ -21,7 +21,7 @@ from symrel.solution import Solution
 from symrel.study.cases import Setting, cases_of, naming, settings
 from symrel.study.optimize.goal import Goal, check_goal, default_goal
 from symrel.study.optimize.grid import Line
-from symrel.study.optimize.line_search import root
+from symrel.study.optimize.line_search import neighbours, root
 from symrel.study.optimize.minimum import NEAR_ONE
 from symrel.study.optimize.objective import MOST_LISTED, Objective, Range
 from symrel.study.optimize.search import Name
@@ -126,140 +126,131 @@ def compare(
     check_goal(goal)
     over, labels = parameter_name(over, "over"), list(solutions)
     cases = cases_of(solutions, name, None, "", [over])
-    rivals = []
+    alternatives = []
     for case, setting in zip(cases, settings(cases, [over]), strict=True):
         with naming(case.label):
-            rivals.append(_Rival(setting, name, within))
-    goals = {goal or default_goal(rival.objective.solution, name) for rival in rivals}
+            alternatives.append(_Alternative(setting, name, within))
+    goals = {goal or default_goal(model.objective.solution, name) for model in alternatives}
     if len(goals) > 1:
         raise Error(
             f"The models disagree on whether more {name} is better. Give goal='min' or 'max'."
         )
-    contest = _Contest(rivals, goal := goals.pop())
-    leads, cut_offs = contest.decided()
-    best = [[labels[i] for i in lead.models] for lead in leads]
+    envelope = _LowerEnvelope(alternatives, goal := goals.pop())
+    pieces, cut_offs = envelope.resolve()
+    best = [[labels[i] for i in piece.models] for piece in pieces]
     tied = [others for _, *others in best]
-    return Comparison(cut_offs, [x[0] for x in best], tied, name, over, goal, contest.extent())
+    return Comparison(cut_offs, [x[0] for x in best], tied, name, over, goal, envelope.extent())
 
 
-class _Rival:
+class _Alternative:
     """One model's measure along the parameter, on a scale that keeps its order and its digits."""
 
     def __init__(self, setting: Setting, name: str, within: Range | None) -> None:
-        self.objective = objective = Objective(setting.subject, name, setting.varying)
-        self.complement = None
-        if name in COMPLEMENTS:
-            self.complement = Objective(setting.subject, COMPLEMENTS[name], setting.varying)
-        self.line = None
-        if setting.varying:
-            self.line = line = Line(objective, objective.axis(setting.varying[0], within), {})
+        ranges = dict.fromkeys(setting.varying, within)
+        self.objective = Objective(setting.subject, name, ranges)
+        complement = COMPLEMENTS.get(name)
+        self.complement = Objective(setting.subject, complement, ranges) if complement else None
+        self.line = Line(self.objective, {}) if ranges else None
+        if line := self.line:
             line.scan()
             while line.points[-1] < MOST_LISTED and not line.has_converged() and line.extend():
                 pass  # on to larger counts of a policy
         else:
-            self.constant = self._scaled(objective.measure({}).ravel(), np.zeros(1))
+            self.constant = self._scaled(self.objective.measure({}).ravel(), np.zeros(1))
 
     def __call__(self, points: Floats) -> Floats:
-        if (line := self.line) is None:
+        if self.line is None:
             return np.repeat(self.constant, len(points))
-        line.add(points)
-        places = np.searchsorted(line.points, points).clip(max=len(line.points) - 1)
-        return self._scaled(
-            np.where(line.points[places] == points, line.values[places], np.nan), points
-        )
+        return self._scaled(self.line.at(points), points)
 
     def _scaled(self, values: Floats, points: Floats) -> Floats:
         """A probability is compared by its odds, since near 1 only its complement has digits."""
         if self.complement:
             rest, near = 1 - values, values > NEAR_ONE
             if near.any():
-                rest[near] = self.complement(dict.fromkeys(self.complement.over, points[near]))
+                rest[near] = self.complement(dict.fromkeys(self.complement.symbols, points[near]))
             values = values / rest.clip(min=1 / _HUGE)
         return values.clip(-_HUGE, _HUGE)
 
 
-class _Lead(NamedTuple):
+class _Piece(NamedTuple):
     start: int  # the index of its first point
     models: NDArray[np.intp]  # those that are best at all of its points
 
 
-class _Contest:
+class _LowerEnvelope:
     """The `losses` of each model at the `points` where all are valid. The least loss is best."""
 
-    def __init__(self, rivals: list[_Rival], goal: Goal) -> None:
-        self.rivals, self.sign = rivals, 1 if goal == "min" else -1
-        self.lines = [rival.line for rival in rivals if rival.line]
+    def __init__(self, alternatives: list[_Alternative], goal: Goal) -> None:
+        self.alternatives, self.sign = alternatives, 1 if goal == "min" else -1
+        self.lines = [model.line for model in alternatives if model.line]
         self.line = max(self.lines, key=lambda line: (line.axis.whole, -line.budget.zoom))
-        self.rtol = max(rival.objective.rtol for rival in rivals)
-        self.points, self.losses = np.empty(0), np.empty((len(rivals), 0))
+        self.rtol = max(model.objective.rtol for model in alternatives)
+        self.points, self.losses = np.empty(0), np.empty((len(alternatives), 0))
         self.add(np.concatenate([line.points for line in self.lines]))
         if not len(self.points):
             raise Error(f"The models are not all valid at any one value of {self.line.axis.name}.")
 
     def add(self, points: Floats) -> None:
         new = np.setdiff1d(np.round(points) if self.line.axis.whole else points, self.points)
-        losses = self.sign * np.array([rival(new) for rival in self.rivals])
+        losses = self.sign * np.array([model(new) for model in self.alternatives])
         valid = ~np.isnan(losses).any(0)
         self.points, order = np.unique(np.r_[self.points, new[valid]], return_index=True)
         self.losses = np.c_[self.losses, losses[:, valid]][:, order]
 
-    def decided(self) -> tuple[list[_Lead], list[float]]:
-        """The leads in order, and the cut-off points between them."""
+    def resolve(self) -> tuple[list[_Piece], list[float]]:
+        """The pieces in order, and the cut-off points between them."""
         for _ in range(_MOST_ROUNDS):
             if not (points := self._near_misses()):
                 break
             self.add(np.concatenate(points))
-        leads, cut_offs = self._leads(), list[float]()
-        while len(cut_offs) < len(leads) - 1:  # a third model may be best where two cross
-            cut_offs = [self._cut_off(old, new) for old, new in pairwise(leads)]
+        pieces, cut_offs = self._pieces(), list[float]()
+        while len(cut_offs) < len(pieces) - 1:  # a third model may be best where two cross
+            cut_offs = [self._cut_off(old, new) for old, new in pairwise(pieces)]
             self.add(np.array(cut_offs, float))
-            leads = self._leads()
-        return leads, cut_offs
+            pieces = self._pieces()
+        return pieces, cut_offs
 
     def extent(self) -> tuple[float, float]:
         low, high = self.points[[0, -1]]
         low = self.line.axis.low if low < self.line.axis.high and self.line.is_extreme(low) else low
-        endless = (
-            x.is_open() and (x.has_converged() or not x.axis.counts_stages) for x in self.lines
-        )
-        return float(low), np.inf if all(endless) else float(high)
+        unbounded = all(line.is_open() for line in self.lines)
+        complete = all(line.has_converged() or not line.axis.counts_stages for line in self.lines)
+        return float(low), np.inf if unbounded and complete else float(high)
 
     def _margins(self) -> Floats:
         """How far each model is behind the best: 0 if that is within the error of the measure."""
         least = self.losses.min(0)
-        before, after = np.r_[least[0], least[:-1]], np.r_[least[1:], least[-1]]
+        before, after = neighbours(least)[:2]
         # A profit that passes through zero has the rounding error of the values around it.
         around = np.minimum(abs(before), abs(after)) * (np.sign(before) != np.sign(after))
-        margins = self.losses - least
-        return np.where(
-            margins > self.rtol * np.maximum(abs(least), around) + 1 / _HUGE, margins, 0
-        )
+        margins, error = self.losses - least, self.rtol * np.maximum(abs(least), around)
+        return np.where(margins > error + 1 / _HUGE, margins, 0)
 
     def _near_misses(self) -> list[Floats]:
         """New points beside each local minimum of a margin that might hide a lead."""
         margins, points, line = self._margins(), self.points, self.line
-        padded = np.pad(margins, [(0, 0), (2, 2)], "edge")
-        around = np.array([padded[:, shift : shift + len(points)] for shift in (1, 3, 0, 4)])
+        around = neighbours(margins)
         close = (margins > 0) & (margins < around[:2].min(0)) & (1.5 * margins < around.max(0))
         starts = {i + side for i in np.nonzero(close.any(0))[0] for side in (-1, 0)}
         gaps = (points[i : i + 2] for i in starts)
         return [line.between(a, b, line.budget.zoom) for a, b in gaps if not line.adjacent(a, b)]
 
-    def _leads(self) -> list[_Lead]:
+    def _pieces(self) -> list[_Piece]:
         """The fewest runs of points in each of which some model is best throughout."""
-        best, leads, start = self._margins() == 0, [], 0
+        best, pieces, start = self._margins() == 0, [], 0
         while start < len(self.points):
             unbeaten = np.logical_and.accumulate(best[:, start:], 1).sum(1)
-            leads.append(_Lead(start, np.flatnonzero(unbeaten == unbeaten.max())))
+            pieces.append(_Piece(start, np.flatnonzero(unbeaten == unbeaten.max())))
             start += unbeaten.max()
-        return leads
+        return pieces
 
-    def _cut_off(self, old: _Lead, new: _Lead) -> float:
+    def _cut_off(self, old: _Piece, new: _Piece) -> float:
         pair = [old.models[0], new.models[0]]
         ends = [np.flatnonzero(self._margins()[pair[1], : new.start])[-1], new.start]
 
         def gap(point: float) -> float:
-            first, second = (self.rivals[i](np.array([point]))[0] for i in pair)
+            first, second = (self.alternatives[i](np.array([point]))[0] for i in pair)
             return float(first - second)
 
         low, high = self.points[ends]

@@ -17,7 +17,7 @@ from symrel.display import Displayed
 from symrel.errors import Error
 from symrel.model.builder import Model
 from symrel.solution import Solution
-from symrel.study.cases import Case, Subject, members, naming, one_or_more, settings
+from symrel.study.cases import Case, Subject, builder_grid, naming, one_or_more, settings
 from symrel.study.compiled import Evaluator, Measures
 from symrel.text.arguments import check_executor, check_measure_name, wrong_kind
 from symrel.text.names import canonical_name
@@ -165,7 +165,7 @@ def evaluate_cases(
     executor: Executor | None = None,
 ) -> list[dict[str, Floats]]:
     """For each case its own measure, or else `names`, or else those that all its models have."""
-    parts = [(i, numbers) for i, case in enumerate(cases) for numbers in members(case, axes)]
+    parts = [(i, numbers) for i, case in enumerate(cases) for numbers in builder_grid(case, axes)]
     built = [cases[i].built(numbers) for i, numbers in parts]
     results, lacking = [dict[str, Floats]() for _ in cases], set[str]()
     for (i, numbers), case, setting in zip(parts, built, settings(built, axes), strict=True):

@@ -15,7 +15,7 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy import Expr, S
 
-from symrel.algebra.canonical import operands
+from symrel.algebra.breakpoints import switching_functions
 from symrel.algebra.floats import Floats, evalf_fast
 from symrel.errors import ModelError, NumericalError, TooLarge
 from symrel.laws.law import Law
@@ -24,7 +24,6 @@ from symrel.model.system import System
 
 Known = Mapping[Expr, ArrayLike]
 Function = Callable[[Known], Floats]
-Roots = Callable[..., list[float]]
 
 _STAGES = 24  # values of a counter at which the laws that depend on it are examined
 _MOST_PAIRS = 60  # of each kind that only gives a scale; a large model repeats itself
@@ -63,6 +62,38 @@ class Moments(NamedTuple):
         return np.sqrt(np.log(np.fmax(np.fmin(ratio, math.e), 1)))
 
 
+class _RootFinder:
+    """The roots in `x` of functions of the parameters, by a wide scan and multisection."""
+
+    def __init__(
+        self, x: Expr, known: Known, counters: Mapping[Expr, int], low: float, high: float
+    ) -> None:
+        even = np.linspace(low, high, 65) if high < math.inf else []
+        self.grid = np.unique(np.r_[0, _POSITIVE, -_POSITIVE if low < 0 else [], even])
+        self.x, self.known, self.counters = x, known, counters
+
+    def __call__(self, function: Function, levels: Iterable[ArrayLike], *of: Expr) -> list[float]:
+        """Where a function crosses each level, in each early stage if it depends on a counter."""
+        stages = _STAGES if any(expr.has(*self.counters) for expr in of) else 1
+        level, stage = (a.ravel()[:, None] for a in np.meshgrid(list(levels), range(stages)))
+
+        def sides(points: Floats, rows: NDArray[np.intp]) -> Floats:
+            counters = {symbol: start + stage[rows] for symbol, start in self.counters.items()}
+            gap = function({**self.known, **counters, self.x: points}) - level[rows]
+            return np.broadcast_to(np.sign(gap), (len(rows), points.shape[-1]))
+
+        signs = sides(self.grid, np.arange(len(level)))
+        rows, left = np.nonzero(abs(np.diff(signs)) > 0)
+        if len(rows) > 8 * len(level):  # rounding noise about a level that is attained everywhere
+            return []
+        low, high, first = self.grid[left], self.grid[left + 1], signs[rows, left, None]
+        for _ in range(11 if len(rows) else 0):  # 32**11 parts exhaust the digits of a float
+            points, each = np.linspace(low, high, 33, axis=1), np.arange(len(rows))
+            step = np.argmax(sides(points, rows)[:, 1:] != first, 1)
+            low, high = points[each, step], points[each, step + 1]
+        return [float(f"{root:.15g}") for root in high if abs(root) > _POSITIVE[0]]
+
+
 class ScaleAnalysis:
     """The durations, constraints and subexpressions of a system and of one measure."""
 
@@ -75,15 +106,15 @@ class ScaleAnalysis:
         self.ends = [end for end in dict.fromkeys(ends) if end not in (0, S.Infinity)]
         self.atoms = [(unit, at) for unit, at in (law.atoms() for law in laws) if len(at)]
         durations = [*(Moments(t, t**2) for t in times), *map(_moments, laws)]
-        durations += [
-            Moments(1 / rate, S.Infinity)
-            for rate in dict.fromkeys(system.rates.values())
-            if rate != 0
-        ]
+        rates = (rate for rate in dict.fromkeys(system.rates.values()) if rate != 0)
+        durations += [Moments(1 / rate, S.Infinity) for rate in rates]
         self.durations = list(dict.fromkeys(durations))
         conditions = dict.fromkeys((c.value, c.strict) for c in checks.conditions(system))
         self.conditions = [(value, strict) for value, strict in conditions if value.free_symbols]
-        self.parts = _subexpressions([formula, *system.expressions()])
+        expressions = sympy.Tuple(*dict.fromkeys([formula, *system.expressions()]))
+        parts = dict.fromkeys(sympy.preorder_traversal(expressions))
+        self.parts = [part for part in parts if isinstance(part, Expr)]
+        self.switches = switching_functions(expressions)
 
     def allows(self, known: Known) -> NDArray[np.bool_]:
         """False where a rate, a probability or a law's parameter is certainly invalid."""
@@ -99,38 +130,33 @@ class ScaleAnalysis:
 
     def along(self, x: Expr, known: Known, low: float, high: float) -> Knots:
         """The knots of `x` from low to high, given the `known` values of other parameters."""
-        grid = np.r_[0, _POSITIVE, -_POSITIVE if low < 0 else []]
-        if high < math.inf:
-            grid = np.r_[grid, np.linspace(low, high, 65)]
-        roots = partial(self._roots, x, known, np.unique(grid))
+        roots = _RootFinder(x, known, self.counters, low, high)
         quantiles, scales = [], []
         with np.errstate(all="ignore"):
             atoms = sorted(atom for atom in self._atoms(x, known, roots) if low <= atom <= high)
-            breakpoints = [
-                *self._breakpoints(x, known, roots),
-                *thinned(np.array(atoms), _MOST_ATOMS),
-            ]
-            for one, other in itertools.islice(self._duration_pairs(x), _MOST_PAIRS):
-                function = partial(_z_score, one, other)
-                scales += (met := roots(function, [0], *one, *other))
+            breakpoints = list(self._breakpoints(x, known, roots))
+            breakpoints += list(thinned(np.array(atoms), _MOST_ATOMS))
+            for first, second in itertools.islice(self._duration_pairs(x), _MOST_PAIRS):
+                function = partial(_z_score, first, second)
+                scales += (met := roots(function, [0], *first, *second))
                 there: Known = {**known, **self.counters, x: np.array(met)}
-                spread = np.hypot(one.spread(there), other.spread(there))
+                spread = np.hypot(first.spread(there), second.spread(there))
                 if np.any((spread > _FIXED) & (spread < _NARROW)):
-                    quantiles += roots(function, _SCORES, *one, *other)
+                    quantiles += roots(function, _SCORES, *first, *second)
             for pair in itertools.islice(self._term_pairs(x), _MOST_PAIRS):
                 scales += roots(partial(_excess, *pair), [0], *pair)
         sizes = [abs(size) for size in (*scales, *breakpoints) if size] or self._constants()
         knots = breakpoints, quantiles, sizes, atoms
         return Knots(*(np.unique(np.array(found, float)) for found in knots))
 
-    def _breakpoints(self, x: Expr, known: Known, roots: Roots) -> Iterator[float]:
+    def _breakpoints(self, x: Expr, known: Known, roots: _RootFinder) -> Iterator[float]:
         for corner in self._corners(x):
             yield from roots(partial(evalf_fast, corner), [0], corner)
         fixed = [evalf_fast(end, known) for end in self.ends if not end.has(x, *self.counters)]
         for end in (end for end in self.ends if end.has(x)):
             yield from roots(partial(evalf_fast, end), fixed, end)
 
-    def _atoms(self, x: Expr, known: Known, roots: Roots) -> Iterator[float]:
+    def _atoms(self, x: Expr, known: Known, roots: _RootFinder) -> Iterator[float]:
         for end, (unit, times) in itertools.product(self.ends, self.atoms):
             if not ((ratio := end / unit) / x).has(x, *self.counters):
                 yield from times / evalf_fast(ratio / x, known)
@@ -140,20 +166,14 @@ class ScaleAnalysis:
     def _corners(self, x: Expr) -> list[Expr]:
         """Expressions whose roots are breakpoints, except where an end meets a fixed end."""
         moving = [end for end in self.ends if end.has(x, *self.counters)]
-        pairs = list(itertools.combinations(moving, 2))
-        corners = [value for value, _ in self.conditions]
-        for part in self.parts:
-            if isinstance(part, sympy.Min | sympy.Max):
-                pairs += itertools.combinations(operands(part), 2)
-            elif isinstance(part, sympy.Abs):
-                corners += part.args
-        corners += [one - other for one, other in pairs if one.has(x) or other.has(x)]
+        corners = [*(value for value, _ in self.conditions), *self.switches]
+        corners += [a - b for a, b in itertools.combinations(moving, 2) if a.has(x) or b.has(x)]
         return [corner for corner in dict.fromkeys(corners) if corner.has(x) and corner != x]
 
     def _duration_pairs(self, x: Expr) -> Iterator[tuple[Moments, Moments]]:
         """Each duration that depends on x, paired with each other one."""
-        moving = [one for one in self.durations if one.mean.has(x) or one.square.has(x)]
-        return ((one, other) for other in self.durations for one in moving if one != other)
+        moving = [d for d in self.durations if d.mean.has(x) or d.square.has(x)]
+        return ((first, second) for second in self.durations for first in moving if first != second)
 
     def _term_pairs(self, x: Expr) -> Iterator[tuple[Expr, Expr]]:
         """Pairs whose ratio sets a scale: two terms of a sum, or an argument and 1."""
@@ -169,43 +189,9 @@ class ScaleAnalysis:
         sizes = (abs(float(evalf_fast(part, {}))) for part in self.parts if part.is_number)
         return [1, *(size**power for size in sizes if 1e-99 < size < 1e99 for power in (1, -1))]
 
-    def _roots(
-        self,
-        x: Expr,
-        known: Known,
-        grid: Floats,
-        function: Function,
-        levels: Iterable[ArrayLike],
-        *of: Expr,
-    ) -> list[float]:
-        """Where a function crosses each level, in each early stage if it depends on a counter."""
-        stages = _STAGES if any(expr.has(*self.counters) for expr in of) else 1
-        level, stage = (a.ravel()[:, None] for a in np.meshgrid(list(levels), range(stages)))
-
-        def sides(points: Floats, rows: NDArray[np.intp]) -> Floats:
-            counters = {symbol: start + stage[rows] for symbol, start in self.counters.items()}
-            gap = function({**known, **counters, x: points}) - level[rows]
-            return np.broadcast_to(np.sign(gap), (len(rows), points.shape[-1]))
-
-        signs = sides(grid, np.arange(len(level)))
-        rows, left = np.nonzero(abs(np.diff(signs)) > 0)
-        if len(rows) > 8 * len(level):  # rounding noise about a level that is attained everywhere
-            return []
-        low, high, first = grid[left], grid[left + 1], signs[rows, left, None]
-        for _ in range(11 if len(rows) else 0):
-            points, each = np.linspace(low, high, 33, axis=1), np.arange(len(rows))
-            step = np.argmax(sides(points, rows)[:, 1:] != first, 1)
-            low, high = points[each, step], points[each, step + 1]
-        return [float(f"{root:.15g}") for root in high if abs(root) > _POSITIVE[0]]
-
 
 def thinned(points: Floats, most: int) -> Floats:
     return points[np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int)]
-
-
-def _subexpressions(expressions: Iterable[Expr]) -> list[Expr]:
-    parts = (part for expr in dict.fromkeys(expressions) for part in sympy.preorder_traversal(expr))
-    return [part for part in dict.fromkeys(parts) if isinstance(part, Expr)]
 
 
 def _moments(law: Law) -> Moments:
@@ -224,11 +210,11 @@ def _moments(law: Law) -> Moments:
     return Moments(mean, S.Infinity if square is None else square)
 
 
-def _z_score(one: Moments, other: Moments, known: Known) -> Floats:
+def _z_score(first: Moments, second: Moments, known: Known) -> Floats:
     """The difference of two log durations, in standard deviations."""
-    spread = np.hypot(one.spread(known), other.spread(known))
-    return (one.centre(known) - other.centre(known)) / np.maximum(spread, _FIXED)
+    spread = np.hypot(first.spread(known), second.spread(known))
+    return (first.centre(known) - second.centre(known)) / np.maximum(spread, _FIXED)
 
 
-def _excess(one: Expr, other: Expr, known: Known) -> Floats:
-    return abs(evalf_fast(one, known)) - abs(evalf_fast(other, known))
+def _excess(first: Expr, second: Expr, known: Known) -> Floats:
+    return abs(evalf_fast(first, known)) - abs(evalf_fast(second, known))

@@ -30,7 +30,7 @@ class Budget(NamedTuple):
     stages: tuple[int, int]  # the counts of a policy that are tried at first, and at most
 
 
-# By the cost class of one evaluation: see `Measure.effort`.
+# By the cost class of one evaluation: arithmetic, quadrature, small matrices, and the rest.
 BUDGETS = [
     Budget(20, 1500, 4, (*np.arange(0.25, 12, 0.25), *range(12, 61, 2)), 15, 50, (2**17, 2**22)),
     Budget(8, 200, 2, (0.3, 0.6, 1, 1.5, 2, 3, 4, 6, 8, 11, 15, 20, 26, 33), 7, 40, (256, 2**14)),
@@ -40,12 +40,16 @@ BUDGETS = [
 
 
 class Line:
-    """The evaluated `points` in order, and their `values`: NaN outside the model's domain."""
+    """An objective along the one axis that is not among the `others`.
 
-    def __init__(self, objective: Objective, axis: Axis, others: Point) -> None:
-        self.objective, self.axis, self.others = objective, axis, others
+    It keeps the evaluated `points` in order, and their `values`: NaN outside the model's domain.
+    """
+
+    def __init__(self, objective: Objective, others: Point) -> None:
+        self.objective, self.others = objective, others
+        (self.axis,) = (axis for axis in objective.axes if axis.name not in others)
         self.budget = BUDGETS[objective.effort(others)]
-        self.knots = objective.knots(axis, others)
+        self.knots = objective.knots(self.axis, others)
         self.points: Floats = np.empty(0)
         self.values: Floats = np.empty(0)
 
@@ -62,12 +66,18 @@ class Line:
         self.points, order = np.unique(np.r_[self.points, new], return_index=True)
         self.values = values[order]
 
+    def at(self, points: Floats) -> Floats:
+        """The values at some points, which are added if they are new."""
+        self.add(points)
+        places = np.searchsorted(self.points, points).clip(max=len(self.points) - 1)
+        return np.where(self.points[places] == points, self.values[places], np.nan)
+
     def scan(self, stages: int = MOST_LISTED) -> None:
         """Evaluate the grid over the whole range, or a policy's counts up to `stages`."""
         axis, budget = self.axis, self.budget
         if axis.listed or axis.counts_stages:
             more = min(stages, budget.stages[0]) if axis.high == math.inf else MOST_LISTED
-            self.add(axis.listed or np.arange(axis.low, min(axis.low + more, axis.high + 1)))
+            self.add(axis.integers(more))
             while axis.high < math.inf and self.extend():
                 pass
         else:
@@ -95,7 +105,7 @@ class Line:
         valid, far = ~np.isnan(self.values), self.knots.scales[[0, -1]] * [1e-6, 1e6]
         far = np.array([0, math.inf]) if self.axis.counts_stages else far
         if not valid.any():
-            raise Error(self.objective.fault or "The model is invalid throughout the range.")
+            raise Error(self.objective.reason or "The model is invalid throughout the range.")
         brackets = [
             self.points[[i, i + 1] if valid[i] else [i + 1, i]]
             for i in np.nonzero(valid[:-1] != valid[1:])[0]
@@ -106,8 +116,8 @@ class Line:
             for _ in range(self.budget.halvings if far[0] < abs(inside) < far[1] else 0):
                 if self.adjacent(inside, outside):
                     break
-                self.add(middle := self.between(inside, outside, 1))
-                fails = np.isnan(self.values[np.searchsorted(self.points, middle[0])])
+                middle = self.between(inside, outside, 1)
+                fails = np.isnan(self.at(middle)[0])
                 inside, outside = (inside, middle[0]) if fails else (middle[0], outside)
 
     def add_atoms(self, around: NDArray[np.intp]) -> bool:
@@ -119,17 +129,14 @@ class Line:
         self.add(np.outer(near, [1 - BESIDE, 1 + BESIDE]).ravel())
         return len(self.points) > count
 
-    def adjacent(self, one: float, other: float) -> bool:
+    def adjacent(self, x: float, y: float) -> bool:
         """Whether two points are too close for another to lie between them."""
-        near = abs(one - other) <= max(4 * BESIDE * abs(one), self.axis.whole)
-        return bool(near or self.axis.listed)
+        return bool(self.axis.listed or abs(x - y) <= max(4 * BESIDE * abs(x), self.axis.whole))
 
-    def between(self, one: float, other: float, count: int) -> Floats:
-        spaced = np.geomspace if one * other > 0 else np.linspace
-        points = spaced(one, other, count + 2)[1:-1]
-        if self.axis.whole:
-            return np.clip(np.round(points), min(one, other) + 1, max(one, other) - 1)
-        return points
+    def between(self, x: float, y: float, count: int) -> Floats:
+        spaced = np.geomspace if x * y > 0 else np.linspace
+        points = spaced(x, y, count + 2)[1:-1]
+        return points.round().clip(min(x, y) + 1, max(x, y) - 1) if self.axis.whole else points
 
     def breakpoint_at(self, point: float) -> float | None:
         breakpoints = np.r_[self.knots.breakpoints, self.knots.atoms]
@@ -182,9 +189,7 @@ def with_knots(points: Floats, axis: Axis, knots: Knots, budget: Budget) -> Floa
     breakpoints = knots.breakpoints
     points = np.r_[points, thinned(inside(knots.quantiles), budget.most)]
     if axis.whole:
-        return inside(
-            np.concatenate([points, breakpoints - 1, breakpoints, breakpoints + 1]).round()
-        )
+        return inside(np.r_[points, breakpoints - 1, breakpoints, breakpoints + 1].round())
     # A tie of two fixed times may be undefined, so a breakpoint itself is evaluated only on demand.
     on_breakpoint = np.isclose(points[:, None], breakpoints, rtol=2 * BESIDE, atol=0).any(1)
     points = points[~on_breakpoint | np.isin(points, [axis.low, axis.high])]

@@ -16,9 +16,10 @@ from symrel.study.optimize.grid import ROUNDING, Line
 
 Place = Literal["inside", "below", "above", "lower", "upper", "infinite", "anywhere"]
 _MOST_MINIMA = 8
+_MOST_REFINEMENTS = 60
 
 
-class Best(NamedTuple):
+class Minimum(NamedTuple):
     """A minimum. `at` was evaluated, even where the place is "infinite" or "anywhere"."""
 
     at: float
@@ -27,7 +28,7 @@ class Best(NamedTuple):
     converged: bool = True  # at infinity: whether the loss is the limit
 
 
-def least(line: Line, sign: int) -> Best:
+def global_minimum(line: Line, sign: int) -> Minimum:
     """The point of a scanned line at which `sign` times the value is least."""
     while _may_improve(line, sign) and line.extend():
         pass
@@ -39,10 +40,10 @@ def least(line: Line, sign: int) -> Best:
     loss = float(losses[best])
     at_first, at_last = (math.isclose(losses[end], loss, rel_tol=rtol) for end in (first, last))
     if at_first and at_last and first < last:
-        return Best(points[best], loss, "anywhere")
+        return Minimum(points[best], loss, "anywhere")
     if at_last and line.is_open():
         reached = np.isclose(losses, losses[last], rtol=rtol / 100, atol=0).argmax()
-        return Best(points[reached], float(losses[last]), "infinite", line.has_converged())
+        return Minimum(points[reached], float(losses[last]), "infinite", line.has_converged())
     if at_first or at_last:
         best = last if at_last else first
     return _polished(line, sign, best)
@@ -53,14 +54,19 @@ def refine_minima(line: Line, sign: int) -> None:
     while line.add_atoms(np.argsort(_losses(line, sign))[: 3 * _MOST_MINIMA]):
         pass
     losses = _losses(line, sign)
-    padded = np.pad(losses, 2, "edge")
-    around = np.array([padded[shift : shift + len(losses)] for shift in (1, 3, 0, 4)])
+    around = neighbours(losses)
     with np.errstate(all="ignore"):
         rise = np.where(around < math.inf, around - losses, 0).max(0)
         promising = (losses - 2 * rise <= losses.min()) & (rise > line.objective.rtol * abs(losses))
     minima = np.nonzero(promising & (losses <= around[:2].min(0)))[0]
     for point in line.points[minima[np.argsort(losses[minima])][:_MOST_MINIMA]]:
         _refine(line, sign, point)
+
+
+def neighbours(values: Floats) -> Floats:
+    """Along the last axis: the value before and after each, and then those two places away."""
+    places = np.arange(values.shape[-1])
+    return np.array([values.take(places + shift, -1, mode="clip") for shift in (-1, 1, -2, 2)])
 
 
 def root(
@@ -99,7 +105,7 @@ def _may_improve(line: Line, sign: int) -> bool:
     return bool(losses[-1] < losses[-2:][0] or 2 * line.points[losses.argmin()] > line.points[-1])
 
 
-def _unbounded(line: Line, sign: int) -> Best | None:
+def _unbounded(line: Line, sign: int) -> Minimum | None:
     """An infinite value is optimal only at an end of the range that the others tend to."""
     valid = ~np.isnan(line.values)
     points, losses, name = line.points[valid], sign * line.values[valid], line.objective.name
@@ -107,14 +113,14 @@ def _unbounded(line: Line, sign: int) -> Best | None:
     if not finite.any():
         if len(set(losses)) > 1:
             raise Error(f"{name} has no finite value within the range.")
-        return Best(points[0], losses[0], "anywhere")
+        return Minimum(points[0], losses[0], "anywhere")
     best = int(np.argmin(np.where(finite, losses, math.inf)))
     before, after = losses[:best], losses[best + 1 :]
     if len(after) and np.all(after == -math.inf) and line.is_open():
-        return Best(points[best], -math.inf, "infinite")
+        return Minimum(points[best], -math.inf, "infinite")
     if before.tolist() == [-math.inf] or after.tolist() == [-math.inf]:
         end = 0 if before.tolist() == [-math.inf] else -1
-        return Best(points[end], -math.inf, "upper" if end else "lower")
+        return Minimum(points[end], -math.inf, "upper" if end else "lower")
     if -math.inf in (*before[-1:], *after[:1]):
         raise Error(
             f"{name} is infinite, or too large for a float, next to {line.axis.name} = "
@@ -124,7 +130,7 @@ def _unbounded(line: Line, sign: int) -> Best | None:
 
 
 def _refine(line: Line, sign: int, point: float) -> None:
-    for rounds in range(60):
+    for rounds in range(_MOST_REFINEMENTS):
         points, losses = line.points, _losses(line, sign)
         i = int(np.searchsorted(points, point))
         low, high = max(i - 1, 0), min(i + 1, len(points) - 1)
@@ -136,23 +142,18 @@ def _refine(line: Line, sign: int, point: float) -> None:
         if losses[best] < losses[i] - ROUNDING * abs(losses[i]):
             point = points[best]
             continue
-        gaps = [
-            j
-            for j in range(low, high)
-            if max(losses[j : j + 2]) < math.inf and not line.adjacent(*points[j : j + 2])
-        ]
+        finite = (j for j in range(low, high) if max(losses[j : j + 2]) < math.inf)
+        gaps = [j for j in finite if not line.adjacent(*points[j : j + 2])]
         rise = max((max(losses[j : j + 2]) - losses[i] for j in gaps), default=0)
-        is_end = i in (low, high) or (
-            len(line.knots.atoms) and line.breakpoint_at(point) is not None
-        )
+        on_atom = len(line.knots.atoms) and line.breakpoint_at(point) is not None
+        is_end = on_atom or i in (low, high)
         if rise <= line.objective.rtol * abs(losses[i]) or (rounds > 1 and is_end):
             break
-        line.add(
-            np.concatenate([line.between(points[j], points[j + 1], line.budget.zoom) for j in gaps])
-        )
+        inserted = [line.between(points[j], points[j + 1], line.budget.zoom) for j in gaps]
+        line.add(np.concatenate(inserted))
 
 
-def _polished(line: Line, sign: int, best: int) -> Best:
+def _polished(line: Line, sign: int, best: int) -> Minimum:
     """A finite minimum: exactly on a breakpoint, beside a jump, or at the vertex of a parabola."""
     axis, points, losses = line.axis, line.points, _losses(line, sign)
     at, loss, rtol = float(points[best]), float(losses[best]), line.objective.rtol
@@ -162,9 +163,9 @@ def _polished(line: Line, sign: int, best: int) -> Best:
             continue
         there = sign * float(line(knot)[0])
         if math.isfinite(there) and there <= loss + rtol * abs(loss):
-            return Best(knot, there, place)
+            return Minimum(knot, there, place)
         if place == "inside" and line.adjacent(knot, at):
-            return Best(at, loss, "below" if at < knot else "above")
+            return Minimum(at, loss, "below" if at < knot else "above")
     before, after = np.r_[math.inf, losses, math.inf][[best, best + 2]]
     if place == "inside" and not axis.whole and math.inf > before + after > 2 * loss:
         # Comparing values finds a smooth minimum to half the digits; interpolation does better.
@@ -173,8 +174,8 @@ def _polished(line: Line, sign: int, best: int) -> Best:
         vertex = at + (left - rises[0] * (right - left) / (rises[1] - rises[0])) / 2
         there = sign * float(line(vertex)[0])
         if there <= loss + rtol / 1000 * abs(loss):
-            return Best(float(vertex), there, place)
-    return Best(at, loss, place)
+            return Minimum(float(vertex), there, place)
+    return Minimum(at, loss, place)
 
 
 def _place(line: Line, losses: Floats, best: int) -> Place:
@@ -186,7 +187,7 @@ def _place(line: Line, losses: Floats, best: int) -> Place:
     if failed and not line.is_extreme(at):
         raise Error(
             f"{line.objective.name} still improves at {line.axis.name} = {at:.6g}, but cannot be "
-            f"computed at {failed[0]:.6g}. Narrow the range. {line.objective.fault}".strip()
+            f"computed at {failed[0]:.6g}. Narrow the range. {line.objective.reason}".strip()
         )
     before, after = np.r_[math.inf, losses, math.inf][[best, best + 2]]
     return "upper" if after == math.inf else "lower" if before == math.inf else "inside"

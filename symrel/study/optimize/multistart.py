@@ -5,7 +5,7 @@ J. A. Nelder and R. Mead (1965), A simplex method for function minimization, The
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from symrel.algebra.floats import Floats
 from symrel.errors import Error
 from symrel.study.optimize.characteristic_scales import thinned
 from symrel.study.optimize.grid import BUDGETS, Line, grid
-from symrel.study.optimize.line_search import Best, least
+from symrel.study.optimize.line_search import Minimum, global_minimum
 from symrel.study.optimize.objective import Axis, Objective, Point
 
 _POINTS = (10_000, 1_200, 150, 60)  # of the coarse scan, by the cost class of one evaluation
@@ -27,13 +27,13 @@ _FAR = 1e8  # at this factor beyond all of the model's scales, a parameter has d
 class Multistart:
     """Alternates a global search along each parameter with a local search in all of them."""
 
-    def __init__(self, objective: Objective, axes: Sequence[Axis], sign: int) -> None:
+    def __init__(self, objective: Objective, sign: int) -> None:
         self.objective, self.sign, self.effort = objective, sign, objective.measure.effort
-        self.axes = sorted(axes, key=lambda axis: axis.counts_stages)
-        self.knots = {axis.name: objective.knots(axis, {}) for axis in axes}
-        self._lines: dict[tuple[object, ...], Best] = {}
+        self.axes = sorted(objective.axes, key=lambda axis: axis.counts_stages)
+        self.knots = {axis.name: objective.knots(axis, {}) for axis in self.axes}
+        self._lines: dict[tuple[object, ...], Minimum] = {}
 
-    def least(self) -> dict[str, Best]:
+    def minimum(self) -> dict[str, Minimum]:
         """Where each parameter is best, given the others. The last one has the final loss."""
         point = min(map(self._descend, self._starts()), key=self._loss)
         found = {}
@@ -51,10 +51,8 @@ class Multistart:
 
         *outer, last = self.axes
         size = _POINTS[self.effort]
-        per_axis = (
-            (size / 30) ** (1 / len(outer)) if last.counts_stages else size ** (1 / len(self.axes))
-        )
-        grids = [self._grid(axis, max(round(per_axis), 3)) for axis in self.axes]
+        total, rank = (size / 30, len(outer)) if last.counts_stages else (size, len(self.axes))
+        grids = [self._grid(axis, max(round(total ** (1 / rank)), 3)) for axis in self.axes]
         names = [axis.name for axis in self.axes]
         if last.counts_stages:
             rows = (dict(zip(names, row, strict=False)) for row in itertools.product(*grids[:-1]))
@@ -65,13 +63,12 @@ class Multistart:
         losses = self.sign * np.concatenate(values).reshape([len(each) for each in grids])
         losses[~np.isfinite(losses)] = math.inf
         if losses.min() == math.inf:
-            fault = self.objective.fault
-            raise Error(f"No point was found at which the model is valid. Give ranges. {fault}")
+            reason = self.objective.reason
+            raise Error(f"No point was found at which the model is valid. Give ranges. {reason}")
         minima = np.argwhere((losses == minimum_filter(losses, 3)) & (losses < math.inf))
         # A plateau is one minimum, however many points it has.
-        _, order = np.unique(
-            [float(f"{losses[*index]:.9g}") for index in minima], return_index=True
-        )
+        levels = [float(f"{losses[*index]:.9g}") for index in minima]
+        _, order = np.unique(levels, return_index=True)
         for index in minima[order[: _STARTS[self.effort]]]:
             yield {name: float(each[i]) for name, each, i in zip(names, grids, index, strict=True)}
 
@@ -79,8 +76,7 @@ class Multistart:
         if not axis.listed and not axis.counts_stages:
             return thinned(grid(axis, self.knots[axis.name], BUDGETS[1]), size)
         most = _COUNTS[self.effort] if axis.counts_stages else size
-        listed = axis.listed or range(int(axis.low), int(min(axis.low + most, axis.high + 1)))
-        return thinned(np.sort(np.array(listed, float)), most)
+        return thinned(np.array(axis.integers(most), float), most)
 
     def _descend(self, point: Point) -> Point:
         for _ in range(_MOST_ROUNDS):
@@ -97,17 +93,17 @@ class Multistart:
             f"The search does not converge; it has reached {dict(point)}. Narrow the ranges."
         )
 
-    def _along(self, axis: Axis, point: Point) -> Best:
+    def _along(self, axis: Axis, point: Point) -> Minimum:
         others = {name: value for name, value in point.items() if name != axis.name}
         key = (axis.name, *others.values())
         if key not in self._lines:
-            line = Line(self.objective, axis, others)
+            line = Line(self.objective, others)
             line.add([point[axis.name]])
             line.scan(stages=8 * _COUNTS[self.effort])
-            self._lines[key] = least(line, self.sign)
+            self._lines[key] = global_minimum(line, self.sign)
         return self._lines[key]
 
-    def _shifted(self, point: Point, axis: Axis, best: Best) -> Point:
+    def _shifted(self, point: Point, axis: Axis, best: Minimum) -> Point:
         if best.place == "anywhere":
             return point
         endless = axis.counts_stages and best.place == "infinite"
@@ -116,7 +112,7 @@ class Multistart:
 
     def _simplex_search(self, point: Point, tolerance: float = _FINAL) -> Point:
         """A Nelder-Mead search in the logarithms of the continuous parameters."""
-        from scipy.optimize import fmin
+        from scipy.optimize import minimize
 
         free = [a for a in self.axes if not a.whole and point[a.name] > a.low]
         start = self._loss(point)
@@ -129,27 +125,21 @@ class Multistart:
                 for a, step in zip(free, np.clip(steps, -40, 40), strict=True)
             }
 
-        def loss_at(steps: Floats) -> np.float64:
-            return np.float64(self._loss(shifted(steps)))
-
-        simplex: Floats = np.vstack([np.zeros(len(free)), -0.05 * np.eye(len(free))])
+        simplex = np.vstack([np.zeros(len(free)), -0.05 * np.eye(len(free))])
         with np.errstate(all="ignore"):
-            best, loss, *_ = fmin(
-                loss_at,
+            found = minimize(
+                lambda steps: self._loss(shifted(steps)),
                 simplex[0],
-                xtol=tolerance,
-                ftol=math.inf,
-                full_output=True,
-                disp=False,
-                initial_simplex=simplex,
+                method="Nelder-Mead",
+                options={"xatol": tolerance, "fatol": math.inf, "initial_simplex": simplex},
             )
-        return shifted(best) if loss < start else point
+        return shifted(found.x) if found.fun < start else point
 
     def _integer_search(self, axis: Axis, point: Point) -> Point:
         """Try nearby values of an integer parameter, with the others optimised again for each."""
         if self._along(axis, point).place == "infinite":
             return point
-        unit = abs(axis.listed.step) if axis.listed else 1
+        unit = axis.listed.step if axis.listed else 1
         for direction in (unit, -unit):
             stride = 1
             while stride and axis.low <= (at := point[axis.name] + direction * stride) <= axis.high:

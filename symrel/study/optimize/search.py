@@ -12,12 +12,12 @@ from symrel.display import Displayed
 from symrel.errors import Error, suggest
 from symrel.model.builder import Model
 from symrel.solution import Solution
-from symrel.study.cases import Subject
+from symrel.study.cases import Subject, one_or_more
 from symrel.study.optimize.goal import Goal, check_goal
 from symrel.study.optimize.grid import ROUNDING, Line, with_knots
-from symrel.study.optimize.line_search import Best, refine_minima, root
-from symrel.study.optimize.minimum import optimum_of
-from symrel.study.optimize.objective import Axis, Objective, Point, Range
+from symrel.study.optimize.line_search import Minimum, refine_minima, root
+from symrel.study.optimize.minimum import ModelOptimum, optimum_of
+from symrel.study.optimize.objective import Objective, Point, Range
 from symrel.text.arguments import finite_number, parameter_name
 from symrel.text.names import canonical_name
 
@@ -27,6 +27,7 @@ Name = str | Symbol
 Ranges = Sequence[Range | None] | Mapping[str, Range | None]
 At = TypeVar("At", float, tuple[float, ...])
 _MOST_VARIABLES = 6
+_NOT_ATTAINED = {"infinite": math.inf, "anywhere": math.nan}  # what `Optimum.at` has in these cases
 _STEP = 1e-6  # a larger last gap in a whole-number parameter is a jump onto the level, not a limit
 
 
@@ -72,7 +73,7 @@ class Curve:
         count: int = 0,
         others: Point | None = None,
     ) -> None:
-        line = _line(Objective(subject, name, [over, *(others or {})]), within, others)
+        line = _line(subject, name, over, within, others or {})
         axis = line.axis
         if count and not axis.listed and not axis.counts_stages:
             count = count // 2 + 1 if line.objective.measure.effort == 3 else count
@@ -154,22 +155,20 @@ def optimize(
     """
     check_goal(goal)
     several = isinstance(over, list | tuple)
-    names = [
-        parameter_name(x, "over") for x in (over if isinstance(over, list | tuple) else [over])
-    ]
+    names = [parameter_name(x, "over") for x in (one_or_more(over) if several else [over])]
     if not 0 < len(set(names)) == len(names) <= _MOST_VARIABLES:
         raise Error(f"Give from 1 to {_MOST_VARIABLES} parameters to vary, each of them once.")
     ranges = _ranges(names, within if several or isinstance(within, Mapping) else [within])
-    by_name = dict(zip(names, ranges, strict=True))
-    objective, axes, found, value, sign, _ = optimum_of(solution, name, by_name, goal)
+    found = optimum_of(solution, name, ranges, goal)
 
-    places = {best.place for best in found}
-    at = tuple(map(_coordinate, axes, found))
-    words = _sentence(objective, axes, found, value, sign)
-    words += ' To minimise it, pass goal="min".' * ("infinite" in places and sign < 0 and not goal)
+    places = {best.place for best in found.best.values()}
+    at = tuple(_NOT_ATTAINED.get(best.place, best.at) for best in found.best.values())
+    words = _sentence(name, found)
+    if "infinite" in places and found.sign < 0 and not goal:
+        words += ' To minimise it, pass goal="min".'
     where: Literal["inside", "edge", "none"] = "edge" if places & {"lower", "upper"} else "inside"
-    where = "none" if places & {"infinite", "anywhere"} else where
-    rest = (value, where, words, name, tuple(names))
+    where = "none" if places & _NOT_ATTAINED.keys() else where
+    rest = (found.value, where, words, name, tuple(names))
     return Optimum(at, *rest) if several else Optimum(at[0], *rest)
 
 
@@ -210,7 +209,7 @@ def threshold(
     >>> round(sr.threshold(model, "mtsf", 40_000, "lambda"), 12)
     2.5e-05
     """
-    line, level = _line(Objective(solution, name, [over]), within), finite_number(level, "level")
+    line, level = _line(solution, name, over, within, {}), finite_number(level, "level")
     line.scan()
     for sign in (1, -1):  # a local extremum may reach the level between two points
         if not (sign * line.values <= sign * level).any():
@@ -238,58 +237,53 @@ def threshold(
     return crossings[0]
 
 
-def _line(objective: Objective, within: Range | None, others: Point | None = None) -> Line:
-    return Line(objective, objective.axis(objective.over[0], within), others or {})
+def _line(
+    subject: Solution | Model, name: str, over: Name, within: Range | None, others: Point
+) -> Line:
+    ranges = {parameter_name(over, "over"): within, **dict.fromkeys(others)}
+    return Line(Objective(subject, name, ranges), others)
 
 
-def _ranges(names: list[str], within: object) -> list[Range | None]:
+def _ranges(names: list[str], within: object) -> dict[str, Range | None]:
     if within is None or isinstance(within, Mapping):
         given = {canonical_name(str(name)): each for name, each in (within or {}).items()}
         if unknown := sorted(given.keys() - set(names)):
-            raise Error(
-                f"{unknown[0]!r} has a range but is not varied. {suggest(unknown[0], names)}"
-            )
-        return [given.get(name) for name in names]
+            hint = suggest(unknown[0], names)
+            raise Error(f"{unknown[0]!r} has a range but is not varied. {hint}")
+        return dict.fromkeys(names) | given
     if not isinstance(within, list | tuple) or len(within) != len(names):
         raise Error(f"Give a range or None for each of {', '.join(names)}, or ranges by name.")
-    return list(within)
+    return dict(zip(names, within, strict=True))
 
 
-def _coordinate(axis: Axis, best: Best) -> float:
-    if best.place in ("infinite", "anywhere"):
-        return math.inf if best.place == "infinite" else math.nan
-    return int(best.at) if axis.whole else float(best.at)
-
-
-def _sentence(
-    objective: Objective, axes: list[Axis], found: list[Best], value: float, sign: int
-) -> str:
-    name, stated = objective.name, []
-    growing = {a.name: b for a, b in zip(axes, found, strict=True) if b.place == "infinite"}
-    if [best.place for best in found] == ["anywhere"]:
-        return f"No optimum: {name} is {value:.9g} at both ends of the range of {axes[0].name}."
-    for axis, best in zip(axes, found, strict=True):
-        number = f"{best.at:.{15 if axis.whole else 7}g}"
-        if best.place in ("below", "above"):
-            stated.append(f"{axis.name} just {best.place} {number}")
-        elif best.place == "anywhere":
-            stated.append(f"{axis.name} at either end of its range")
-        elif best.place != "infinite":
-            edge = f"the {best.place} edge of the range"
-            edge = "" if best.place == "inside" else f" ({edge})" if axes[1:] else f", {edge}"
-            stated.append(f"{axis.name} = {number}{edge}")
-    at = " and ".join(stated)
+def _sentence(name: str, found: ModelOptimum) -> str:
+    value, is_minimum = found.value, found.sign > 0
+    growing = {x: best for x, best in found.best.items() if best.place == "infinite"}
+    if [best.place for best in found.best.values()] == ["anywhere"]:
+        return f"No optimum: {name} is {value:.9g} at both ends of the range of {min(found.best)}."
+    alone = len(found.best) == 1
+    at = " and ".join(_phrase(x, best, alone) for x, best in found.best.items() if x not in growing)
     if not growing:
-        return f"{name} is {'least' if sign > 0 else 'greatest'}, {value:.9g}, at {at}."
+        return f"{name} is {'least' if is_minimum else 'greatest'}, {value:.9g}, at {at}."
     reached = ", ".join(f"{best.at:.7g}" for best in growing.values())
     converged = all(best.converged for best in growing.values())
     return (
         f"No finite optimum: {f'at {at}, ' * bool(at)}{name} keeps "
-        f"{'falling' if sign > 0 else 'rising'} as {' and '.join(growing)} "
+        f"{'falling' if is_minimum else 'rising'} as {' and '.join(growing)} "
         f"grow{'s' * (len(growing) == 1)}, "
         + (f"towards {value:.9g}" if converged else f"and is {value:.6g} at {reached}")
-        + (", so never replace." if objective.system.policy and not at else ".")
+        + (", so never replace." if found.objective.solution.system.policy and not at else ".")
     )
+
+
+def _phrase(name: str, best: Minimum, alone: bool) -> str:
+    number = f"{best.at:.{15 if isinstance(best.at, int) else 7}g}"
+    if best.place in ("below", "above"):
+        return f"{name} just {best.place} {number}"
+    if best.place in ("lower", "upper"):
+        edge = f"the {best.place} edge of the range"
+        return f"{name} = {number}, {edge}" if alone else f"{name} = {number} ({edge})"
+    return f"{name} = {number}" if best.place == "inside" else f"{name} at either end of its range"
 
 
 def _crossings(line: Line, level: float) -> list[float]:
