@@ -16,7 +16,7 @@ from symrel.algebra.rational_functions import MAX_TERMS
 from symrel.codegen.bundle import linked
 from symrel.codegen.plan import Contents, Function, Plan
 from symrel.codegen.sources import python_source
-from symrel.errors import Error, ModelError, OutOfReach, suggest
+from symrel.errors import Error, ModelError, OutOfReach, UnresolvedSymbol, suggest
 from symrel.kernel.overlap import off_schedule, phase_count
 from symrel.kernel.rewards import UNTIL_FAILURE
 from symrel.model.binding import bind
@@ -104,7 +104,7 @@ class Measures:
         for name in varying:
             if canonical_name(name) not in known and name != self.time:
                 hint = suggest(name, [*known, *model.values])
-                raise Error(f"The model has no parameter {name!r}. {hint}")
+                raise UnresolvedSymbol(f"The model has no parameter {name!r}. {hint}")
             self.symbols[name] = known.get(canonical_name(name), Symbol(name))
         self._functions = {
             offer.measure + offer.suffix * offer.accumulates: name
@@ -130,7 +130,8 @@ class Measures:
         if name not in self._functions:
             raise no_such_measure(name, self._functions, timed=bool(self.time))
         if lacking := self._lacking(name):
-            raise Error(f"{name} needs values for {', '.join(lacking)}. Give them to sr.solve.")
+            names = ", ".join(lacking)
+            raise UnresolvedSymbol(f"{name} needs values for {names}. Give them to sr.solve.")
         if self._large:
             self._pointwise.names.add(name)
             return replace(self._pointwise, name=name)
@@ -174,7 +175,7 @@ def model_of(subject: Solution | Model) -> Model:
 
 def no_such_measure(name: str, known: Collection[str], *, timed: bool) -> Error:
     when = " over time" if timed else " without a time t" * (name in UNTIL_FAILURE)
-    return Error(f"There is no measure {name!r}{when}. {suggest(name, known)}")
+    return UnresolvedSymbol(f"There is no measure {name!r}{when}. {suggest(name, known)}")
 
 
 def _periods(solution: Solution, varying: Collection[str]) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sympy import Expr, S, Symbol
 
 from symrel.algebra.floats import Floats, evalf_fast
-from symrel.errors import Error, ModelError, OutOfReach
+from symrel.errors import Error, ModelError, OutOfReach, UnresolvedSymbol
 from symrel.model.builder import Model
 from symrel.solution import Solution
 from symrel.study.compiled import Measures, Scheduled
@@ -111,7 +111,7 @@ class Objective:
             part = {n: np.asarray(x)[rows] if np.ndim(x) else x for n, x in points.items()}
             try:
                 found[rows] = self.measure(part)
-            except OutOfReach:  # the model is valid there, so the point may be the best
+            except (OutOfReach, UnresolvedSymbol):  # the point may be valid, and so the best
                 raise
             except ModelError as error:
                 self.reason, half = str(error), len(rows) // 2

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -135,17 +135,17 @@ class _Request:
 
     def gradient(self, numbers: Numbers) -> Gradient:
         """The derivatives in the parameters that can vary alone, with nan where there is none."""
-        system = bind(self.model, dict.fromkeys(numbers)).system
-        free = _without(numbers, _tied(system))
+        free = _without(numbers, _tied(self.model, numbers))
         try:
             solution = solve(self.model, dict.fromkeys(free))
-            large = LargeChain(solution)
+            system, large = solution.system, LargeChain(solution)
             if self.time is None and self.name in list(solution) and large.applies():
                 self.check_given(large.needs(self.name), free)
                 with suppress(Declined):
                     return balance_derivatives.gradient(large, self.name, free)
             program = _Program(self, solution, free)
         except OutOfReach:  # phases, and a schedule of fixed times, need their numbers
+            system = bind(self.model, dict.fromkeys(free)).system
             inputs = _without(free, names_in(system.laws(), {}))
             program = _Program(self, solve(self.model, dict.fromkeys(inputs)), inputs)
         measure, found = program.gradient(program.numbers)
@@ -275,29 +275,46 @@ def _timing(system: System, timed: bool) -> set[str]:
 
 def _numbers(model: Model) -> dict[str, Expr]:
     """The names that have a number, but for those that can only be whole."""
-    system, values = model.freeze(), sorted(model.values.items())
+    system, given = model.freeze(), _expressions(model)
     rule = system.policy.replacement
     counts = [rule.count] if rule else []
-    given_laws = (law for _, x in values if isinstance(x, Law) for _, law in x.components())
-    for law in (*system.components(), *given_laws):
+    for law in (part for mixed in _laws(model) for _, part in mixed.components()):
         counts += [law.count] if isinstance(law, IndexedMixture) else law.counts()
         counts += law.expressions() * (system.time == "discrete" and isinstance(law, Deterministic))
-    given = {key: to_expression(x) for key, x in values if not isinstance(x, Law | None)}
-    numbers = {key: x for key, x in given.items() if x.is_number}
-    if not (numbers := _without(numbers, names_in(counts, given))):
+    whole = names_in(counts, given)
+    numbers = {key: x for key, x in given.items() if x.is_number and key not in whole}
+    if not numbers:
         raise Error("No parameter has a number. Give values, such as {'lambda': 0.01}.")
     return numbers
 
 
-def _tied(system: System) -> set[str]:
+def _tied(model: Model, numbers: Numbers) -> set[str]:
     """The names that cannot vary alone, since they are among weights that must sum to one."""
+    system, fixed = model.freeze(), _without(_expressions(model), numbers)
+
+    def written_out(expr: Expr) -> Expr:
+        values = {s: fixed.get(canonical_name(str(s)), s) for s in expr.free_symbols}
+        return expr.xreplace({s: written_out(x) for s, x in values.items() if not x.has(s)})
+
     ends = (to.values() for activity in system.activities.values() for to in activity.ends.values())
-    mixed = ([weight for weight, _ in law.components()] for law in system.laws())
-    weights = (system.start.values(), *ends, *mixed, *system.branches.values())
-    return names_in(map(sympy.cancel, {sympy.Add(*row) for row in weights}), {})
+    rows: list[Iterable[Expr]] = [system.start.values(), *ends, *system.branches.values()]
+    for law in _laws(model):
+        listed = law.listed(written_out(law.count)) if isinstance(law, IndexedMixture) else law
+        rows.append([weight for weight, _ in listed.components()])
+    totals = {sympy.Add(*row) for row in rows}
+    return names_in((sympy.cancel(written_out(total)) for total in totals), {})
 
 
-def _without(numbers: Numbers, names: set[str]) -> dict[str, Expr]:
+def _expressions(model: Model) -> dict[str, Expr]:
+    values = sorted(model.values.items())
+    return {key: to_expression(x) for key, x in values if not isinstance(x, Law | None)}
+
+
+def _laws(model: Model) -> list[Law]:
+    return [*model.freeze().laws(), *(x for x in model.values.values() if isinstance(x, Law))]
+
+
+def _without(numbers: Numbers, names: Container[str]) -> dict[str, Expr]:
     return {key: number for key, number in numbers.items() if key not in names}
 
 

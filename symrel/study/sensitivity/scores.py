@@ -15,6 +15,7 @@ import numpy as np
 import sympy
 from sympy import Expr, S, Symbol
 
+from symrel.algebra.floats import NUMPY_NAMES
 from symrel.laws.gamma import Gamma
 from symrel.laws.inverse_gaussian import InverseGaussian
 from symrel.laws.lognormal import LogNormal
@@ -28,7 +29,7 @@ from symrel.runtime.quadrature.meshes import MOST_TIME, Curve
 
 _DISTANCE = Symbol("d")  # from the lower end
 _MASS_ERROR = 1e-11  # quadrature that misses more of a density's mass is not trusted with its score
-_SAME = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "gamma", "beta")
+_FUNCTIONS = {name: f for f, name in NUMPY_NAMES.items() if name == f.__name__}  # the smooth ones
 
 
 class NoDerivative(Exception):
@@ -73,19 +74,14 @@ def signed_mixture(law: Timing[Array], shape: int | None) -> list[tuple[float, T
 def _family(name: object, count: int) -> _Family | None:
     a, b, *own = sympy.symbols(f"a b p:{max(count - 2, 0)}")
     if isinstance(name, Formula):
-        known = {str(s): s for s in (_DISTANCE, *own)} | {f: getattr(sympy, f) for f in _SAME}
+        known = {str(s): s for s in (_DISTANCE, *own)} | _FUNCTIONS
         try:
             density = expression_value(ast.parse(name.rising, mode="eval").body, known.__getitem__)
         except KeyError:  # it is piecewise, and its breakpoints may depend on the parameters
             return None
         return _Family(S(density), a, b if name.falling else S.Infinity, (a, b, *own))
-    for law in (
-        Gamma(a, 1),
-        Weibull(a, 1),
-        LogNormal(0, a),
-        InverseGaussian(a, 1),
-        Uniform(a, a + b),
-    ):
+    named = Gamma(a, 1), Weibull(a, 1), LogNormal(0, a), InverseGaussian(a, 1), Uniform(a, a + b)
+    for law in named:
         family, _, shapes = law.timing()
         if (family, len(shapes)) == (name, count):
             low, high = law.support()
