@@ -140,13 +140,13 @@ class Parts:
         terms = self.terms
         step = terms.variable if transformed and kernel.discrete else S.One
         weights: Weights = {node: {} for node in kernel.entries}
-        for passage in kernel.passages:
-            if transformed and passage.target not in weights:
+        for jump in kernel.jumps:
+            if transformed and jump.target not in weights:
                 continue
-            name = (terms.transform if transformed else terms.probability)(kernel, passage)
+            name = (terms.transform if transformed else terms.probability)(kernel, jump)
             if terms.defined[name].value != 0:
-                row = weights[passage.source]
-                target = passage.target if passage.target in weights else OUT
+                row = weights[jump.source]
+                target = jump.target if jump.target in weights else OUT
                 row[target] = row.get(target, S.Zero) + step * name
         return weights
 

@@ -13,7 +13,7 @@ from symrel.derivation.state_labels import counted, node_labels
 from symrel.errors import Error, ModelError, TooLarge
 from symrel.kernel.rewards import is_probability, is_rate, reward_of
 from symrel.kernel.state_space import unfold, until_failure
-from symrel.kernel.symbolic.semi_markov import Kernel, Passage
+from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.model.measures import all_measures, built_in
 from symrel.model.policy import State
 from symrel.model.system import System
@@ -144,7 +144,7 @@ class Terms:
         self._twins = {label: node for node, label in enumerate(self._nodes[self.first_passage])}
         self._tight = all(len(label) == 1 for label in self.labels.values())
         self._unsplit = all(len(x) == 1 for labels in self._nodes.values() for x in labels)
-        self._early = cache(lambda: {*self.first_passage.entries, *self.first_passage.passages})
+        self._early = cache(lambda: {*self.first_passage.entries, *self.first_passage.jumps})
         self._gains = cache(self._all_gains)
         self.lacks = cache(self._lacks)
         self._reward = cache(lambda name: reward_of(self.whole.chain, name))
@@ -180,14 +180,14 @@ class Terms:
     def label(self, kernel: Kernel, node: int) -> str:
         return self._nodes[kernel][node]
 
-    def probability(self, kernel: Kernel, passage: Passage) -> Symbol:
-        return self._of_passage("p", kernel, passage, Kernel.probability)
+    def probability(self, kernel: Kernel, jump: Jump) -> Symbol:
+        return self._of_jump("p", kernel, jump, Kernel.probability)
 
-    def mean_time(self, kernel: Kernel, passage: Passage) -> Symbol:
-        return self._of_passage("m", kernel, passage, Kernel.mean_time)
+    def mean_time(self, kernel: Kernel, jump: Jump) -> Symbol:
+        return self._of_jump("m", kernel, jump, Kernel.mean_time)
 
-    def transform(self, kernel: Kernel, passage: Passage) -> Symbol:
-        return self._of_passage("q*", kernel, passage, lambda k, p: k.transform(p, self.variable))
+    def transform(self, kernel: Kernel, jump: Jump) -> Symbol:
+        return self._of_jump("q*", kernel, jump, lambda k, j: k.transform(j, self.variable))
 
     def sojourn(self, kernel: Kernel, node: int) -> Symbol:
         label = self.label(kernel, node)
@@ -201,7 +201,7 @@ class Terms:
 
     def probabilities(self) -> list[Symbol]:
         """The p_ij of both kernels."""
-        return [self.probability(k, passage) for k in self.kernels for passage in k.passages]
+        return [self.probability(k, jump) for k in self.kernels for jump in k.jumps]
 
     def gains(self) -> list[Expr]:
         """The gain of every steady-state measure in every regenerative state."""
@@ -245,20 +245,20 @@ class Terms:
         of = self.mean_time if kind == "m" else self.transform
         try:
             for kernel in self.kernels:
-                for passage in kernel.passages:
-                    of(kernel, passage)
+                for jump in kernel.jumps:
+                    of(kernel, jump)
         except (TooLarge, ModelError) as error:
             return error
         return None
 
-    def _of_passage(
-        self, kind: str, kernel: Kernel, passage: Passage, of: Callable[[Kernel, Passage], Expr]
+    def _of_jump(
+        self, kind: str, kernel: Kernel, jump: Jump, of: Callable[[Kernel, Jump], Expr]
     ) -> Symbol:
-        source, last, target = labels = [self.label(kernel, node) for node in passage]
-        twin = Passage(*(self._twins.get(label, -1) for label in labels))
+        source, last, target = labels = [self.label(kernel, node) for node in jump]
+        twin = Jump(*(self._twins.get(label, -1) for label in labels))
         if kernel is self.whole and twin in self._early():  # it takes the name with no prime
-            self._of_passage(kind, self.first_passage, twin, of)
-        return self.define(kind, of(kernel, passage), (source, target), last * (last != source))
+            self._of_jump(kind, self.first_passage, twin, of)
+        return self.define(kind, of(kernel, jump), (source, target), last * (last != source))
 
     def _all_gains(self, node: int) -> dict[str, Expr]:
         label = self.label(self.whole, node)

@@ -17,7 +17,7 @@ from symrel.kernel.embedded_chain import LOST
 from symrel.kernel.rewards import is_rate
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import add_to
-from symrel.kernel.symbolic.semi_markov import Kernel, Passage
+from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.model.measures import built_in
 from symrel.model.policy import State
 from symrel.model.system import System
@@ -76,8 +76,8 @@ class Working(Displayed):
         >>> sr.solve(model).working.probability(1, 0)
         1
         """
-        kernel, passage = self._find(source, target, via)
-        return kernel.probability(passage)
+        kernel, jump = self._find(source, target, via)
+        return kernel.probability(jump)
 
     def transform(self, source: State, target: State, s: Expr, via: State = _DIRECT) -> Expr:
         """The Laplace transform q_ij*(s) of the kernel density.
@@ -103,8 +103,8 @@ class Working(Displayed):
         >>> sr.solve(model).working.transform(0, 1, Symbol("s"))
         lambda/(lambda + s)
         """
-        kernel, passage = self._find(source, target, via)
-        return kernel.transform(passage, s)
+        kernel, jump = self._find(source, target, via)
+        return kernel.transform(jump, s)
 
     def distribution(self, source: State, target: State, t: Expr, via: State = _DIRECT) -> Expr:
         """The element Q_ij(t) of the kernel: the probability of that transition by time t.
@@ -129,8 +129,8 @@ class Working(Displayed):
         >>> sr.solve(model).working.distribution(0, 1, Symbol("t"))
         1 - exp(-lambda*t)
         """
-        kernel, passage = self._find(source, target, via)
-        return kernel.distribution(passage, t)
+        kernel, jump = self._find(source, target, via)
+        return kernel.distribution(jump, t)
 
     def mean_time(self, source: State, target: State, via: State = _DIRECT) -> Expr:
         """The contribution m_ij of a transition to the mean sojourn time.
@@ -153,8 +153,8 @@ class Working(Displayed):
         >>> sr.solve(model).working.mean_time(0, 1)
         1/lambda
         """
-        kernel, passage = self._find(source, target, via)
-        return kernel.mean_time(passage)
+        kernel, jump = self._find(source, target, via)
+        return kernel.mean_time(jump)
 
     def sojourn(
         self, state: State, within: Iterable[State] | None = None, s: Expr = S.Zero
@@ -305,7 +305,7 @@ class Working(Displayed):
                 terms.probability,
                 *(further[kind] for kind in further if not terms.lacks(kind)),
             ):
-                names += [of(kernel, passage) for passage in kernel.passages]
+                names += [of(kernel, jump) for jump in kernel.jumps]
             names += [terms.sojourn(kernel, node) for node in kernel.entries]
         names += terms.gains()
         return {x.name: terms.defined[x].value for x in names if isinstance(x, Symbol)}
@@ -336,15 +336,15 @@ class Working(Displayed):
         self, kernel: Kernel, transformed: bool, start: int | None = None
     ) -> tuple[dict[int, Expr], Expr]:
         if (key := (kernel, transformed, start)) not in self._solutions:
-            terms, passages = self.terms, kernel.passages
+            terms, jumps = self.terms, kernel.jumps
             if transformed:
                 step = terms.variable if kernel.discrete else S.One
-                weights = {p: step * terms.transform(kernel, p) for p in passages}
+                weights = {p: step * terms.transform(kernel, p) for p in jumps}
             else:
-                choices = Counter(passage.source for passage in passages)
+                choices = Counter(jump.source for jump in jumps)
                 weights = {
                     p: terms.probability(kernel, p) if choices[p.source] > 1 else S.One
-                    for p in passages
+                    for p in jumps
                 }
             if start is None:
                 recurrent = kernel is terms.whole and not transformed
@@ -353,7 +353,7 @@ class Working(Displayed):
         return self._solutions[key]
 
     def _cofactors(
-        self, kernel: Kernel, weights: Mapping[Passage, Expr], start: int
+        self, kernel: Kernel, weights: Mapping[Jump, Expr], start: int
     ) -> tuple[dict[int, Expr], Expr]:
         """Cramer's rule by elimination: with 1 - Σ p_ij as a way out, a pivot is 1 - p_ii."""
         ring = Ring(weights.values(), self._max_terms)
@@ -361,10 +361,10 @@ class Working(Displayed):
         rows: dict[Hashable, Row[Ratio]] = {
             node: Row({LOST: one}, {node: one}) for node in kernel.entries
         }
-        for passage, weight in weights.items():
-            if passage.target in rows:
-                add_to(rows[passage.source].weights, passage.target, ring.ratio(weight))
-                rows[passage.source].weights[LOST] -= ring.ratio(weight)
+        for jump, weight in weights.items():
+            if jump.target in rows:
+                add_to(rows[jump.source].weights, jump.target, ring.ratio(weight))
+                rows[jump.source].weights[LOST] -= ring.ratio(weight)
         for row in rows.values():
             row.weights = {target: weight for target, weight in row.weights.items() if weight}
         eliminate(rows, start, Polynomials(ring))
@@ -390,11 +390,11 @@ class Working(Displayed):
             raise self.terms.beyond
         return {node for node, found in enumerate(self._whole.chain.states) if found in inside}
 
-    def _find(self, source: State, target: State, via: State) -> tuple[Kernel, Passage]:
+    def _find(self, source: State, target: State, via: State) -> tuple[Kernel, Jump]:
         kernel = self._whole
         last = source if via is _DIRECT else via
         entry, end = (self._node(kernel, state) for state in (source, last))
-        return kernel, Passage(entry, end, self._node(kernel, target, left=False))
+        return kernel, Jump(entry, end, self._node(kernel, target, left=False))
 
 
 def _start(chain: Chain) -> int:
@@ -405,7 +405,7 @@ def _start(chain: Chain) -> int:
 
 def _recurrent_node(kernel: Kernel) -> int:
     """A node that is reached from everywhere, the start if possible."""
-    following = {n: [p.target for p in kernel.passages if p.source == n] for n in kernel.entries}
+    following = {n: [p.target for p in kernel.jumps if p.source == n] for n in kernel.entries}
     common = set(kernel.entries).intersection(
         *(reach([n], following.__getitem__) for n in following)
     )

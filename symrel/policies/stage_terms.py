@@ -16,7 +16,7 @@ from symrel.derivation.visits import OUT, Part, Visits, leaves, visits_from
 from symrel.errors import NoFormula, TooLarge
 from symrel.kernel.rewards import Reward, reward_of
 from symrel.kernel.state_space import Transition
-from symrel.kernel.symbolic.semi_markov import Kernel, Passage
+from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.model.policy import State
 from symrel.policies.glossary import Glossary
 from symrel.policies.stages import STEADY, Growth, Stage, Stages, survival_of
@@ -40,18 +40,14 @@ class StageTerms:
         self.labels = [glossary.labels[state] for state in self.chain.states]
         for node, label in zip(inner, with_phases([self.labels[n] for n in inner]), strict=True):
             self.labels[node] = label
-        self._exits: dict[int, dict[Passage, Transition]] = {
-            node: {} for node in self.kernel.entries
-        }
-        for passage in self.kernel.passages:
-            arcs = self.chain.leaving(passage.last)
-            arc = next(m for m in arcs if m.target == passage.target and not m.kept)
-            self._exits[passage.source][passage] = arc
+        self._exits: dict[int, dict[Jump, Transition]] = {node: {} for node in self.kernel.entries}
+        for jump in self.kernel.jumps:
+            arcs = self.chain.leaving(jump.last)
+            arc = next(m for m in arcs if m.target == jump.target and not m.kept)
+            self._exits[jump.source][jump] = arc
         self._rates = self._varying_rates()
         self._sojourns = {entry: self._sojourn(entry) for entry in self._exits}
-        self._probabilities = {
-            passage: self._probability(passage) for passage in self.kernel.passages
-        }
+        self._probabilities = {jump: self._probability(jump) for jump in self.kernel.jumps}
 
     def time(self, states: Collection[State], kind: str) -> Callable[[State], Expr]:
         """The expected time in these states until the stage is over, by where it starts."""
@@ -86,8 +82,8 @@ class StageTerms:
                 return self._named("w", earned, entry, growth, "the net cost or reward")
             rate = stages.running_cost(self.stage, self.chain.states[entry], growth)
             lumps = (
-                sign * amount * self._probabilities[passage]
-                for passage, arc in self._exits[entry].items()
+                sign * amount * self._probabilities[jump]
+                for jump, arc in self._exits[entry].items()
                 if (amount := stages.lump_cost(self.stage, arc, growth)) != 0
             )
             return Add(self.glossary.names.put_in(sign * rate) * self._sojourns[entry], *lumps)
@@ -140,8 +136,8 @@ class StageTerms:
         self.glossary.names.add(name, value)
         return name
 
-    def _probability(self, passage: Passage) -> Expr:
-        source, last, target = passage
+    def _probability(self, jump: Jump) -> Expr:
+        source, last, target = jump
         if self._is_discount(target):
             return S.Zero  # `_rows` adds it as a whole
         if len(self._exits[source]) == 1:
@@ -150,7 +146,7 @@ class StageTerms:
         if self._in_rates(source):
             value = rate / self._rate(source)
         else:
-            value = self.kernel.probability(passage)
+            value = self.kernel.probability(jump)
             timed = any(arc.target == target for arc in self.chain.endings[source])
             keeps = any(arc.kept for arc in self.chain.leaving(source))
             if not (timed or keeps) and value.count_ops() > rate.count_ops() + 3:
@@ -172,7 +168,7 @@ class StageTerms:
             kind + self._star, value, (self.labels[node],), part, counts=counts
         )
 
-    def _weights(self, entry: int, growth: Growth) -> dict[Passage, Expr]:
+    def _weights(self, entry: int, growth: Growth) -> dict[Jump, Expr]:
         ratio = survival_of(growth)
         return {p: self._probabilities[p] * ratio(arc) for p, arc in self._exits[entry].items()}
 
@@ -180,8 +176,8 @@ class StageTerms:
         rows: dict[int, dict[int, Expr]] = {}
         for entry in self._exits:
             row = rows[entry] = {}
-            for passage, weight in self._weights(entry, growth).items():
-                target = OUT if passage.target in self.chain.terminal else passage.target
+            for jump, weight in self._weights(entry, growth).items():
+                target = OUT if jump.target in self.chain.terminal else jump.target
                 row[target] = row.get(target, S.Zero) + weight
             if self._star:
                 row[OUT] += self.stages.discount * self._sojourns[entry]

@@ -121,14 +121,14 @@ class Renewal:
     def _equation(self, node: int, star: str) -> Equation:
         notation, kernel, discrete = self.notation, self.kernel, self.kernel.discrete
         summands = [self._at(self.free, node, star)] if node in self.earning else []
-        for passage in kernel.passages:
-            if passage.source == node and passage.target not in kernel.chain.terminal:
-                term = self.terms.defined[self.terms.transform(kernel, passage)]
+        for jump in kernel.jumps:
+            if jump.source == node and jump.target not in kernel.chain.terminal:
+                term = self.terms.defined[self.terms.transform(kernel, jump)]
                 if star:
                     factor = f"{notation.letter('h') if discrete else ''} {notation.typeset(term)}"
                 else:
                     factor = rf"{notation.typeset(term, 'q')}({self.time}{' - 1' * discrete}) \ast"
-                following = self._at(self.unknown, passage.target, star, discrete)
+                following = self._at(self.unknown, jump.target, star, discrete)
                 summands.append(f"{factor.strip()} {following}")
         left, (first, *others) = self._at(self.unknown, node, star), summands or ["0"]
         return Equation(left, packed([first, *(f"+ {s}" for s in others)], LINE - width(left)))

@@ -11,7 +11,7 @@ from symrel.derivation.terms import Terms
 from symrel.errors import ModelError, TooLarge
 from symrel.kernel.rewards import reward_of
 from symrel.kernel.symbolic.expectations import moment, survival
-from symrel.kernel.symbolic.semi_markov import Kernel, Passage
+from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.laws.law import Law
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, Table, Text, listed
 from symrel.present.compact import compact
@@ -21,7 +21,7 @@ from symrel.present.width import width
 
 
 def kernel_sections(notation: Notation, terms: Terms) -> Iterator[Block]:
-    passages, matrices = _passages(terms), bool(terms.generators.matrices)
+    jumps, matrices = _jumps(terms), bool(terms.generators.matrices)
     if matrices:
         yield Paragraph(
             "During a deterministic activity, the exponential transitions form a subordinated "
@@ -30,18 +30,18 @@ def kernel_sections(notation: Notation, terms: Terms) -> Iterator[Block]:
             "needed for the measures."
         )
     else:
-        yield from _in_time(notation, terms, passages)
+        yield from _in_time(notation, terms, jumps)
 
     yield Heading("Transition probabilities and mean sojourn times")
     if matrices or terms.lacks("m"):
         yield Paragraph(f"The {'generator and the ' * matrices}transition probabilities are")
-        yield Equations(notation.rows(definitions(terms, passages)))
+        yield Equations(notation.rows(definitions(terms, jumps)))
     else:
-        yield from _table(notation, terms, passages)
+        yield from _table(notation, terms, jumps)
     yield Paragraph("The mean sojourn times are")
     yield Equations(notation.rows(definitions(terms, terms.sojourns())))
     if has_transforms(terms):
-        transforms = definitions(terms, [terms.transform(*found) for found in passages.values()])
+        transforms = definitions(terms, [terms.transform(*found) for found in jumps.values()])
         kind = "generating functions" if terms.whole.discrete else "Laplace transforms"
         density = Math(f"{notation.letter('q')}_{{{notation.pair()}}}({notation.letter('t')})")
         yield Paragraph([f"The {kind} of ", density, " are"])
@@ -56,16 +56,16 @@ def has_transforms(terms: Terms) -> bool:
 
 
 def _table(
-    notation: Notation, terms: Terms, passages: dict[Symbol, tuple[Kernel, Passage]]
+    notation: Notation, terms: Terms, jumps: dict[Symbol, tuple[Kernel, Jump]]
 ) -> Iterator[Block]:
     """The p_ij beside the m_ij."""
     setter = notation.setter
     table: list[list[Text]] = []
     wide: list[Equation] = []
-    probabilities = (compact(terms.defined[symbol].value) for symbol in passages)
+    probabilities = (compact(terms.defined[symbol].value) for symbol in jumps)
     sizes = (width(setter.cell(probability, math.inf)) for probability in probabilities)
     first = max((size for size in sizes if size <= 30), default=0)
-    for symbol, found in passages.items():
+    for symbol, found in jumps.items():
         both = [terms.defined[name] for name in (symbol, terms.mean_time(*found))]
         names, values = list(map(notation.introduce, both)), [compact(t.value) for t in both]
         cells = [setter.cell(value, math.inf) for value in values]
@@ -109,7 +109,7 @@ def function(notation: Notation, letter: str, label: str, subject: str = "", sta
 
 
 def _in_time(
-    notation: Notation, terms: Terms, passages: dict[Symbol, tuple[Kernel, Passage]]
+    notation: Notation, terms: Terms, jumps: dict[Symbol, tuple[Kernel, Jump]]
 ) -> Iterator[Block]:
     t, (time, i, j) = notation.variable("t"), map(notation.letter, "tij")
     pair, discrete = notation.pair(), terms.whole.discrete
@@ -121,10 +121,10 @@ def _in_time(
     ]
     named = terms.transform if has_transforms(terms) else terms.probability
     kernel_in_time = {
-        notation.typeset(terms.defined[named(kernel, passage)], "Q"): partial(
-            kernel.distribution, passage, t
+        notation.typeset(terms.defined[named(kernel, jump)], "Q"): partial(
+            kernel.distribution, jump, t
         )
-        for kernel, passage in passages.values()
+        for kernel, jump in jumps.values()
     }
     missing: list[str] = []
     lead = "The non-zero elements of the semi-Markov kernel are"
@@ -177,13 +177,13 @@ def _functions(
         yield from (Paragraph(lead), Equations(rows))
 
 
-def _passages(terms: Terms) -> dict[Symbol, tuple[Kernel, Passage]]:
+def _jumps(terms: Terms) -> dict[Symbol, tuple[Kernel, Jump]]:
     """The transitions of both kernels by the symbol of their p_ij, in the order of the states."""
     order = {state: place for place, state in enumerate(terms.system.states)}
     found = {
-        terms.probability(kernel, passage): (kernel, passage)
+        terms.probability(kernel, jump): (kernel, jump)
         for kernel in reversed(terms.kernels)
-        for passage in kernel.passages
+        for jump in kernel.jumps
     }
 
     def place(symbol: Symbol) -> list[int]:

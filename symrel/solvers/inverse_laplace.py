@@ -62,7 +62,7 @@ class InverseLaplace(Solver[Transient]):
         kernel = Kernel(chain, self.max_terms)
         if len(kernel.entries) != 1 or list(chain.start.values()) != [1]:
             return None
-        if any(passage.target in kernel.entries for passage in kernel.passages):
+        if any(jump.target in kernel.entries for jump in kernel.jumps):
             return None
         try:
             return kernel.local_kernel(kernel.entries[0], range(len(chain.states)), t)

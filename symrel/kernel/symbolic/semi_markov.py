@@ -17,8 +17,8 @@ from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.kernel.symbolic.piecewise import AGE
 
 
-class Passage(NamedTuple):
-    """From a regeneration in `source` to the next in `target`, through the node `last`."""
+class Jump(NamedTuple):
+    """A transition of the embedded (jump) chain, from `source` through the node `last`."""
 
     source: int
     last: int
@@ -38,10 +38,10 @@ class Kernel:
         self._simplified: dict[Expr, Expr] = {}
 
     @cached_property
-    def passages(self) -> list[Passage]:
+    def jumps(self) -> list[Jump]:
         """The transitions of the embedded chain."""
         found = [
-            Passage(entry, node, arc.target)
+            Jump(entry, node, arc.target)
             for entry in self.entries
             for node in self.chain.during(entry)
             for arc in sorted(self.chain.leaving(node), key=lambda a: self._rank[a.target])
@@ -49,14 +49,14 @@ class Kernel:
         ]
         return list(dict.fromkeys(found))
 
-    def probability(self, passage: Passage) -> Expr:
-        return self._weight(passage, self._period(passage.source, S.Zero))
+    def probability(self, jump: Jump) -> Expr:
+        return self._weight(jump, self._period(jump.source, S.Zero))
 
-    def mean_time(self, passage: Passage) -> Expr:
-        return self._weight(passage, self._period(passage.source, S.Zero, power=1))
+    def mean_time(self, jump: Jump) -> Expr:
+        return self._weight(jump, self._period(jump.source, S.Zero, power=1))
 
-    def transform(self, passage: Passage, s: Expr) -> Expr:
-        return self._weight(passage, self._transformed(passage.source, s))
+    def transform(self, jump: Jump, s: Expr) -> Expr:
+        return self._weight(jump, self._transformed(jump.source, s))
 
     def time(self, entry: int, within: Container[int] | None = None, s: Expr = S.Zero) -> Expr:
         """The expected time in some nodes until the next regeneration, or its transform."""
@@ -94,16 +94,16 @@ class Kernel:
         )
         return self._shorter(sympy.Add(*probabilities))
 
-    def distribution(self, passage: Passage, t: Expr) -> Expr:
+    def distribution(self, jump: Jump, t: Expr) -> Expr:
         """Q_ij(t): the probability that the transition has occurred by time t."""
-        entry, last, _ = passage
+        entry, last, _ = jump
         if self.discrete and not self.chain.clocks[entry]:
-            return self.probability(passage) * (1 - self._self_loop(entry) ** (t + 1))
+            return self.probability(jump) * (1 - self._self_loop(entry) ** (t + 1))
         if not self.chain.clocks[entry]:
-            return self.probability(passage) * (1 - self.local_kernel(entry, {entry}, t))
+            return self.probability(jump) * (1 - self.local_kernel(entry, {entry}, t))
         clock = Clock(self.chain.clocks[entry])
         occupied = self._shorter(self._source.in_time(entry, AGE).get(last, S.Zero))
-        arcs, endings = self._arcs(passage)
+        arcs, endings = self._arcs(jump)
         rate = sympy.Add(*(arc.weight for arc in arcs))
         if self.discrete:
             (law,), k = clock.laws.values(), sympy.Dummy("k")
@@ -141,9 +141,9 @@ class Kernel:
             self._periods[entry, s, power] = self._source.of(entry, s, power)
         return self._periods[entry, s, power]
 
-    def _arcs(self, passage: Passage) -> tuple[list[Transition], list[Transition]]:
+    def _arcs(self, jump: Jump) -> tuple[list[Transition], list[Transition]]:
         arcs, endings = (
-            [arc for arc in table[passage.last] if arc.target == passage.target]
+            [arc for arc in table[jump.last] if arc.target == jump.target]
             for table in (self.chain.transitions, self.chain.endings)
         )
         # A transition that keeps the clocks counts only where no other leads occupied: the papers
@@ -151,8 +151,8 @@ class Kernel:
         renewing = [arc for arc in arcs if not arc.kept]
         return renewing if renewing or endings else arcs, endings
 
-    def _weight(self, passage: Passage, period: RegenerationPeriod[Expr]) -> Expr:
-        last, (arcs, endings) = passage.last, self._arcs(passage)
+    def _weight(self, jump: Jump, period: RegenerationPeriod[Expr]) -> Expr:
+        last, (arcs, endings) = jump.last, self._arcs(jump)
         reached = arcs + endings if last in period.sojourn else []
         return self._simplify(period.exposure(last, arc) * arc.weight for arc in reached)
 

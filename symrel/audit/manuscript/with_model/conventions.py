@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 from symrel.derivation.terms import state_labels
 from symrel.errors import Error
 from symrel.kernel.rewards import reward_of
-from symrel.kernel.symbolic.semi_markov import Kernel, Passage
+from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.solution import Solution
 
 # A name and what it means, in measures and terms. f(t) is called f_of_t, and E(L) is E_of_L.
@@ -93,18 +93,18 @@ def _names_of(solution: Solution, measure: str) -> list[str]:
 
 
 def _kernel_names(solution: Solution, time: Symbol) -> Iterator[Entry]:
-    def density(kernel: Kernel, passage: Passage) -> Expr:
-        whole = kernel.distribution(passage, time)
+    def density(kernel: Kernel, jump: Jump) -> Expr:
+        whole = kernel.distribution(jump, time)
         return whole - whole.subs(time, time - 1) if kernel.discrete else whole.diff(time)
 
     terms = solution.working.terms
     for kernel in terms.kernels:
-        for passage in kernel.passages:
-            transform = terms.transform(kernel, passage)
+        for jump in kernel.jumps:
+            transform = terms.transform(kernel, jump)
             ends = transform.name.partition("_")[2].removesuffix("_star")
-            yield f"Q_{ends}_of_t", partial(kernel.distribution, passage, time)
-            yield f"Q_{ends}_of_oo", partial(terms.probability, kernel, passage)
-            yield f"q_{ends}_of_t", partial(density, kernel, passage)
+            yield f"Q_{ends}_of_t", partial(kernel.distribution, jump, time)
+            yield f"Q_{ends}_of_oo", partial(terms.probability, kernel, jump)
+            yield f"q_{ends}_of_t", partial(density, kernel, jump)
             yield from ((f"{x}_{ends}_star", partial(sympy.sympify, transform)) for x in "qQ")
 
 
