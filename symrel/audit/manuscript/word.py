@@ -32,8 +32,8 @@ def read_word(path: Path) -> tuple[str, list[str]]:
     except subprocess.TimeoutExpired:
         raise ModelError(f"pandoc took over {MAX_SECONDS} seconds. Check it in parts.") from None
     if done.returncode:
-        said = done.stderr.decode(errors="replace").strip()
-        raise ModelError(f"pandoc says {said!r:.200}. Save it again, or get pandoc 2.15 or later.")
+        cause = done.stderr.decode(errors="replace").strip()
+        raise ModelError(f"pandoc says {cause!r:.200}. Save it again, or get pandoc 2.15 or later.")
     try:
         text = "".join(_latex(json.loads(done.stdout)["blocks"]))
     except RecursionError:

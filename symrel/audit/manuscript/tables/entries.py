@@ -13,7 +13,7 @@ from symrel.errors import Error
 
 Numbers = dict[str, Fraction]
 Row = Sequence[Box]
-_FEW = 3  # decimal numbers that a table of words may have
+_MOST_DECIMALS = 3  # decimal numbers that a table of words may have
 _VALUE = re.compile(r"(?i)\W*values?\W*")
 
 
@@ -60,8 +60,7 @@ class Table:
     """
 
     def __init__(self, grid: Grid, vocabulary: Vocabulary) -> None:
-        self.grid, self._label = grid, vocabulary.label
-        self._name = vocabulary.name
+        self.grid, self._label, self._name = grid, vocabulary.label, vocabulary.name
         self.caption = self._label(grid.caption)
         self.entries: list[Entry] = []
         self.constants: Numbers = {}
@@ -73,7 +72,7 @@ class Table:
         except Error as error:
             self.failure, self.entries = str(error), []
         decimals = sum(bool(re.search(r"\d\.\d\d", box.text)) for row in grid.rows for box in row)
-        if decimals > _FEW and not (self.entries or self.constants or self.failure):
+        if decimals > _MOST_DECIMALS and not (self.entries or self.constants or self.failure):
             self.failure = "its cells are not plain numbers under headers"
 
     def is_cited_in(self, prose: str) -> bool:
@@ -84,7 +83,7 @@ class Table:
     def _blocks(self) -> Iterator[tuple[list[Row], str, list[Row]]]:
         """Each run of rows with numbers, its header rows, and the title that spans it."""
         head, title, body = list[Row](), "", list[Row]()
-        stale = False  # the header is that of an earlier block
+        head_is_used = False  # by an earlier block
         for row in self.grid.rows:
             boxes = [*dict.fromkeys(box for box in row if box.text)]
             numeric = any(number(box.text) for box in row)
@@ -95,20 +94,20 @@ class Table:
                 continue  # as a row of dots
             if body:
                 yield head, title, body
-                body, stale = [], True
-            if len(boxes) == 1 and not numeric and self._is_title(row, head, stale):
+                body, head_is_used = [], True
+            if len(boxes) == 1 and not numeric and self._is_title(row, head, head_is_used):
                 title = boxes[0].text
             else:
-                head, stale = [*head * (not stale), row], False
+                head, head_is_used = [row] if head_is_used else [*head, row], False
         if body:
             yield head, title, body
         else:
             self.constants |= self._label(title).values  # a note at the foot
 
-    def _is_title(self, row: Row, head: Sequence[Row], stale: bool) -> bool:
+    def _is_title(self, row: Row, head: Sequence[Row], head_is_used: bool) -> bool:
         """Whether a row with one text spans the block, rather than belongs to its header."""
-        if stale or not row[0].text:
-            return stale
+        if head_is_used or not row[0].text:
+            return head_is_used
         return not head or bool(self._label(row[0].text).values)
 
     def _names_any(self, row: Row) -> bool:
@@ -120,7 +119,7 @@ class Table:
         numbers = [box for box in row if value(box.text) is not None]
         if len(numbers) < 2 or row[0] is numbers[0]:
             return False
-        stub = self._label(" , ".join(box.text for box in row[: row.index(numbers[0])]))
+        stub = self._label(*(box.text for box in row[: row.index(numbers[0])]))
         if stub.quantities or stub.values or any(_VALUE.fullmatch(b.text) for r in head for b in r):
             return False
         if not first:  # another half, beneath
@@ -136,14 +135,14 @@ class Table:
             return
         keys = self._keys(above, first, body)
         stubs = range(max(first, min(keys, default=0)))
-        base = next((own for texts in above if (own := self._label(" , ".join(texts)).values)), {})
+        base = next((own for texts in above if (own := self._label(*texts).values)), {})
         header, row = _Header(above, across, keys, stubs, base), body[0]
         for printed in body:
-            row = _filled(printed, row, [*stubs, *keys])
+            row = _filled_down(printed, row, [*stubs, *keys])
             yield from self._row_entries(header, title, row)
 
     def _row_entries(self, header: _Header, title: str, row: Row) -> Iterator[Entry]:
-        above, across, keys, stubs, base = header
+        above, across, keys, stubs, _ = header
         beside = [title, *(row[n].text for n in stubs if not number(row[n].text))]
         labelling = {*stubs, *keys}
         results = [box for n, box in enumerate(row) if n not in labelling]
@@ -153,13 +152,12 @@ class Table:
         for n, box in enumerate(row):
             if n in keys:
                 half, own = (half, own) if n - 1 in keys else (n, {})
-                name = keys[n] or "".join(self._label(" , ".join(beside)).parameters[:1])
-                own = own | _valued({name: box})
-            elif box in numbers and len(own) >= _run(keys, half):
-                place = own | _valued({name: line[n] for name, line in across.items()})
+                name = keys[n] or "".join(self._label(*beside).parameters[:1])
+                own = own | _values_of({name: box})
+            elif box in numbers and len(own) >= _key_count(keys, half):
+                place = own | _values_of({name: line[n] for name, line in across.items()})
                 texts = [*beside, *remarks, *(x for x in above[n] if value(x) is None)]
-                corner = above[half] if keys else []
-                yield self._entry(box, (row[0].at, half), place, texts, corner, base)
+                yield self._entry(box, (row[0].at, half), place, texts, header)
         if not (numbers or all(keys.values())):
             self.constants |= own  # a list of parameters and their values
 
@@ -199,15 +197,15 @@ class Table:
     def _keys(self, above: list[list[str]], first: int, body: Sequence[Row]) -> dict[int, str]:
         """The columns that hold values of a parameter. With no name, each row names its own."""
         keys: dict[int, str] = {}
-        labels = [self._label(" , ".join(texts)) for texts in above]
+        labels = [self._label(*texts) for texts in above]
         for n, texts in enumerate(above):
             if n < first or not texts or any(map(number, texts)):
                 continue
+            is_count = all(row[n].text.isdigit() or not row[n].text for row in body)
             if (name := self._parameter_of(n, texts, body, is_first=n == first)) is not None:
                 keys[n] = name
-            elif n - 1 in keys and not (labels[n].quantities or labels[n].values):
-                is_count = all(row[n].text.isdigit() or not row[n].text for row in body)
-                keys |= {n: texts[-1]} if is_count else {}  # one that no formula has
+            elif n - 1 in keys and not (labels[n].quantities or labels[n].values) and is_count:
+                keys[n] = texts[-1]  # a count that no formula has
         if not keys and not first and not labels[0].quantities:
             keys[0] = self._parameter_of_caption() or " ".join(above[0]) or "its first column"
         return keys
@@ -216,7 +214,7 @@ class Table:
         self, n: int, texts: list[str], body: Sequence[Row], is_first: bool
     ) -> str | None:
         """The one that the headers of column n name, if any; "" if each row names its own."""
-        own, whole = self._label(texts[-1]), self._label(" , ".join(texts))
+        own, whole = self._label(texts[-1]), self._label(*texts)
         stubs = [self._label(box.text) for row in body for box in row[:n]]
         if _VALUE.fullmatch(texts[-1]) and any(one.parameters for one in stubs):
             return ""
@@ -234,22 +232,16 @@ class Table:
         return names[0] if len(names) == 1 else ""
 
     def _entry(
-        self,
-        box: Box,
-        row: tuple[int, int],
-        keys: Numbers,
-        texts: list[str],
-        corner: list[str],
-        base: Numbers,
+        self, box: Box, row: tuple[int, int], keys: Numbers, texts: list[str], header: _Header
     ) -> Entry:
-        labels = [self._label(text) for text in texts]
-        case = {k: v for one in (*map(self._label, corner), *labels) for k, v in one.values.items()}
+        labels, base = [self._label(text) for text in texts], header.base
+        corner = [self._label(text) for text in header.above[row[1]] if header.keys]
+        case = {name: given for one in corner + labels for name, given in one.values.items()}
         if any(one.values and one.values.keys() < base.keys() for one in labels):
             case = base | case  # a column that names one value changes only that one
         quantities = next((one.quantities for one in labels[::-1] if one.quantities), ())
-        labels += map(self._label, corner)
-        rest = [word for one in labels for word in (*one.rest, *one.parameters) if word not in keys]
-        rest += ["%"] * ("%" in box.text)
+        words = (word for one in labels + corner for word in (*one.rest, *one.parameters))
+        rest = [word for word in words if word not in keys] + ["%"] * ("%" in box.text)
         heading = ", ".join(filter(None, texts))
         return Entry(number(box.text), box.at, row, keys, case, heading, quantities, tuple(rest))
 
@@ -266,7 +258,7 @@ def _columns(head: Sequence[Row], width: int) -> list[list[str]]:
     return columns
 
 
-def _filled(row: Row, above: Row, stubs: Sequence[int]) -> Row:
+def _filled_down(row: Row, above: Row, stubs: Sequence[int]) -> Row:
     """The row with each blank stub as it is in the row above."""
     if any(row[n].text and not above[n].text for n in stubs):
         raise Error("a label does not stand in the first of its rows")
@@ -276,10 +268,10 @@ def _filled(row: Row, above: Row, stubs: Sequence[int]) -> Row:
     ]
 
 
-def _valued(boxes: dict[str, Box]) -> Numbers:
+def _values_of(boxes: dict[str, Box]) -> Numbers:
     return {name: given for name, box in boxes.items() if (given := value(box.text)) is not None}
 
 
-def _run(keys: dict[int, str], start: int) -> int:
+def _key_count(keys: dict[int, str], start: int) -> int:
     """How many columns of parameters stand side by side from this one."""
     return next(n for n in count() if start + n not in keys) or bool(keys)

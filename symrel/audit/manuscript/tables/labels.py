@@ -10,7 +10,7 @@ from functools import cache
 from symrel.audit.manuscript.quantities import Quantities
 from symrel.audit.manuscript.steps.meanings import LIVES
 from symrel.audit.manuscript.tables.layout import GROUP
-from symrel.errors import Error
+from symrel.errors import ParseError
 from symrel.solution import Solution
 from symrel.text.latex.letters import stem_of
 from symrel.text.latex.tokens import Token, tokenize
@@ -81,12 +81,9 @@ def number(text: str) -> str:
 
 def value(text: str) -> Fraction | None:
     """That of a number or a fraction."""
-    parts = [
-        number(part) for part in re.sub(r"\\[dt]?frac", "", text).replace("}{", "/").split("/")
-    ]
-    if not all(parts) or parts[2:] or (parts[1:] and not Fraction(parts[1])):
-        return None
-    return Fraction(parts[0]) / Fraction(parts[1] if parts[1:] else 1)
+    above, slash, below = re.sub(r"\\[dt]?frac", "", text).replace("}{", "/").partition("/")
+    top, bottom = number(above), number(below) if slash else "1"
+    return Fraction(top) / Fraction(bottom) if top and bottom and Fraction(bottom) else None
 
 
 class Vocabulary:
@@ -101,33 +98,27 @@ class Vocabulary:
             if (general := [one for one in group if not (one.setting or one.is_number)])
         }
         symbols = (node for side in outline.readable for node in side.symbols)
-        self.parameters = {node.value for node in symbols if node.kind == "name"} | {"t"}
+        names = {node.value for node in symbols if node.kind == "name"} | {"t"}
         notation = {name: tree.value for name, tree in quantities.steps.paper.notation.items()}
         if model := quantities.model:
-            self.parameters |= parameters_of(model.glossary.solution)
+            names |= parameters_of(model.glossary.solution)
             notation |= model.glossary.notation
-        self.parameters = {name for name in self.parameters if not self.is_quantity(name)}
+        self.parameters = {name for name in names if not self.is_quantity(name)}
         self.aliases = {k: v for k, v in notation.items() if str(v) in self.parameters}
         known = (*self.defined, *self.parameters, *self.aliases)
-        self._spellings = {_loose(name): name for name in sorted(known)}
-
-    def tokens(self, symbol: str) -> list[Token]:
-        word = re.sub(r"^([A-Za-z]{3,})", r"\\mathrm{\1}", symbol)
-        return printed(tokenize(word))
+        self._spellings = {_letters_and_digits(name): name for name in sorted(known)}
 
     def _name(self, symbol: str) -> str:
         """As in the equations, where Cr2 may be C_r^{(2)}. A function's is such as C_of_N."""
         head, _, argument = re.sub(r"\s", "", symbol).removesuffix(")").rpartition("(")
         if head and not head.endswith("{"):
             return f"{self.name(head)}_of_{self.name(argument)}"
-        name = symbol
-        with suppress(Error):
-            tree = self.quantities.parsed(
-                self.tokens(re.sub(r"(?<=[^\W\d_])(\d+)$", r"_{\1}", symbol))
-            )
+        name, subscripted = symbol, re.sub(r"(?<=[^\W\d_])(\d+)$", r"_{\1}", symbol)
+        with suppress(ParseError):
+            tree = self.quantities.parsed(tokens_of(subscripted))
             name = tree.value if tree.kind == "name" else symbol
         if name not in self.parameters and not self.is_quantity(name):
-            name = self._spellings.get(_loose(name), name)
+            name = self._spellings.get(_letters_and_digits(name), name)
         return str(self.aliases.get(name, name))
 
     def is_quantity(self, name: str) -> bool:
@@ -139,16 +130,16 @@ class Vocabulary:
             name in model.glossary.conventional_names or model.glossary.is_result(name)
         )
         solved = f"{stem}_of_" in self.defined or paper.is_solved(stem, len(paper.outline.sides))
-        return bool(of_model or solved) and not self._is_plain(name)
+        return bool(of_model or solved) and not self._is_constant(name)
 
-    def _is_plain(self, name: str) -> bool:
+    def _is_constant(self, name: str) -> bool:
         """Whether it is given a number or stands for a parameter, as the cost C beside C(N)."""
         model = self.quantities.model
         own = parameters_of(model.glossary.solution) if model else ()
         if model and str(model.glossary.notation.get(name, name)) in own:
             return True
         sides = (side for one in self.defined.get(f"{name}_of_", ()) for side in one.sides)
-        return any(Node("name", value=name) in side.symbols for side in sides) or any(
+        return any(Node.name(name) in side.symbols for side in sides) or any(
             one.is_number for one in self.quantities.outline.definitions.get(name, ())
         )
 
@@ -160,7 +151,9 @@ class Vocabulary:
             if (given := value(found["value"])) is not None:
                 yield from ((self.name(s), given) for s in re.findall(_SYMBOL, found["names"]))
 
-    def _label(self, text: str) -> Label:
+    def _label(self, *texts: str) -> Label:
+        """What one text says, or several together."""
+        text = " , ".join(texts)
         values, (text, stated) = dict(self.settings(text)), _SETTING.subn(" ", text)
         parameters, symbols, measures, rest = [], [], [], ["="] * (stated > len(values))
         for measure, (words, _) in MEASURES.items():
@@ -183,10 +176,15 @@ class Vocabulary:
         return Label(values, tuple(parameters), (*symbols, *measures), tuple(rest))
 
 
+def tokens_of(symbol: str) -> list[Token]:
+    """In a table, a word is one symbol even if it is not set upright."""
+    return printed(tokenize(re.sub(r"^([A-Za-z]{3,})", r"\\mathrm{\1}", symbol)))
+
+
 def parameters_of(solution: Solution) -> set[str]:
     """Also those to which the model gives a value."""
     return {*solution.parameters, *map(str, solution.bound.values)}
 
 
-def _loose(name: str) -> str:
+def _letters_and_digits(name: str) -> str:
     return re.sub(r"_sup|[\W_]", "", name)

@@ -71,12 +71,11 @@ class Layout:
 
     def __init__(self, sources: Sources) -> None:
         self._tokens = sources.tokens
-        pieces = [_spelt(token, sources.text) for token in sources.tokens]
+        pieces = [_as_text(token, sources.text) for token in sources.tokens]
         self._starts = [0, *accumulate(map(len, pieces))]
         self._text = self.prose = "".join(pieces) + "\n"
-        grids = [self._taken(grid) for grid in _tabulars(self.prose)]
-        grids += [self._taken(grid) for grid in _html(self.prose)]
-        grids += [self._taken(grid) for grid in _lines(self.prose)]
+        formats = (_tabulars, _html, _lines)  # each sees only what those before it leave
+        grids = [self._extracted(grid) for grids_in in formats for grid in grids_in(self.prose)]
         self._captions = [*_CAPTION.finditer(self._text)]
         grids.sort(key=lambda grid: grid.start)
         self.grids = [self._captioned(grid) for grid in grids]
@@ -85,7 +84,8 @@ class Layout:
         """The place in the source."""
         return self._tokens[min(bisect_right(self._starts, at), len(self._tokens)) - 1].start
 
-    def _taken(self, grid: Grid) -> Grid:
+    def _extracted(self, grid: Grid) -> Grid:
+        """Blanks it in the prose, pads its rows, and gives its numbers decimal points."""
         self._blank(grid.start, grid.end)
         width = max(map(len, grid.rows))
         rows = [row + [Box("", row[-1].at)] * (width - len(row)) for row in grid.rows]
@@ -120,7 +120,7 @@ def plain(text: str) -> str:
     return _SPACE.sub(" ", re.sub("[−–]|--", "-", text)).strip()
 
 
-def _spelt(token: Token, source: str) -> str:
+def _as_text(token: Token, source: str) -> str:
     """A token as text. White space gets back its tabs, its lines and Markdown's per cent signs."""
     if token.text == " ":
         return re.sub(r"[^\t\n%]", " ", source[token.start : token.end][:1_000])

@@ -32,13 +32,13 @@ _PLAIN = re.compile(
 def stated_optima(
     prose: str,
     tables: Sequence[Table],
-    words: Vocabulary,
+    vocabulary: Vocabulary,
     cells: Mapping[Entry, Cell],
     rows: Mapping[Entry, Finding],
 ) -> Iterator[tuple[int, Finding]]:
     """Each with its place in the prose. `cells` and `rows` are the verdicts on the entries."""
-    for found in _SENTENCE.finditer(prose * bool(tables)):
-        if not any(word.search(found[0]) for word in (_LEAST, _GREATEST, _BEST)):
+    for found in _SENTENCE.finditer(prose):
+        if not (tables and any(word.search(found[0]) for word in (_LEAST, _GREATEST, _BEST))):
             continue
         text = _STAR.sub("", plain(found[0]))
         cited = [table for table in tables if table.is_cited_in(text)]
@@ -46,7 +46,7 @@ def stated_optima(
         table = (cited or earlier[::-1] or tables)[0]
         unqualified = all(map(_PLAIN.fullmatch, re.findall(_WORD, re.sub(r"ref\{.*?\}", "", text))))
         unambiguous = unqualified and len(cited or tables) == 1
-        for over, point, series, unique in _optima_in(text, table, words):
+        for over, point, series, unique in _optima_in(text, table, vocabulary):
             finding = _verdict(text, over, point, series, cells, unambiguous and unique)
             finding.label = finding.against = f"Table {table.grid.name}".strip()
             if finding.kind == "not reproduced":
@@ -56,14 +56,14 @@ def stated_optima(
 
 
 def _optima_in(
-    text: str, table: Table, words: Vocabulary
+    text: str, table: Table, vocabulary: Vocabulary
 ) -> Iterator[tuple[str, Fraction, list[dict[Fraction, Entry]], bool]]:
     """Each parameter, its stated best value, the series with it, and whether just one is meant."""
-    stated = [*words.settings(re.sub(r" is (?=\d)", " = ", text))]
+    stated = [*vocabulary.settings(re.sub(r" is (?=\d)", " = ", text))]
     for over in sorted({name for entry in table.entries for name in entry.keys}):
         points = {value for name, value in stated if name == over}
         points |= {Fraction(at[1]) for at in _AT.finditer(text)}
-        others = {name: v for name, v in stated if name != over and name in words.parameters}
+        others = {k: v for k, v in stated if k != over and k in vocabulary.parameters}
         series = [one for one in _series(table, over, others) if len(one) > 2]
         for point in sorted(points):
             if own := [one for one in series if point in one]:
@@ -100,7 +100,7 @@ def _verdict(
     point: Fraction,
     series: Sequence[Mapping[Fraction, Entry]],
     cells: Mapping[Entry, Cell],
-    sure: bool,
+    is_certain: bool,
 ) -> Finding:
     signs = _signs(text)
 
@@ -115,13 +115,13 @@ def _verdict(
     checked = [one for one in series if all(entry in cells for entry in one.values())]
     derived = [best({at: cells[entry].derived for at, entry in one.items()}) for one in checked]
     finding = Finding("", f"best {shown(over)}", "confirmed", "", printed=words([point]))
-    is_read = any(point in points for points in printed)
+    is_as_printed = any(point in points for points in printed)
     entry = series[0][point]
-    misled = checked and len(series) == 1 and not cells[entry].agrees
-    if not (is_read or any(point in points for points in derived)):
+    rests_on_an_error = checked and len(series) == 1 and not cells[entry].agrees
+    if not (is_as_printed or any(point in points for points in derived)):
         inner = sorted({*printed[0]} - {min(series[0]), max(series[0])}) or printed[0]
         finding.reason = f"The table has its optimum at {words(inner)}, not {words([point])}."
-    elif misled and point not in derived[0]:
+    elif rests_on_an_error and point not in derived[0]:
         finding.verdict, finding.kind = "refuted", "not reproduced"
         finding.reason = f"With the right values, the optimum is at {words(derived[0])}."
         return finding
@@ -130,7 +130,7 @@ def _verdict(
     else:
         finding.reason = f"The table has its optimum at {words([point])}."
         return finding
-    if sure:
+    if is_certain:
         finding.verdict, finding.kind = "refuted", "typo"
     else:
         finding.verdict, finding.obstacle = "undecided", Obstacle.DIFFERS

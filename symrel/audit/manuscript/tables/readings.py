@@ -13,29 +13,29 @@ from symrel.audit.claims.numbers import agrees, particular
 from symrel.audit.manuscript.quantities import Computed, Lacking
 from symrel.audit.manuscript.steps.meanings import LIVES
 from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
-from symrel.audit.manuscript.tables.labels import MEASURES, Vocabulary, parameters_of
+from symrel.audit.manuscript.tables.labels import MEASURES, Vocabulary, parameters_of, tokens_of
 from symrel.errors import Error
 from symrel.study.compiled import Measures
 from symrel.text.syntax import Node
 
-_PROBES = 5  # cells by which one reading is chosen among several
+_SAMPLE = 5  # cells by which one reading is chosen among several
 _NEAR = 150  # characters of prose before a formula that may say what it is
 
 
 @dataclass(frozen=True)
-class Source:
-    """What computes a quantity. It is `sure` if its meaning is no guess."""
+class Evaluator:
+    """What computes a quantity. It `is_certain` if its meaning is no guess."""
 
     subject: str
     compute: Callable[[Numbers], Computed]
-    sure: bool
+    is_certain: bool
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A source, the values for what the table leaves open, the axes to swap, and a unit."""
+    """An evaluator, the values for what the table leaves open, the axes to swap, and a unit."""
 
-    source: Source
+    evaluator: Evaluator
     values: Numbers
     swapped: dict[str, str]
     scale: float
@@ -54,7 +54,7 @@ class Reading:
         return other if agrees(entry.text, other.value) else found
 
     def _at(self, place: Numbers) -> Computed:
-        found = self.source.compute(self.values | place)
+        found = self.evaluator.compute(self.values | place)
         return found._replace(value=found.value * self.scale)
 
 
@@ -68,25 +68,26 @@ def _unrounded(value: Fraction) -> Fraction:
 
 
 def best_reading(
-    sources: Sequence[Source], values: Sequence[Numbers], table: Table, entries: Sequence[Entry]
+    evaluators: Sequence[Evaluator],
+    values: Sequence[Numbers],
+    table: Table,
+    entries: Sequence[Entry],
 ) -> Reading:
     """That with which most cells agree, and of those the first."""
-    swaps = [{}, *[dict(zip(table.axes, table.axes[::-1], strict=True))] * (len(table.axes) == 2)]
+    swapped = dict(zip(table.axes, table.axes[::-1], strict=True))
+    swaps = [{}, swapped] if len(table.axes) == 2 else [{}]
     text = f"{entries[0].heading} {table.grid.caption} {' '.join(entries[0].rest)}"
     powers = [int(power) for power in re.findall(r"10 ?\^\{?-?(\d\d?)", text)[:1]]
-    scales = [
-        1.0,
-        *[100.0] * bool(re.search("%|(?i:per ?cent)", text)),
-        *(10.0 ** (s * n) for n in powers for s in (1, -1)),
-    ]
-    probes = entries[:: max(1, len(entries) // _PROBES)]
+    scales = [1.0, 100.0] if re.search("%|(?i:per ?cent)", text) else [1.0]
+    scales += (10.0 ** (sign * power) for power in powers for sign in (1, -1))
+    sample = entries[:: max(1, len(entries) // _SAMPLE)]
     scored, failures = [], []
-    for reading in (Reading(*choice) for choice in product(sources, values, swaps, scales)):
+    for reading in (Reading(*choice) for choice in product(evaluators, values, swaps, scales)):
         try:
-            scored.append((sum(agrees(one.text, reading(one).value) for one in probes), reading))
+            scored.append((sum(agrees(one.text, reading(one).value) for one in sample), reading))
         except Error as error:
             failures.append(error)
-        if scored and scored[-1][0] == len(probes):
+        if scored and scored[-1][0] == len(sample):
             break
     if not scored:
         raise failures[0] if failures else Error("no formula is found for what it shows")
@@ -94,45 +95,45 @@ def best_reading(
 
 
 def by_earlier_lines(
-    words: Vocabulary, named: Sequence[str], offset: int, *, corrected: bool = True
-) -> Iterator[Source]:
+    vocabulary: Vocabulary, named: Sequence[str], offset: int, *, corrected: bool = True
+) -> Iterator[Evaluator]:
     def compute(symbol: str, values: Numbers) -> Computed:
-        tree = Node("name", value=(name := words.name(symbol)))
-        tree = words.quantities.parsed(words.tokens(symbol)) if "_of_" in name else tree
-        values = values | {k: values[str(v)] for k, v in words.aliases.items() if v in values}
+        tree = Node.name(name := vocabulary.name(symbol))
+        tree = vocabulary.quantities.parsed(tokens_of(symbol)) if "_of_" in name else tree
+        values = values | {k: values[str(v)] for k, v in vocabulary.aliases.items() if v in values}
         values.pop(name, None)
-        return words.quantities.by_earlier_lines(tree, offset, values, corrected=corrected)
+        return vocabulary.quantities.by_earlier_lines(tree, offset, values, corrected=corrected)
 
-    paper = words.quantities.steps.paper
+    paper = vocabulary.quantities.steps.paper
     alone = len(named) == len(paper.kernels) == 1 and len(paper.chains) < 2
     for symbol in (symbol for symbol in named if symbol not in MEASURES):
-        own = words.defined.get(re.sub(r"(?<=_of_).*", "", words.name(symbol)), [])
+        own = vocabulary.defined.get(re.sub(r"(?<=_of_).*", "", vocabulary.name(symbol)), [])
         sections = {one.statement.passage.section for one in own}
-        sure = alone and len(sections) < 2 and not any(one.statement.doubt for one in own)
-        yield Source(symbol, partial(compute, symbol), sure)
-    for symbol in _symbols_for(words, named):
-        yield Source(symbol, partial(compute, symbol), sure=False)
+        is_certain = alone and len(sections) < 2 and not any(one.statement.doubt for one in own)
+        yield Evaluator(symbol, partial(compute, symbol), is_certain)
+    for symbol in _symbols_for(vocabulary, named):
+        yield Evaluator(symbol, partial(compute, symbol), is_certain=False)
 
 
-def _symbols_for(words: Vocabulary, named: Sequence[str]) -> Iterator[str]:
+def _symbols_for(vocabulary: Vocabulary, named: Sequence[str]) -> Iterator[str]:
     """The usual symbols for a measure, and those of the formulas that its words lead up to."""
     for measure in filter(MEASURES.__contains__, ("mtsf" if x in LIVES else x for x in named)):
         pattern, usual = MEASURES[measure]
         described = [
-            words.quantities.steps.ledger.source(one.statement.equation.sides[0])
-            for group in words.defined.values()
+            vocabulary.quantities.steps.ledger.source(one.statement.equation.sides[0])
+            for group in vocabulary.defined.values()
             for one in group
             if re.search(f"(?i){pattern}|{measure}", one.statement.passage.before[-_NEAR:])
         ]
         symbols = dict.fromkeys([*usual.split(), *described[::-1]])
-        yield from (symbol for symbol in symbols if words.is_quantity(words.name(symbol)))
+        yield from (symbol for symbol in symbols if vocabulary.is_quantity(vocabulary.name(symbol)))
 
 
 def by_the_model(
-    words: Vocabulary, named: Sequence[str], offset: int, caption: Sequence[str]
-) -> Iterator[Source]:
-    """A measure is computed numerically. A symbol's usual meaning is sure if the caption has it."""
-    if not (review := words.quantities.model):
+    vocabulary: Vocabulary, named: Sequence[str], offset: int, caption: Sequence[str]
+) -> Iterator[Evaluator]:
+    """A measure is computed numerically. The caption may confirm a symbol's usual meaning."""
+    if not (review := vocabulary.quantities.model):
         return
     glossary = review.glossary
     given = {**glossary.solution.model.values, **(glossary.paper_values or {})}
@@ -155,20 +156,20 @@ def by_the_model(
     def by_formula(symbol: str, values: Numbers) -> Computed:
         if fixed := sorted(values.keys() & {*map(str, glossary.solution.bound.values)}):
             raise Error(f"the model fixes {fixed[0]}")
-        return words.quantities.by_the_model(words.tokens(symbol), offset, values)
+        return vocabulary.quantities.by_the_model(tokens_of(symbol), offset, values)
 
     lacked = [x for x in named if x in MEASURES and x not in (*glossary.solution, "reliability")]
-    for symbol in (*(x for x in named if x not in lacked), *_symbols_for(words, lacked)):
-        name = symbol if symbol in MEASURES else words.name(symbol)
+    for symbol in (*(x for x in named if x not in lacked), *_symbols_for(vocabulary, lacked)):
+        name = symbol if symbol in MEASURES else vocabulary.name(symbol)
         meant = glossary.notation.get(name, name)
         with suppress(Error):
             meant = (name in glossary.conventional_names and glossary.written(name)) or meant
         measure, timed, _ = str(meant).partition("(t)")
-        sure = len(named) == 1 and (measure in caption or not glossary.is_guessed(name))
+        is_certain = len(named) == 1 and (measure in caption or not glossary.is_guessed(name))
         if measure not in (*glossary.solution, *MEASURES):
-            yield Source(symbol, partial(by_formula, symbol), sure=False)
+            yield Evaluator(symbol, partial(by_formula, symbol), is_certain=False)
             continue
         if not timed and measure != "reliability":
-            yield Source(symbol, partial(numerically, measure, False), sure)
+            yield Evaluator(symbol, partial(numerically, measure, False), is_certain)
         if timed or measure in ("reliability", "availability", "unavailability"):
-            yield Source(symbol, partial(numerically, measure, True), sure)
+            yield Evaluator(symbol, partial(numerically, measure, True), is_certain)

@@ -1,7 +1,7 @@
 """The verdict on each row of a manuscript's tables.
 
 A cell that disagrees may only have been misread. So it is refuted only if most cells of its kind
-agree, which bears the reading out, or if nothing in that reading is a guess.
+agree, which corroborates the reading, or if nothing in that reading is a guess.
 """
 
 import re
@@ -11,7 +11,7 @@ from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from symrel.audit.claims.numbers import agrees
 from symrel.audit.finding import Cell, Finding, counted
@@ -33,7 +33,6 @@ from symrel.audit.manuscript.tables.readings import (
 from symrel.audit.time_limit import TimedOut, within
 from symrel.errors import Error
 
-T = TypeVar("T")
 _INEXACT = re.compile(r"(?i)simul|monte|approx|asympt|estimat|observ|empiric|bound")
 _OTHER_CASE = re.compile(
     rf"{_INEXACT.pattern}|without|instead|suppos|compar|other |cite|\[\d|weibull|erlang|gamma "
@@ -58,13 +57,14 @@ def check_tables(
     quantities: Quantities, earlier: Sequence[Located]
 ) -> tuple[list[Located], Coverage]:
     """The findings on the tables and their optima, given those on the equations."""
-    review = _Review(quantities, earlier)
+    layout = Layout(quantities.steps.ledger.sources)
+    if not layout.grids:
+        return [], Coverage(0, 0)
+    review = _Review(layout, quantities, earlier)
     results = [table for table in review.tables if table.entries or table.failure]
     checked = sum(review.check(table, number) for number, table in enumerate(results, 1))
     cells = {entry: one.cell for entry, one in review.checked.items()}
-    for at, finding in stated_optima(
-        review.layout.prose, results, review.words, cells, review.rows
-    ):
+    for at, finding in stated_optima(layout.prose, results, review.vocabulary, cells, review.rows):
         review.add(at, finding)
     used = {span for one in review.checked.values() for span in one.computed.spans}
     for span, finding in earlier:
@@ -74,23 +74,23 @@ def check_tables(
 
 
 class _Review:
-    def __init__(self, quantities: Quantities, earlier: Sequence[Located]) -> None:
+    def __init__(self, layout: Layout, quantities: Quantities, earlier: Sequence[Located]) -> None:
         self.sources = quantities.steps.ledger.sources
-        self.layout, self.words = Layout(self.sources), Vocabulary(quantities)
-        self.tables = [Table(grid, self.words) for grid in self.layout.grids]
+        self.layout, self.vocabulary = layout, Vocabulary(quantities)
+        self.tables = [Table(grid, self.vocabulary) for grid in layout.grids]
         self.found: list[Located] = []
         self.checked: dict[Entry, Checked] = {}
         self.rows: dict[Entry, Finding] = {}
         self._refuted_at = [(span, f) for span, f in earlier if f.verdict == "refuted"]
-        paragraphs = re.finditer(r"(?:[^\n]|\n(?!\s*\n))+", self.layout.prose * bool(self.tables))
+        paragraphs = re.finditer(r"(?:[^\n]|\n(?!\s*\n))+", layout.prose)
         stated = [(found.start(), found[0], self._settings(found[0])) for found in paragraphs]
         stated += [(t.grid.start, "", [*t.constants.items()]) for t in self.tables if not t.entries]
         self._stated = [(at, text, dict(pairs)) for at, text, pairs in sorted(stated)]
         self._pairs = {pair for *_, pairs in stated for pair in pairs}
 
     def _settings(self, prose: str) -> list[tuple[str, Fraction]]:
-        given = self.words.settings(plain(prose))
-        return [(k, v) for k, v in given if not self.words.is_quantity(k) and (v or k != "t")]
+        given = self.vocabulary.settings(plain(prose))
+        return [(k, v) for k, v in given if not self.vocabulary.is_quantity(k) and (v or k != "t")]
 
     def add(self, at: int, finding: Finding) -> None:
         offset = self.layout.offset(at)
@@ -152,7 +152,7 @@ class _Review:
 
     def _quantities(self, table: Table, entry: Entry) -> tuple[str, ...]:
         """Those that its headers name, or else the caption."""
-        unknown = [self.words.name(word) for word in entry.rest if re.search(r"[_(^]", word)]
+        unknown = [self.vocabulary.name(word) for word in entry.rest if re.search(r"[_(^]", word)]
         if unknown and not entry.quantities:
             raise Lacking(unknown)
         if not (named := entry.quantities or table.caption.quantities):
@@ -165,18 +165,19 @@ class _Review:
         """The best reading and its values; if any disagrees, also those of the printed formula."""
         named, offset = self._quantities(table, entries[0]), self.layout.offset(table.grid.start)
         choices = [*{frozenset(values.items()): values for values in self._values(table)}.values()]
+        vocabulary, caption = self.vocabulary, table.caption.quantities
         choose = partial(best_reading, values=choices, table=table, entries=entries)
         try:
-            reading = choose([*by_the_model(self.words, named, offset, table.caption.quantities)])
+            reading = choose([*by_the_model(vocabulary, named, offset, caption)])
         except Error as error:
-            if not (own := [*by_earlier_lines(self.words, named, offset)]):
+            if not (own := [*by_earlier_lines(vocabulary, named, offset)]):
                 raise error from None
             reading = choose(own)
         derived = {entry: reading(entry) for entry in entries}
         printed: dict[Entry, Computed] = {}
         with suppress(Error):
             if not all(agrees(entry.text, derived[entry].value) for entry in entries):
-                literal = choose([*by_earlier_lines(self.words, named, offset, corrected=False)])
+                literal = choose([*by_earlier_lines(vocabulary, named, offset, corrected=False)])
                 printed = {entry: literal(entry) for entry in entries}
         return reading, derived, printed
 
@@ -191,14 +192,14 @@ class _Review:
         for entry, cell in cells.items():
             if entry in refuted or (cell.agrees and (mostly_right or refuted)):
                 cause = causes.get(entry) if cell.follows == "printed" else None
-                subject, computed = reading.source.subject, derived[entry]
+                subject, computed = reading.evaluator.subject, derived[entry]
                 self.checked[entry] = Checked(cell, subject, computed, cause, not mostly_right)
         if not (left := [entry for entry in wrong if entry not in refuted]):
             return ""
         if entries[0].rest and not entries[0].quantities and len(left) == len(entries):
             raise Error(f"the heading {entries[0].heading!r:.60} names no quantity that is defined")
         count = f"{len(left)} of {counted(len(entries), 'cell')}"
-        example = _mismatch(reading.source.subject, cells[left[0]])
+        example = _mismatch(reading.evaluator.subject, cells[left[0]])
         return f"As read here, it differs from {derived[left[0]].against} in {count}: {example}"
 
     def _cause(self, found: Computed) -> Finding | None:
@@ -217,13 +218,13 @@ class _Review:
         first = next(iter(cells))
         used = frozenset().union(*(found.parameters for found in derived.values()))
         unused = {name for entry in cells for name in reading.place(entry)} - used
-        if unused - self.words.parameters or _INEXACT.search(first.heading):
+        if unused - self.vocabulary.parameters or _INEXACT.search(first.heading):
             return []
-        explained, borne_out = _support(cells)
+        explained, is_corroborated = _support(cells)
         stated = self._are_stated(table, used - {*reading.place(first)})
         from_a_refuted_line = any(causes.values()) and derived[first].against != "the model"
         certain = stated and not (unused or from_a_refuted_line)
-        if not (borne_out or (certain and self._is_unambiguous(table, reading, cells))):
+        if not (is_corroborated or (certain and self._is_unambiguous(table, reading, cells))):
             return []
         found: list[Entry] = []
         for case in _grouped(cells, lambda entry: frozenset(entry.case.items())):
@@ -248,7 +249,7 @@ class _Review:
         low, high = min(ratios), max(ratios)
         in_other_units = high < _SAME_RATIO * low and not 1 / 2 < low < 2
         return (
-            reading.source.sure
+            reading.evaluator.is_certain
             and len(table.axes) < 2
             and not (next(iter(cells)).rest or table.caption.rest)
             and not any(map(_OTHER_CASE.search, around))
@@ -256,15 +257,15 @@ class _Review:
         )
 
 
-def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+def _grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[list[Entry]]:
     groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
+    for entry in entries:
+        groups[key(entry)].append(entry)
     return [*groups.values()]
 
 
 def _support(cells: dict[Entry, Cell]) -> tuple[list[Entry], bool]:
-    """The entries that a reading reproduces, and whether they are enough to bear it out."""
+    """The entries that a reading reproduces, and whether they are enough to corroborate it."""
     explained = [e for e, c in cells.items() if c.agrees or (c.formula and c.follows != "neither")]
     # A value such as R(0) = 1 agrees in any reading.
     informative = {cells[entry].printed for entry in explained if float(entry.text) not in (0, 1)}
@@ -296,10 +297,8 @@ def _on_a_row(label: str, entries: Sequence[Entry], row: Sequence[Checked]) -> F
     wrong = [one for one in row if not one.cell.agrees]
     subject = ", ".join(dict.fromkeys(one.subject for one in wrong or row))
     reason = f"It agrees to the printed digit: {counted(len(row), 'cell')}."
-    finding = Finding(
-        label, subject, "confirmed", reason, against=(wrong or row)[0].computed.against
-    )
-    finding.cells = tuple(one.cell for one in row)
+    finding = Finding(label, subject, "confirmed", reason, cells=tuple(one.cell for one in row))
+    finding.against = (wrong or row)[0].computed.against
     finding.printed = " ".join(entry.text for entry in entries)
     if wrong:
         finding.verdict, finding.kind = "refuted", "not reproduced"
