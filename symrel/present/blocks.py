@@ -10,7 +10,8 @@ from symrel.errors import Error
 from symrel.present.columns import Extent, fitted
 from symrel.present.typesetter import LINE, Equation
 from symrel.present.width import width
-from symrel.text.names import escape_latex, to_ascii
+from symrel.text.accents import to_ascii
+from symrel.text.names import escape_latex
 
 
 class Math(str):

@@ -12,7 +12,8 @@ from symrel.errors import Error
 from symrel.present.blocks import Block, to_latex, with_numbers
 from symrel.present.contents import Contents, Names
 from symrel.present.items import blocks_of, formula, is_formula, models_in, title_of
-from symrel.text.names import escape_latex, to_ascii
+from symrel.text.accents import to_ascii
+from symrel.text.names import escape_latex
 
 
 def latex(

@@ -37,47 +37,15 @@ _TEX = {char: "\\" + char for char in "#$%&_{}"} | {
     "“": "``",
     "”": "''",
 }
-_TEX_MATH = {letter: "o" if name == "omicron" else "\\" + name for name, letter in GREEK.items()}
-_TEX_MATH |= {low: f"_{digit}" for digit, low in zip(_DIGITS, _SUBSCRIPTS, strict=True)}
-_TEX_MATH |= {"→": r"\to", "−": "-", "×": r"\times", "·": r"\cdot", "′": "'", "≥": r"\ge"}
-_TEX_MATH |= {"≤": r"\le", "∞": r"\infty", "±": r"\pm", "…": r"\ldots"}
+MATH_SIGNS = {letter: "o" if name == "omicron" else "\\" + name for name, letter in GREEK.items()}
+MATH_SIGNS |= {low: f"_{digit}" for digit, low in zip(_DIGITS, _SUBSCRIPTS, strict=True)}
+MATH_SIGNS |= {"→": r"\to", "−": "-", "×": r"\times", "·": r"\cdot", "′": "'", "≥": r"\ge"}
+MATH_SIGNS |= {"≤": r"\le", "∞": r"\infty", "±": r"\pm", "…": r"\ldots"}
 _LIGATURES = ("--", ",,", "``", "''", "!`", "?`")  # TeX sets each pair as one other character
 _SHORT = re.compile(r"[0-9]*[A-Za-z]?[0-9]*")
 _UPRIGHT = r"\\(?:mathrm|text|textit)\{[^{}]{2,}\}"
 _FIRST_WORD = re.compile(rf"\{{*{_UPRIGHT}")
 _LAST_WORD = re.compile(rf"(?<![_^]\{{)(?<!,){_UPRIGHT}\}}?(?:[_^]\{{[^{{}}]*\}})*$")  # no script
-_ABOVE = 230  # Unicode's class of the marks that stand over a letter
-_ACCENTS = {
-    unicodedata.lookup(f"combining {name}"): rf"\{command}{{#}}"
-    for name, command in {
-        "grave accent": "`",
-        "acute accent": "'",
-        "circumflex accent": "^",
-        "tilde": "~",
-        "macron": "=",
-        "breve": "u",
-        "dot above": ".",
-        "diaeresis": '"',
-        "ring above": "r",
-        "double acute accent": "H",
-        "caron": "v",
-        "dot below": "d",
-        "comma below": "textcommabelow",
-        "cedilla": "c",
-        "ogonek": "k",
-        "macron below": "b",
-    }.items()
-}
-# The fonts lack the horn and the hook of Vietnamese, so other small signs draw them.
-_ACCENTS["\u031b"] = r"#\kern-.14em\raisebox{-.2ex}{'}"
-_ACCENTS["\u0309"] = r"\ensuremath{\overset{\smash{\raisebox{-.2ex}{\tiny ?}}}{\text{#}}}"
-_COMMANDS = (
-    "ßss æae ÆAE œoe ŒOE øo ØO łl ŁL đdj ĐDJ ðdh ÐDH þth ÞTH ŋng ŊNG ıi §S ©copyright £pounds "
-    "€texteuro ¥textyen °textdegree µtextmu «guillemotleft »guillemotright „quotedblbase "
-    "¿textquestiondown ¡textexclamdown ²texttwosuperior ³textthreesuperior ½textonehalf"
-)
-_LETTERS = {entry[0]: "\\" + entry[1:] for entry in _COMMANDS.split()}
-_LETTERS |= {"ħ": r"\ensuremath{\hbar}", "Ħ": r"\leavevmode\rlap{\raisebox{.6ex}{--}}H", "ʻ": "`"}
 
 
 def canonical_name(name: str) -> str:
@@ -147,8 +115,8 @@ def escape_latex(text: str) -> str:
     """
 
     def escape(char: str) -> str:
-        if char in _TEX_MATH:
-            return f"${_TEX_MATH[char]}$"
+        if char in MATH_SIGNS:
+            return f"${MATH_SIGNS[char]}$"
         return " " if char.isspace() else _TEX.get(char, char)
 
     return without_ligatures(map(escape, re.sub(r"(?<=\w)'(?=s\b)", "’", text)))
@@ -158,32 +126,6 @@ def without_ligatures(pieces: Iterable[str]) -> str:
     """The pieces of LaTeX joined so that no ligature forms between two of them."""
     pairs = pairwise(["", *filter(None, pieces)])
     return "".join("{}" * (a[-1:] + b[0] in _LIGATURES) + b for a, b in pairs)
-
-
-def to_ascii(latex: str) -> str:
-    r"""LaTeX that any encoding can hold. What pdfLaTeX cannot set shows as its code point.
-
-    >>> print(to_ascii("Erdős, Łuk, 状"))
-    Erd{\H{o}}s, {\L}uk, {[U+72B6]}
-    """
-
-    def written(found: re.Match[str]) -> str:
-        char = unicodedata.normalize("NFC", found[0])
-        if char in _TEX_MATH:
-            return rf"\ensuremath{{{_TEX_MATH[char]}}}"
-        if char.isalpha() and char not in _LETTERS and not unicodedata.is_normalized("NFKC", char):
-            return to_ascii(unicodedata.normalize("NFKC", char))  # a ligature, such as ĳ
-        base, *marks = list(unicodedata.normalize("NFD", char))
-        letter = base if base.isascii() and base.isalpha() else _LETTERS.get(base)
-        if letter is None or not _ACCENTS.keys() >= set(marks):
-            return "".join(c if " " <= c <= "~" else f"{{[U+{ord(c):04X}]}}" for c in char)
-        if base in "ij" and any(unicodedata.combining(mark) == _ABOVE for mark in marks):
-            letter = "\\" + base  # without its dot
-        for mark in sorted(marks, key=lambda mark: unicodedata.combining(mark) != _ABOVE):
-            letter = _ACCENTS[mark].replace("#", letter)
-        return f"{{{letter}}}"
-
-    return re.sub(r"(?:[A-Za-z](?=[\u0300-\u036f])|[^\n -~])[\u0300-\u036f]*", written, latex)
 
 
 def name_parts(name: str) -> tuple[str, list[str], str]:
@@ -207,7 +149,7 @@ def _is_word(part: str) -> bool:
 
 def _word(word: str) -> str:
     if word in GREEK or word in _GREEK_NAMES:
-        return _TEX_MATH[GREEK.get(word, word)]
+        return MATH_SIGNS[GREEK.get(word, word)]
     if not _is_word(word):
         return "\\" * (word in _VARIANTS) + word
     if re.fullmatch(r"[A-Za-z0-9_]+", word):
