@@ -176,7 +176,7 @@ def names_of(
     """
     system = model.freeze()
     own = (x for name, x in formulas(system).items() if measures is None or name in measures)
-    items = [*system.expressions(), *system.laws(), *own]
+    items: list[Value] = [*system.expressions(), *system.laws(), *own]
     return names_in(items, {**model.values, **values}).union(model.origin.structural)
 
 

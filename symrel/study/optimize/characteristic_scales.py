@@ -68,7 +68,7 @@ class _RootFinder:
     def __init__(
         self, x: Expr, known: Known, counters: Mapping[Expr, int], low: float, high: float
     ) -> None:
-        even = np.linspace(low, high, 65) if high < math.inf else []
+        even = np.linspace(low, high, 65) if high < math.inf else np.empty(0)
         self.grid = np.unique(np.r_[0, _POSITIVE, -_POSITIVE if low < 0 else [], even])
         self.x, self.known, self.counters = x, known, counters
 
@@ -150,8 +150,8 @@ class ScaleAnalysis:
         return Knots(*(np.unique(np.array(found, float)) for found in knots))
 
     def _breakpoints(self, x: Expr, known: Known, roots: _RootFinder) -> Iterator[float]:
-        for corner in self._corners(x):
-            yield from roots(partial(evalf_fast, corner), [0], corner)
+        for switch in self._switching_functions(x):
+            yield from roots(partial(evalf_fast, switch), [0], switch)
         fixed = [evalf_fast(end, known) for end in self.ends if not end.has(x, *self.counters)]
         for end in (end for end in self.ends if end.has(x)):
             yield from roots(partial(evalf_fast, end), fixed, end)
@@ -163,12 +163,12 @@ class ScaleAnalysis:
             elif ratio.has(x):
                 yield from roots(partial(evalf_fast, ratio), thinned(times, _MOST_ATOMS), ratio)
 
-    def _corners(self, x: Expr) -> list[Expr]:
+    def _switching_functions(self, x: Expr) -> list[Expr]:
         """Expressions whose roots are breakpoints, except where an end meets a fixed end."""
         moving = [end for end in self.ends if end.has(x, *self.counters)]
-        corners = [*(value for value, _ in self.conditions), *self.switches]
-        corners += [a - b for a, b in itertools.combinations(moving, 2) if a.has(x) or b.has(x)]
-        return [corner for corner in dict.fromkeys(corners) if corner.has(x) and corner != x]
+        switches = [*(value for value, _ in self.conditions), *self.switches]
+        switches += [a - b for a, b in itertools.combinations(moving, 2) if a.has(x) or b.has(x)]
+        return [switch for switch in dict.fromkeys(switches) if switch.has(x) and switch != x]
 
     def _duration_pairs(self, x: Expr) -> Iterator[tuple[Moments, Moments]]:
         """Each duration that depends on x, paired with each other one."""

@@ -61,8 +61,8 @@ def default_goal(solution: Solution, name: str) -> Goal:
             certain.add(trend * preference)
         else:  # other work usually has a price, and a reward is usually earned
             likely.add(trend if str(part).startswith("reward_") else -trend)
-    by_parts, by_outlay = _unanimous(certain), _outlay(formula, parts)
-    if by_parts and by_parts != -by_outlay:
+    by_parts, by_prices = _unanimous(certain), _by_prices(formula, parts)
+    if by_parts and by_parts != -by_prices:
         return "max" if by_parts > 0 else "min"
     guess = _unanimous(likely) if name in solution.formulas else 0
     return "min" if (_by_name(name) or by_parts or guess) < 0 else "max"
@@ -80,7 +80,7 @@ def _preference(system: System, name: str) -> int:
     return -1 if states & set(system.down) and states.isdisjoint(system.start) else 0
 
 
-def _outlay(formula: Expr, parts: list[Symbol]) -> int:
+def _by_prices(formula: Expr, parts: list[Symbol]) -> int:
     """A term in parameters alone is a price: a cost adds it, and a profit subtracts it."""
     terms = (t for t in sympy.Add.make_args(formula) if t.free_symbols and not t.has(*parts))
     return _unanimous({-(sign_of(term) or 0) for term in terms})

@@ -15,6 +15,7 @@ BESIDE = 1e-13  # the relative distance from a breakpoint at which each side is 
 ROUNDING = 1e-14  # values that are relatively closer than this are equal
 _ATOMS_AT_ONCE = 48
 _CONVERGED = 1e-9  # a smaller relative change, as the parameter doubles, means the limit is reached
+_EDGE_SPAN = [1e-6, 1e6]  # further beyond the scales, an edge is not worth locating
 _FAR = 1e3  # this factor beyond every scale is as good as infinite, and its inverse as 0
 
 
@@ -102,8 +103,8 @@ class Line:
 
     def find_edges(self) -> None:
         """Locate the edges of the model's domain by bisection."""
-        valid, far = ~np.isnan(self.values), self.knots.scales[[0, -1]] * [1e-6, 1e6]
-        far = np.array([0, math.inf]) if self.axis.counts_stages else far
+        valid, span = ~np.isnan(self.values), self.knots.scales[[0, -1]] * _EDGE_SPAN
+        least, most = (0, math.inf) if self.axis.counts_stages else span
         if not valid.any():
             raise Error(self.objective.reason or "The model is invalid throughout the range.")
         brackets = [
@@ -113,7 +114,7 @@ class Line:
         for inside, outside in brackets:
             if self.axis.counts_stages and self.allows(outside):
                 continue
-            for _ in range(self.budget.halvings if far[0] < abs(inside) < far[1] else 0):
+            for _ in range(self.budget.halvings if least < abs(inside) < most else 0):
                 if self.adjacent(inside, outside):
                     break
                 middle = self.between(inside, outside, 1)

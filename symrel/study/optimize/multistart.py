@@ -31,6 +31,7 @@ class Multistart:
         self.objective, self.sign, self.effort = objective, sign, objective.measure.effort
         self.axes = sorted(objective.axes, key=lambda axis: axis.counts_stages)
         self.knots = {axis.name: objective.knots(axis, {}) for axis in self.axes}
+        self.most_stages = 32 * _COUNTS[self.effort]  # of a policy, since each takes time
         self._lines: dict[tuple[object, ...], Minimum] = {}
 
     def minimum(self) -> dict[str, Minimum]:
@@ -51,8 +52,8 @@ class Multistart:
 
         *outer, last = self.axes
         size = _POINTS[self.effort]
-        total, rank = (size / 30, len(outer)) if last.counts_stages else (size, len(self.axes))
-        grids = [self._grid(axis, max(round(total ** (1 / rank)), 3)) for axis in self.axes]
+        total, dim = (size / 30, len(outer)) if last.counts_stages else (size, len(self.axes))
+        grids = [self._grid(axis, max(round(total ** (1 / dim)), 3)) for axis in self.axes]
         names = [axis.name for axis in self.axes]
         if last.counts_stages:
             rows = (dict(zip(names, row, strict=False)) for row in itertools.product(*grids[:-1]))
@@ -107,12 +108,12 @@ class Multistart:
         if best.place == "anywhere":
             return point
         endless = axis.counts_stages and best.place == "infinite"
-        at = min(best.at, 32 * _COUNTS[self.effort]) if endless else best.at  # stages take time
+        at = min(best.at, self.most_stages) if endless else best.at
         return {**point, axis.name: float(at)}
 
     def _simplex_search(self, point: Point, tolerance: float = _FINAL) -> Point:
         """A Nelder-Mead search in the logarithms of the continuous parameters."""
-        from scipy.optimize import minimize
+        from scipy.optimize import fmin
 
         free = [a for a in self.axes if not a.whole and point[a.name] > a.low]
         start = self._loss(point)
@@ -125,15 +126,21 @@ class Multistart:
                 for a, step in zip(free, np.clip(steps, -40, 40), strict=True)
             }
 
-        simplex = np.vstack([np.zeros(len(free)), -0.05 * np.eye(len(free))])
+        def loss_at(steps: Floats) -> np.float64:
+            return np.float64(self._loss(shifted(steps)))
+
+        simplex: Floats = np.vstack([np.zeros(len(free)), -0.05 * np.eye(len(free))])
         with np.errstate(all="ignore"):
-            found = minimize(
-                lambda steps: self._loss(shifted(steps)),
+            best, loss, *_ = fmin(
+                loss_at,
                 simplex[0],
-                method="Nelder-Mead",
-                options={"xatol": tolerance, "fatol": math.inf, "initial_simplex": simplex},
+                xtol=tolerance,
+                ftol=math.inf,
+                full_output=True,
+                disp=False,
+                initial_simplex=simplex,
             )
-        return shifted(found.x) if found.fun < start else point
+        return shifted(best) if loss < start else point
 
     def _integer_search(self, axis: Axis, point: Point) -> Point:
         """Try nearby values of an integer parameter, with the others optimised again for each."""
@@ -149,7 +156,7 @@ class Multistart:
                         trial = self._shifted(trial, other, self._along(other, trial))
                 if not self._beats(self._loss(trial), self._loss(point)):
                     stride //= 4
-                elif at > 32 * _COUNTS[self.effort] and axis.counts_stages:
+                elif at > self.most_stages and axis.counts_stages:
                     return trial
                 else:
                     point, stride = trial, 2 * stride

@@ -47,7 +47,7 @@ from symrel.text.names import canonical_name, fresh
 Numbers = Mapping[str, Expr]
 Gradient = tuple[mpf, dict[str, mpf]]  # a measure, and its derivative in each parameter
 
-_NO_VALUE = (ModelError, TooLarge, NumericalError, DivisionByZero)
+_NO_VALUE = (ModelError, TooLarge, NumericalError, DivisionByZero, Declined)
 _MOST_TERMS = 2_000  # of a closed form that is worth differentiating
 _LEAST_POWER = 1e-9  # of a vanishing number; a smaller exponent is a rounded 0
 _NEGLIGIBLE = 2.0**-200  # what a vanishing number leaves, or rounding beside the largest elasticity
@@ -293,7 +293,7 @@ def _tied(model: Model, numbers: Numbers) -> set[str]:
     system, fixed = model.freeze(), _without(_expressions(model), numbers)
 
     def written_out(expr: Expr) -> Expr:
-        values = {s: fixed.get(canonical_name(str(s)), s) for s in expr.free_symbols}
+        values = {s: fixed.get(canonical_name(str(s)), s) for s in expr.atoms(Symbol)}
         return expr.xreplace({s: written_out(x) for s, x in values.items() if not x.has(s)})
 
     ends = (to.values() for activity in system.activities.values() for to in activity.ends.values())

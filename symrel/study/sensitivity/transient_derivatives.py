@@ -24,9 +24,8 @@ class Transient(Routine):
     def __init__(
         self, process: Process[Array], rewards: RewardStructures, t: Array, accumulate: bool
     ) -> None:
-        super().__init__(
-            tuple(law for race in process.races for law in race.laws), process.discrete
-        )
+        laws = tuple(law for race in process.races for law in race.laws)
+        super().__init__(laws, process.discrete)
         self.process, self.rewards, self.t, self.accumulate = process, rewards, t, accumulate
         self.size = process.size
 
@@ -57,7 +56,8 @@ class Transient(Routine):
         return by_rates + by_unit - self.t[..., None] * self._in_time()
 
     def _run(self, process: Process[Array], rewards: RewardStructures) -> Array:
-        return stacked(transient(process, tuple(rewards), self.t, self.accumulate))
+        routine: Callable[..., tuple[Array, ...]] = transient  # whose records are invariant
+        return stacked(routine(process, tuple(rewards), self.t, self.accumulate))
 
     def _with_amounts(self, amount: Callable[[Array, bool], Array]) -> Array:
         def row(entries: NodeValues, per_time: bool = False) -> NodeValues:
@@ -73,7 +73,7 @@ class Transient(Routine):
         """The derivative in t: the reward rate of a total, or the net flux of a rate."""
         process = self.process
         if self.accumulate:
-            return stacked(transient(process, tuple(self.rewards), self.t, accumulate=False))
+            return Transient(process, self.rewards, self.t, accumulate=False).value
         if any(any(reward.per_end) for reward in self.rewards):
             raise NoDerivative
 
