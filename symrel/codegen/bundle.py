@@ -166,7 +166,7 @@ def _imports(tree: ast.Module) -> dict[str, Import]:
 def _statements(imports: Iterable[Import]) -> str:
     """`__future__`, the standard library, then the others, in the usual order."""
     members: dict[tuple[bool, bool, str], list[str]] = {}
-    for module, member, alias in sorted(imports, key=_by_case):
+    for module, member, alias in sorted(imports, key=lambda x: (not x.member.isupper(), x.member)):
         key = (module.split(".")[0] not in sys.stdlib_module_names, bool(member), module)
         members.setdefault(key, []).append((member or module) + f" as {alias}" * bool(alias))
     groups: list[list[str]] = [[], [], []]
@@ -174,7 +174,3 @@ def _statements(imports: Iterable[Import]) -> str:
         line = f"from {module} " * partial + f"import {', '.join(names)}"
         groups[0 if module == "__future__" else 1 + foreign].append(line)
     return "\n\n".join("\n".join(group) for group in groups if group)
-
-
-def _by_case(entry: Import) -> tuple[bool, str]:
-    return not entry.member.isupper(), entry.member

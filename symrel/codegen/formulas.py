@@ -231,11 +231,11 @@ class _Writer:
         return atom
 
     def _call(self, name: str, *args: object) -> Ratio:
-        if name not in ("log1p", "lasting", "phi", "special", *IN_NUMPY.values()):
+        if name not in ("log1p", "mean_sojourn", "phi", "special", *IN_NUMPY.values()):
             raise NoFormula(f"{name} needs the runtime")
         x, *rest = (self._of(arg) for arg in args if isinstance(arg, Value))
         size = self._size(x)
-        if name in ("exp", "lasting") and x.is_negative:
+        if name in ("exp", "mean_sojourn") and x.is_negative:
             x = self._kept(-x, "exponent").expression()
             exp, expm1 = Function("np.exp")(-x), Function("np.expm1")(-x)
             sizes = size.through(lambda y: math.exp(-y)), size.through(lambda y: -math.expm1(-y))
@@ -248,7 +248,7 @@ class _Writer:
             high = 1.0 if x.is_positive else size.through(math.exp).high
             size = Magnitude(1 / (6 + 6 * size.high), high) if size.error == 0 else UNKNOWN
             return self._atom(Function("_phi")(args[0], x), size, f"phi{args[0]}", "positive")
-        if name == "lasting" or (name == "special" and args[0] != "gamma"):
+        if name == "mean_sojourn" or (name == "special" and args[0] != "gamma"):
             raise NoFormula(f"{name} needs the runtime")
         is_positive = name in ("exp", "fabs") or (
             name in ("log1p", "special", "fmin", "fmax") and all(y.is_positive for y in (x, *rest))

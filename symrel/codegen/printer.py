@@ -27,7 +27,7 @@ _ATOM = 9
 _LONGEST_NUMBER = 12  # characters; a longer power of two is written as one
 _REMEDY = "Use sr.compile(solution, 'c'), which leaves that to numpy, or another target."
 _IN_NUMPY = ("log1p", *IN_NUMPY.values())
-_IN_SCALARS = ("exp", "log", "log1p", "fabs", "fmin", "fmax", "phi", "lasting", "below")
+_IN_SCALARS = ("exp", "log", "log1p", "fabs", "fmin", "fmax", "phi", "mean_sojourn", "below")
 
 
 class Statement(NamedTuple):

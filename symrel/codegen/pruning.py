@@ -11,7 +11,7 @@ from symrel.runtime.mrgp.process import Process
 from symrel.runtime.mrgp.sojourns import LARGE_CHAIN
 
 _FOR_OTHER_LAWS = (
-    "_integrated _scipy_variable _NewStyle _atoms_of _by_density _with_accurate_tail _thawed"
+    "_integrated _scipy_variable _NewStyle _atoms_of _by_density _with_accurate_tail _from_frozen"
 )
 _HELPER = re.compile(  # of a native loop, with the comment before it and the blank lines after it
     r"^#define (_sr_\w+) \w+\n"
@@ -33,15 +33,15 @@ def unreachable(steps: Iterable[Value], *, general: bool) -> set[str]:
     processes = [record for record in records if isinstance(record, Process)]
     fixed = [family for family in families if isinstance(family, Value)]
     standard = not general and all(family in (*SMOOTH, *fixed) for family in families)
-    by_ages = any(p.races and p.discrete for p in processes)  # a chain of ages may be large
+    has_ages = any(p.races and p.discrete for p in processes)  # a chain of ages may be large
     absent = {
         _FOR_OTHER_LAWS: standard,
         "_periodic_solution": standard and not fixed,
         "_matrix_power": not any(p.discrete for p in processes),
-        "_discrete_time_solution": not by_ages,
+        "_discrete_time_solution": not has_ages,
         "_regenerative_solution": all(p.discrete or not p.races for p in processes),
         "_markov_solution _small_chain_rewards": all(p.races and not p.discrete for p in processes),
-        "_sparse_solution": not by_ages and all(p.size <= MOST_DENSE for p in processes),
+        "_sparse_solution": not has_ages and all(p.size <= MOST_DENSE for p in processes),
         "_Propagator": not any(map(_has_large_chain, steps)),
     }
     return {name for names, holds in absent.items() if holds for name in names.split()}

@@ -53,10 +53,9 @@ def formula_source(plan: Plan, functions: Sequence[Function], target: str) -> st
         return None
     # A docstring has the usual form of a formula whose code takes the transforms apart.
     in_steps = [f for f in functions if any("np.exp" in s.text for s in formulas[f].statements)]
-    context: dict[str, object] = {"legend": _LEGEND, "bounds": RANGE, "slack": ROUNDING_SLACK}
-    context["compiled"] = partial(_compiled_part, plan) if target == "numba" else None
     notes = Notes(plan, in_steps, formulas_only=True)
-    return _render("formulas.py", plan, formulas=formulas, notes=notes, **context)
+    compiled = partial(_compiled_part, plan) if target == "numba" else None
+    return _render("formulas.py", plan, formulas=formulas, notes=notes, compiled=compiled)
 
 
 def _compiled_part(plan: Plan, statements: list[Statement]) -> tuple[list[Statement], list[str]]:
@@ -125,9 +124,8 @@ def _local_names(
 
 
 def _render(template: str, plan: Plan, **context: object) -> str:
-    loaded = _environment().get_template(f"{template}.jinja")
-    source = loaded.render(plan=plan, time=CLOCK_TIME, **context)
-    return source if template in ("numpy.py", "formulas.py") else without_unused_helpers(source)
+    source = _environment().get_template(f"{template}.jinja").render(plan=plan, **context)
+    return without_unused_helpers(source) if template in ("numba.py", "c.c") else source
 
 
 @cache
@@ -139,6 +137,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.globals.update(time=CLOCK_TIME, legend=_LEGEND, bounds=RANGE, slack=ROUNDING_SLACK)
     environment.filters |= {
         "prose": lambda text: prose(str(text)),
         "quoted": quoted,

@@ -86,5 +86,5 @@ def during_fixed_time(rate: Value, time: Value) -> OneTransition:
     exponent = (program.zero - rate) * time
     after = time * time * program.call("phi", 2, rate * time)
     none = program.call("exp", exponent)
-    before = program.call("lasting", exponent, program.zero - rate, time, program.one)
+    before = program.call("mean_sojourn", exponent, program.zero - rate, time, program.one)
     return OneTransition(none, before, after)

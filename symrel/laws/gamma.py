@@ -92,7 +92,7 @@ class Gamma(Law):
         shape, own_rate = program.lift(self.shape), program.lift(self.rate)
         log = call("log1p", rate / own_rate)
         exponent = (zero - shape) * log
-        before = call("lasting", exponent, zero - rate, shape, own_rate)
+        before = call("mean_sojourn", exponent, zero - rate, shape, own_rate)
         # The transform of a gamma time equals that of the fixed time shape * span.
         span = program.one / (own_rate * call("phi", 1, zero - log))
         second_order = shape * call("phi", 2, shape * log) + call("phi", 2, zero - log)

@@ -85,6 +85,6 @@ class InverseGaussian(Law):
         # Its transform equals that of the fixed time `span`.
         span = mean / (half + half * root)
         exponent = (program.zero - rate) * span
-        before = call("lasting", exponent, program.zero - rate, mean, one)
+        before = call("mean_sojourn", exponent, program.zero - rate, mean, one)
         after = span * span * (half * dispersion + call("phi", 2, rate * span))
         return OneTransition(call("exp", exponent), before, after)

@@ -15,7 +15,7 @@ from symrel.runtime.quadrature.gauss_legendre import (
     mass_nodes,
     power_tail,
 )
-from symrel.runtime.quadrature.meshes import gauss_nodes, ladder, midway
+from symrel.runtime.quadrature.meshes import gauss_nodes, log_grid, midway
 
 _GRADING = 0.5 ** np.arange(1, 50)
 
@@ -97,7 +97,7 @@ def _edges(own: Duration | None, rivals: list[Duration], low: float, high: float
     low = max(low, least, 1e-290, own.low[0] if own else 0)
     if not low < high:
         return np.empty(0)
-    marks = [edges_of(laws, np.array([low]), np.array([high]))[:, 0], ladder(low, high, 1.0)]
+    marks = [edges_of(laws, np.array([low]), np.array([high]))[:, 0], log_grid(low, high, 1.0)]
     for law in laws:
         if not law.discrete:
             marks += [law.low * (1 + _GRADING), law.high * (1 - _GRADING)]

@@ -110,7 +110,7 @@ def _phi(order: int, x: Tracked) -> Tracked:
     return _smooth(lambda z: series(1, z), lambda z, _: -series(2, z))(x)
 
 
-def _lasting(exponent: Tracked, minus_rate: Tracked, top: Tracked, bottom: Tracked) -> Tracked:
+def _mean_sojourn(exponent: Tracked, minus_rate: Tracked, top: Tracked, bottom: Tracked) -> Tracked:
     if not minus_rate.value:
         return (top / bottom).not_smooth_in(minus_rate)
     return _smooth(mpmath.expm1, lambda x, _: mpmath.exp(x))(exponent) / minus_rate
@@ -186,7 +186,7 @@ FUNCTIONS: dict[str, Callable[..., Tracked]] = {
     "binom": _binomial,
     "special": lambda name, *args: FUNCTIONS[name](*args),
     "phi": _phi,
-    "lasting": _lasting,
+    "mean_sojourn": _mean_sojourn,
     "geometric_sum": _geometric_sum,
     "below": _below,
     "gamma_hazard": _gamma_hazard,

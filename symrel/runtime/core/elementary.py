@@ -43,13 +43,13 @@ def phi_series(order: int, x: Array) -> Array:
     return value
 
 
-def wide_lasting(exponent: Wide, minus_rate: Wide, top: Wide, bottom: Wide) -> Wide:
+def wide_mean_sojourn(exponent: Wide, minus_rate: Wide, top: Wide, bottom: Wide) -> Wide:
     plain = np.asarray(exponent)
     return (top / bottom).unless(plain < -VANISHING, Wide(np.expm1(plain)) / minus_rate)
 
 
-@widened(wide_lasting)
-def lasting(exponent: Array, minus_rate: Array, top: Array, bottom: Array) -> Array:
+@widened(wide_mean_sojourn)
+def mean_sojourn(exponent: Array, minus_rate: Array, top: Array, bottom: Array) -> Array:
     """(1 - exp(exponent)) / rate, which tends to the mean top / bottom as both vanish."""
     if exponent.max() < -VANISHING:
         return np.expm1(exponent) / minus_rate
@@ -105,3 +105,8 @@ def special(name: str, *args: Array) -> Array:
     if name in ("gamma", "erfc") and not np.all((abs(value) > TINY) & (abs(value) < np.inf)):
         raise FloatingPointError(name)
     return value
+
+
+def power_of_two(length: float) -> float:
+    """The greatest power of two within a length. Sums of such steps are exact."""
+    return float(2.0 ** np.floor(np.log2(length)))

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Table = TypeVar("Table")
 TINY, HUGE = 1e-300, 1e300  # near the ends of a double's range, with room for a few more steps
 BELOW_ROUNDING = 1e-17  # so small a part of a sum changes none of its digits
@@ -35,7 +37,7 @@ def in_chunks(
     shape = np.broadcast_shapes(*{leaf.shape for leaf in arrays_in(tables)})
     flat = with_arrays(tables, lambda leaf: flattened(leaf, shape))
     length, rows = max(length, 1), []
-    order: slice | NDArray[np.intp] = np.s_[:]
+    order: slice | Indices = np.s_[:]
     if by is not None and np.size(by) > 1:
         ranked = np.argsort(flattened(np.asarray(by), shape))
         flat = with_arrays(flat, lambda leaf: leaf[ranked] if len(leaf) > 1 else leaf)

@@ -1,4 +1,4 @@
-"""The matrix exponential of a generator by scaling and squaring, and matrix powers.
+"""The matrix exponential of a generator by scaling and squaring, and binary powering.
 
 The series on the scaled step is that of the uniformised chain, so every term is non-negative and
 the smallest probability is as accurate as the largest, whether rates are equal, close or far apart.
@@ -13,8 +13,8 @@ from itertools import islice
 
 import numpy as np
 
+from symrel.runtime.core.elementary import power_of_two
 from symrel.runtime.core.records import TINY, Array
-from symrel.runtime.mrgp.process import power_of_two
 
 Square = tuple[Array, Array]  # a transition matrix over some time, and the sojourn times in it
 MOST_KEPT = 500_000  # entries of the squares of one generator

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symrel.runtime.core.records import Array
+from symrel.runtime.core.records import Array, Indices
 from symrel.runtime.ctmc.matrix_exponential import (
     Propagator,
     after_steps,
@@ -23,7 +23,6 @@ from symrel.runtime.ctmc.matrix_exponential import (
 from symrel.runtime.mrgp.process import (
     ACCURACY,
     Arc,
-    Indices,
     Process,
     Query,
     TransientSolution,
@@ -33,6 +32,7 @@ from symrel.runtime.mrgp.process import (
 
 MOST_DENSE = 500  # states
 MOST_EVENTS = 20_000  # of uniformisation, past which a sparse factorisation is cheaper
+ERLANG_STAGES = 160, 640, 2560  # up to the first time of a band; more resolve a faster oscillation
 Operator = Callable[[Array], Array]
 
 
@@ -62,7 +62,8 @@ def sparse_solution(
 
     size, times, error = len(start), query.times, np.zeros(len(query.times))
     sources, targets, weights = np.array(arcs).reshape(-1, 3).T
-    inflow = sparse.csr_array((weights, (targets.astype(int), sources.astype(int))), (size, size))
+    sources, targets = sources.astype(int), targets.astype(int)
+    inflow = sparse.csr_array((weights, (targets, sources)), (size, size))
     leaving = inflow.sum(0)
     # Even with no transitions, the probability of one event must not underflow.
     max_rate = 1.0 if discrete else max(leaving.max(), 1e-100 / max(times[-1], 1))
@@ -76,22 +77,19 @@ def sparse_solution(
                 start, so_far = step(start), so_far + start
             now[row], total[row] = start, so_far
         return TransientSolution(now[:, None], total[:, None], error)
-    late = int(np.sum(times * max_rate <= MOST_EVENTS))
-    if late:
-        now[:late], total[:late] = uniformisation(step, max_rate, start, times[:late])
-    last = len(times)
-    while last > late:
-        band = slice(max(late, int(np.sum(times < times[last - 1] / 4))), last)
+    early, last = int(np.sum(times * max_rate <= MOST_EVENTS)), len(times)
+    if early:
+        now[:early], total[:early] = uniformisation(step, max_rate, start, times[:early])
+    while last > early:
+        band = slice(max(early, int(np.sum(times < times[last - 1] / 4))), last)
         asked = query._replace(times=times[band])
-        # The steps to the first time; more resolve a faster oscillation.
-        for events in (160, 640, 2560):
-            rate = events / asked.times[0]
-            solve = resolvent(sources.astype(int), targets.astype(int), weights / rate, size)
-            now[band], total[band], error[band] = by_erlang_times(solve, rate, start, asked)
+        for stages in ERLANG_STAGES:
+            rate = stages / asked.times[0]
+            solve = resolvent(sources, targets, weights / rate, size)
+            now[band], total[band], error[band] = erlangisation(solve, rate, start, asked)
             if error[band].max() <= ACCURACY:
                 break
-        else:  # it oscillates too fast for the resolvent's steps
-            # If uniformisation then takes seconds at most.
+        else:  # it oscillates too fast, so uniformise if that takes seconds at most
             if max_rate * asked.times[-1] * max(len(asked.times), 20) <= 500 * MOST_EVENTS:
                 now[band], total[band] = uniformisation(step, max_rate, start, asked.times)
                 error[band] = 0
@@ -126,7 +124,7 @@ def uniformisation(
     k = np.arange(int(mean.max() + 40 * np.sqrt(mean.max()) + min(len(start) + 20, 200)))
     above = np.cumprod(np.where(k > mean, mean / k, 1), 1)
     below = np.cumprod(np.where(k + 1 <= mean, (k + 1) / mean, 1)[:, ::-1], 1)[:, ::-1]
-    weights = without_subnormals(above * below)
+    weights = without_subnormals(np.multiply(above, below, dtype=float))
     now, total = weighted_powers(step, start, weights / weights.sum(1, keepdims=True))
     return now, total / max_rate
 
@@ -150,7 +148,7 @@ def resolvent(sources: Indices, targets: Indices, counts: Array, size: int) -> O
     return step if counts.max() > 100 else factors.solve
 
 
-def by_erlang_times(
+def erlangisation(
     step: Operator, rate: float, start: Array, query: Query
 ) -> tuple[Array, Array, Array]:
     """For a stiff chain: k steps of the resolvent give the solution at an Erlang-k time.

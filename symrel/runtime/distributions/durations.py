@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from symrel.runtime.core.records import JUST_OVER, Array, lower_end
+from symrel.runtime.core.records import JUST_OVER, Array, Mask, lower_end
 from symrel.runtime.distributions.density_expressions import (
     Formula,
     Recipe,
@@ -17,13 +17,12 @@ from symrel.runtime.distributions.families import Atoms, Family, Integrated, New
 from symrel.runtime.quadrature.meshes import (
     LEAST_TIME,
     MOST_TIME,
-    Mask,
     bisected,
+    breakpoint_windows,
     gauss_mass,
     is_rough,
-    ladder,
+    log_grid,
     log_span,
-    narrowest,
 )
 
 Parameter = TypeVar("Parameter")
@@ -106,7 +105,7 @@ class Duration:
     def breaks(self) -> Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is located to about 12 digits, and a corner to about 7.
+        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -179,31 +178,31 @@ class StandardLaw:
     def partition(self) -> Partition:
         if isinstance(self.family, Atoms):
             return Partition(self.family.times[:, None], np.empty((0, 2)))
-        marks = self.scales
-        last = np.minimum(self.high, np.minimum(marks[len(TAILS)] * FARTHEST, MOST_TIME))
-        if self.name in SMOOTH or marks.shape[1] > 1:
+        scales = self.scales
+        last = np.minimum(self.high, np.minimum(scales[len(TAILS)] * FARTHEST, MOST_TIME))
+        if self.name in SMOOTH or scales.shape[1] > 1:
             # A tail that ends at a bound is taken to the bound: its last double may hold mass.
-            first = np.where(self.low > 0, self.low, marks[0])
-            return Partition(np.minimum(np.vstack([first, marks[1:]]), last), np.empty((0, 2)))
+            first = np.where(self.low > 0, self.low, scales[0])
+            return Partition(np.minimum(np.vstack([first, scales[1:]]), last), np.empty((0, 2)))
         first, median = max(self.low[0], LEAST_TIME), self.quantile(np.array([0.5]), False)[0]
-        rungs = ladder(first, max(min(last[0], median * FARTHEST), first), 1.0)
-        # The rungs with a density that is clear of underflow, and those in the bulk.
-        holds = (self.density(rungs) > 1e-250) | (marks[2] <= rungs) & (rungs <= marks[-4])
-        held = np.concatenate([rungs[holds], [median]])
-        earliest = min(held.min(), marks[3, 0])
-        start = 0 if self.low[0] else max(np.searchsorted(rungs, earliest) - 1, 0)
-        stop = np.searchsorted(rungs, max(held.max(), marks[-4, 0]), "right") + 1
-        rungs = rungs[start : None if self.high[0] == rungs[-1] else stop]
+        grid = log_grid(first, max(min(last[0], median * FARTHEST), first), 1.0)
+        # The grid points with a density that is clear of underflow, and those in the bulk.
+        holds = (self.density(grid) > 1e-250) | (scales[2] <= grid) & (grid <= scales[-4])
+        held = np.concatenate([grid[holds], [median]])
+        earliest = min(held.min(), scales[3, 0])
+        start = 0 if self.low[0] else max(np.searchsorted(grid, earliest) - 1, 0)
+        stop = np.searchsorted(grid, max(held.max(), scales[-4, 0]), "right") + 1
+        grid = grid[start : None if self.high[0] == grid[-1] else stop]
 
         def is_unfit(low: Array, high: Array) -> Mask:
-            return is_rough(self.density, low, high) | self.hides_mass(low, high)
+            return is_rough(self.density, low, high) | self.misses_mass(low, high)
 
         # A breakpoint is a window a millionth as wide as the bulk, and not at an end.
-        spread = np.clip((marks[len(TAILS), 0] - marks[len(TAILS) - 1, 0]) / median, 1e-4, 1)
-        windows = narrowest(bisected(rungs, is_unfit), 1e-6 * spread)
-        inside = (windows[:, 0] > rungs[0] * JUST_OVER) & (windows[:, 1] < rungs[-1] * (1 - 1e-9))
-        edges = np.concatenate([rungs[[0, -1]], marks[:, 0], windows[inside].ravel()])
-        edges = bisected(np.unique(np.clip(edges, rungs[0], rungs[-1])), self.hides_mass)
+        spread = np.clip((scales[len(TAILS), 0] - scales[len(TAILS) - 1, 0]) / median, 1e-4, 1)
+        windows = breakpoint_windows(bisected(grid, is_unfit), 1e-6 * spread)
+        inside = (windows[:, 0] > grid[0] * JUST_OVER) & (windows[:, 1] < grid[-1] * (1 - 1e-9))
+        edges = np.concatenate([grid[[0, -1]], scales[:, 0], windows[inside].ravel()])
+        edges = bisected(np.unique(np.clip(edges, grid[0], grid[-1])), self.misses_mass)
         return Partition(edges[:, None], windows[inside])
 
     def mass(self, low: Array, high: Array) -> Array:
@@ -212,7 +211,7 @@ class StandardLaw:
         below, above = self.below(ends), self.above(ends)
         return np.maximum(np.where(below[1] < 0.5, below[1] - below[0], above[0] - above[1]), 0)
 
-    def hides_mass(self, low: Array, high: Array) -> Mask:
+    def misses_mass(self, low: Array, high: Array) -> Mask:
         """Whether Gauss quadrature on a panel misses mass, beyond the rounding of its nodes."""
         missed = abs(gauss_mass(self.density, low, high) - self.mass(low, high))
         # Beyond the noise of scipy's distribution function, and of rounded nodes.
@@ -222,11 +221,11 @@ class StandardLaw:
 def unfrozen(law: Timing[Any]) -> Timing[Any]:
     """The same distribution, with the parameters of a frozen one as shapes and scale."""
     if not law.shapes and (hasattr(law.family, "dist") or hasattr(law.family, "numargs")):
-        return thawed(law)
+        return from_frozen(law)
     return law
 
 
-def thawed(law: Timing[Any]) -> Timing[Any]:
+def from_frozen(law: Timing[Any]) -> Timing[Any]:
     shapes, shift, scale = frozen_parameters(law.family)
     family: Any = getattr(law.family, "dist", law.family)
     arrays = tuple(np.array(x, float) for x in shapes + [shift / scale] * (shift != 0))
@@ -304,7 +303,7 @@ def with_accurate_tail(law: StandardLaw) -> StandardLaw:
     """Integrate the density where scipy's survival function cancels or overflows in the tail."""
     if law.high[0] < np.inf:
         return law
-    spans = ladder(LEAST_TIME, MOST_TIME, 1.0)
+    spans = log_grid(LEAST_TIME, MOST_TIME, 1.0)
     peak = spans[np.argmax(spans * law.density(law.low + spans))]
     # Close steps over the first eight e-folds, and then wide ones.
     steps = np.exp(np.r_[0:8:0.1, 8 : np.log(FARTHEST) : 2])

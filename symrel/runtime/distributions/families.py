@@ -13,10 +13,12 @@ from symrel.runtime.quadrature.meshes import (
     bisected,
     gauss_mass,
     is_rough,
-    ladder,
+    log_grid,
 )
 
 MOST_ATOMS = 200_000
+NEGLIGIBLE_ATOM = 1e-30  # a tail may be cut off where its masses are this small
+MASS_TOLERANCE = 1e-11  # a total probability further from 1 shows that some mass was missed
 NORMALISATION_TOLERANCE = 1e-9  # lets a density's constants be given to ten digits
 
 
@@ -68,8 +70,8 @@ def atoms_of(law: Any, *shapes: float) -> Atoms:
     steps = np.arange(min(high - low, MOST_ATOMS) + 1)
     shift = shapes[-1] if shapes else 0.0  # the last is `loc`, which need not be whole
     weights = law.pmf(np.round(low - shift) + steps, *shapes[:-1])
-    # Mass is missing beyond rounding, or the tail that is cut off still matters.
-    if abs(weights.sum() - 1) > 1e-11 or (high - low > MOST_ATOMS and weights[-1] > 1e-30):
+    is_cut_short = high - low > MOST_ATOMS and weights[-1] > NEGLIGIBLE_ATOM
+    if is_cut_short or abs(weights.sum() - 1) > MASS_TOLERANCE:
         raise ValueError(f"A distribution has over {MOST_ATOMS:,} times. Use a continuous one.")
     return Atoms(low + steps, np.where(weights > TINY, weights, 0.0))
 
@@ -79,10 +81,10 @@ class Flank:
 
     def __init__(self, density: Curve, width: float, step: float) -> None:
         self.formula = density
-        rungs = ladder(LEAST_TIME, width, 1.0)
+        grid = log_grid(LEAST_TIME, width, 1.0)
         # Close steps where times are likely to lie.
-        rungs = np.union1d(rungs, ladder(min(1e-20, width / 1e9), min(1e20, width), step))
-        self.edges = bisected(rungs, partial(is_rough, self.density))
+        grid = np.union1d(grid, log_grid(min(1e-20, width / 1e9), min(1e20, width), step))
+        self.edges = bisected(grid, partial(is_rough, self.density))
         masses = gauss_mass(self.density, self.edges[:-1], self.edges[1:])
         # Below the first edge the density is a power, so the masses form a geometric series.
         first = LEAST_TIME * np.exp([0.0, 1.0, 2.0])

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from symrel.runtime.core.arithmetic import Array
-from symrel.runtime.core.records import TINY
-from symrel.runtime.distributions.durations import Duration
+from symrel.runtime.core.records import TINY, Array, in_chunks
+from symrel.runtime.distributions.durations import Duration, Timing, points_at_once
 
 LEAST_SURVIVAL = 1e-280  # below it, a quotient by the survival is near underflow
 
@@ -68,8 +67,8 @@ def tail_hazards(life: Duration, x: Array) -> tuple[Array, Array]:
         falls = np.minimum(height(nodes / decay) - here, 0)
         areas.append(np.where(falls > -np.inf, weights * np.exp(nodes + falls), np.nan).sum(0))
     total = np.log(decay / areas[1]) - here
-    sure = abs(np.log(areas[0] / areas[1])) < 1e-12 * total
-    return decay / areas[1], np.where(sure, total, np.nan)
+    agree = abs(np.log(areas[0] / areas[1])) < 1e-12 * total
+    return decay / areas[1], np.where(agree, total, np.nan)
 
 
 def mixed_hazard(*parts: Array) -> Array:
@@ -80,3 +79,47 @@ def mixed_hazard(*parts: Array) -> Array:
         ended = (weights * -np.expm1(-hazards)).sum(0)
         far = -np.logaddexp.reduce(np.log(weights) - hazards, 0)
         return np.where(ended < 0.5, -np.log1p(-ended), far)
+
+
+def mixture_hazard_rate(weights: tuple[Array, ...], lives: list[Duration], t: Array) -> Array:
+    """A mixture's hazard rate: each component's, weighted by its probability given survival."""
+    if len(lives) == 1:
+        return hazards_of(lives[0], t)[0]
+    each = (x for w, life in zip(weights, lives, strict=True) for x in (w, *hazards_of(life, t)))
+    stacked = np.array(np.broadcast_arrays(*each))
+    logs = np.log(stacked[::3]) - stacked[2::3]
+    left = np.exp(logs - logs.max(0))
+    return np.where(left == 0, 0.0, left * stacked[1::3]).sum(0) / left.sum(0)
+
+
+def hazards_of(life: Duration, t: Array) -> tuple[Array, Array]:
+    """The hazard rate and the cumulative hazard, at any age for the usual families."""
+    import scipy.special
+
+    x, shapes = life.unscaled(t), life.shapes
+    if life.name == "weibull_min" and len(shapes) == 1:
+        return shapes[0] * x ** (shapes[0] - 1) / life.scale, x ** shapes[0]
+    if life.name == "lognorm" and len(shapes) == 1:
+        z = np.log(x) / shapes[0]
+        rate = np.sqrt(2 / np.pi) / scipy.special.erfcx(z / np.sqrt(2)) / (shapes[0] * t)
+        return rate, -scipy.special.log_ndtr(-z)
+    if life.name == "gamma" and len(shapes) == 1:
+        survival, far = life.survival(t), gamma_fraction(shapes[0], x) / t
+        rate = np.where(survival > LEAST_SURVIVAL, life.density(t) / survival, far)
+        return rate, gamma_hazard(shapes[0], x)
+    return any_hazards(life, t)
+
+
+def log_survival(t: Array, law: Timing[Array]) -> Array:
+    """log P(T > t), with relative accuracy at early ages too."""
+
+    def chunk(t: Array, law: Timing[Array]) -> Array:
+        duration = Duration(*law)
+        hazard = any_hazards(duration, t)[1]
+        if np.any((hazard == np.inf) & (t < duration.high)):
+            raise ValueError(
+                "A survival probability is too small for a float. Give an earlier time."
+            )
+        return -hazard[:, None]
+
+    return in_chunks(chunk, points_at_once((law,), 4096), t, law)[0]

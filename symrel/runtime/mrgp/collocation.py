@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symrel.runtime.core.records import Array
-from symrel.runtime.mrgp.convolution import Regenerations
-from symrel.runtime.mrgp.process import Process, regeneration_matrices, rounding
-from symrel.runtime.quadrature.chebyshev import DERIVATIVES, NODES, ORDER, TO_SERIES, WHOLE_AREA
-from symrel.runtime.quadrature.meshes import Mask
+from symrel.runtime.core.records import Array, Mask
+from symrel.runtime.mrgp.convolution import RenewalHistory
+from symrel.runtime.mrgp.process import Process, regeneration_matrices, roundoff
+from symrel.runtime.quadrature.chebyshev import DERIVATIVES, NODE_WEIGHTS, NODES, ORDER, TO_SERIES
 
 
 class BlockElimination:
@@ -56,43 +55,46 @@ class Step(NamedTuple):
 
 
 class Collocation:
-    """The unknowns are the regeneration rates, and the probabilities of states with no clock."""
+    """The unknowns are the regeneration rates, and the probabilities of the `markov` states.
 
-    def __init__(self, process: Process[float], periods: list[Regenerations]) -> None:
-        self.periods, self.size = periods, process.size
+    Those are the states with no clock.
+    """
+
+    def __init__(self, process: Process[float], renewals: list[RenewalHistory]) -> None:
+        self.renewals, self.size = renewals, process.size
         self.regenerations = regeneration_matrices(process).reshape(-1, process.size)
         clocked = [node for race in process.races for node in race.nodes]
-        self.plain = np.setdiff1d(np.arange(process.size), clocked)
-        self.unknown = np.concatenate([self.plain, *(part.clocks.entries for part in periods)])
+        self.markov = np.setdiff1d(np.arange(process.size), clocked)
+        self.unknown = np.concatenate([self.markov, *(part.clocks.entries for part in renewals)])
         self.leaving = self.regenerations[: self.size].sum(1)
-        for part in periods:
+        for part in renewals:
             self.leaving[part.clocks.columns[: len(part.clocks.rates) - 1]] = 0
         self.known: dict[float, tuple[list[Array], Array, BlockElimination]] = {}
 
         # A regeneration period of zero length passes its inflow on at once.
         self.at_once = np.zeros((process.size, len(self.regenerations)))
-        for part in periods:
+        for part in renewals:
             places = np.ix_(part.clocks.entries, part.clocks.columns)
             self.at_once[places] = part.kernel.jumps.get(0.0, 0)
-        self.passing, again = np.eye(process.size), self.at_once @ self.regenerations
+        self.passed_on, again = np.eye(process.size), self.at_once @ self.regenerations
         # By squaring, any cycle that can end has died out in 2**50 rounds.
         for _ in range(50):
             if again.any():
-                self.passing, again = self.passing + self.passing @ again, again @ again
+                self.passed_on, again = self.passed_on + self.passed_on @ again, again @ again
         if again.any():
             raise ValueError("Activities that take no time form an endless cycle.")
 
     def system(self, now: float, length: float) -> tuple[list[Array], Array, BlockElimination]:
         """Each group's action on itself, the inflow from the first node, and the factorisation."""
-        count, plain = len(self.unknown), len(self.plain)
+        count, markov = len(self.unknown), len(self.markov)
         regenerations = self.regenerations[:, self.unknown]
         blocks = np.zeros((count + 1, ORDER + 1, count, ORDER + 1))
-        nodes, own = np.arange(ORDER + 1), np.arange(plain)
-        blocks[0, :, :plain] = DERIVATIVES[:, None] / length
-        blocks[1:, nodes, :plain, nodes] = regenerations[self.plain].T
-        actions, first = [], plain
-        for part in self.periods:
-            action, running = part.within(now, length)
+        nodes, own = np.arange(ORDER + 1), np.arange(markov)
+        blocks[0, :, :markov] = DERIVATIVES[:, None] / length
+        blocks[1:, nodes, :markov, nodes] = regenerations[self.markov].T
+        actions, first = [], markov
+        for part in self.renewals:
+            action, running = part.step_weights(now, length)
             onward = action @ regenerations[part.clocks.columns]
             # The diagonal is 1 less the outflow, which the small weights alone determine.
             kept = -onward.sum(-1)
@@ -115,16 +117,16 @@ class Collocation:
             self.known[length] = self.system(now, length)
         actions, carried, balance = self.known[length]
         solution = np.zeros((ORDER + 1, len(self.regenerations)))
-        solution[0, self.plain] = probabilities
-        for part in self.periods:
-            solution[:, part.clocks.columns] = part.earlier(now, length)
+        solution[0, self.markov] = probabilities
+        for part in self.renewals:
+            solution[:, part.clocks.columns] = part.history_term(now, length)
         entering = solution @ self.regenerations
-        entering[0] = entering[0] @ self.passing
-        entering[0, self.plain] = probabilities
+        entering[0] = entering[0] @ self.passed_on
+        entering[0, self.markov] = probabilities
         inflow = entering[:, self.unknown]
         entering[1:, self.unknown] = balance.solve(inflow[1:] + carried @ inflow[0])
-        solution[:, self.plain], entering[:, self.plain] = entering[:, self.plain], 0
-        for part, action in zip(self.periods, actions, strict=True):
+        solution[:, self.markov], entering[:, self.markov] = entering[:, self.markov], 0
+        for part, action in zip(self.renewals, actions, strict=True):
             rates = entering[:, part.clocks.entries].ravel()
             solution[:, part.clocks.columns] += action.reshape(ORDER + 1, -1, len(rates)) @ rates
         return Step(entering, solution)
@@ -135,28 +137,28 @@ class Collocation:
         # The probability that a unit of each stands for: a rate acts throughout the step.
         weight = np.concatenate([np.full(self.size, length), length * rewarded])
         weight[self.size : 2 * self.size] = rewarded[: self.size]
-        weight[self.size + self.plain] = 1 + length * self.leaving[self.plain]
-        error = uncertainty(values) - rounding(now) / length * np.ptp(values, axis=0)
+        weight[self.size + self.markov] = 1 + length * self.leaving[self.markov]
+        error = tail_error(values) - roundoff(now) / length * np.ptp(values, axis=0)
         # Collocation does not look at the inflow before its second node, where a jump may hide.
-        plain = step.solution[:, self.plain]
-        inflow = step.solution[0] @ self.regenerations[:, self.plain]
-        defect = length * (inflow - self.leaving[self.plain] * plain[0]) - DERIVATIVES[0] @ plain
-        missed = NODES[1] * abs(defect) - rounding(now) * abs(inflow)
-        error[self.size + self.plain] += missed / weight[self.size + self.plain]
+        markov = step.solution[:, self.markov]
+        inflow = step.solution[0] @ self.regenerations[:, self.markov]
+        defect = length * (inflow - self.leaving[self.markov] * markov[0]) - DERIVATIVES[0] @ markov
+        missed = NODES[1] * abs(defect) - roundoff(now) * abs(inflow)
+        error[self.size + self.markov] += missed / weight[self.size + self.markov]
         worst = np.max(error * weight / (abs(values).max(0) * weight + floor))
         # A pulse that falls between the nodes shows as probability that is lost.
-        for clocks in (part.clocks for part in self.periods):
+        for clocks in (part.clocks for part in self.renewals):
             inside = step.solution[:, clocks.columns]
             probability = inside[:, : len(clocks.rates) - 1].sum(1)
-            came = length * WHOLE_AREA @ step.entering[:, clocks.entries].sum(1)
+            came = length * NODE_WEIGHTS @ step.entering[:, clocks.entries].sum(1)
             leaving = length * inside @ self.regenerations[clocks.columns].sum(1)
-            lost = abs(probability[-1] - probability[0] - came + WHOLE_AREA @ leaving)
+            lost = abs(probability[-1] - probability[0] - came + NODE_WEIGHTS @ leaving)
             # A loss counts only past ten times the errors of its own terms.
-            lost -= 10 * uncertainty(leaving) + 10 * rounding(now) / length * abs(leaving).max()
+            lost -= 10 * tail_error(leaving) + 10 * roundoff(now) / length * abs(leaving).max()
             worst = np.maximum(worst, lost / (10 * (abs(probability).max() + abs(came) + floor)))
         return float(worst) if worst == worst else np.inf
 
 
-def uncertainty(values: Array) -> Array:
+def tail_error(values: Array) -> Array:
     """An estimate of the interpolation error, from the last two Chebyshev coefficients."""
     return abs(TO_SERIES[-2:] @ values).max(0)

@@ -11,15 +11,17 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from symrel.runtime.core.records import TINY, Array, in_chunks
+from symrel.runtime.core.records import TINY, Array, Indices, in_chunks
 from symrel.runtime.ctmc.matrix_exponential import matrix_exponential, matrix_power
 from symrel.runtime.distributions.durations import TAILS, Duration, Timing
-from symrel.runtime.mrgp.process import Indices, Number
+from symrel.runtime.mrgp.process import Number
 from symrel.runtime.quadrature.long_sums import long_sum
 from symrel.runtime.quadrature.radau import RADAU, Mesh, collocated, run_totals
 
 SAME_INSTANT = 1e-13  # three periods of 0.1 end with a time of 0.3
 CONSERVATION_TOLERANCE = 1e-9  # on the probability of regenerating, which must be 1
+RADAU_ERROR = 1e-12  # relative to the whole integral
+NEGLIGIBLE_TAIL = 1e-13  # its part of the mean, relative to a typical duration
 
 
 class ClockedArc(NamedTuple, Generic[Number]):
@@ -78,23 +80,23 @@ class ConcurrentEquations:
             raise ValueError("A period is too short beside the activity that it repeats within.")
         else:
             count = min(self.last / self.length + 2, 2.0**62)  # the range of an integer
-            marks = np.concatenate([self.marks(law) for _, law in self.others]) / self.length
-            irregular = np.r_[marks, marks - 0.5][np.tile(marks < count, 2)].astype(int)
+            knots = np.concatenate([self.knots(law) for _, law in self.others]) / self.length
+            irregular = np.r_[knots, knots - 0.5][np.tile(knots < count, 2)].astype(int)
             found = long_sum(self.periods, int(count), irregular)
         layers = found.reshape(-1, self.size)
         if not abs((layers * self.weights[..., -1]).sum() - 1) < CONSERVATION_TOLERANCE:
             raise ValueError("The concurrent activities cannot be integrated. Simulate the model.")
         return found
 
-    def marks(self, law: Duration) -> Array:
+    def knots(self, law: Duration) -> Array:
         """Ages, at most a factor of 8 apart, between which quadrature resolves a distribution."""
         edges = law.scaled(law.standard.partition.edges[:, 0])
         if law.discrete:
             return edges
-        marks = law.scales()[:, 0]
-        if edges[-1] * law.survival(edges[-1:]).item() > 1e-13 * marks[len(TAILS)]:
+        knots = law.scales()[:, 0]
+        if edges[-1] * law.survival(edges[-1:]).item() > NEGLIGIBLE_TAIL * knots[len(TAILS)]:
             raise ValueError("A tail is too heavy for concurrent activities. Truncate it.")
-        first = np.log(max(marks[3], edges[0], TINY))
+        first = np.log(max(knots[3], edges[0], TINY))
         return np.r_[edges, np.exp(np.arange(first, np.log(edges[-1]), np.log(8)))]
 
     def periods(self, numbers: Indices, weights: Array, known: Array) -> Array:
@@ -105,7 +107,7 @@ class ConcurrentEquations:
             starts = matrix_power(self.period_matrix(), numbers.astype(float))[0][:, 0, :-1]
 
         def allowed(totals: Array) -> Array:
-            return 1e-12 * (abs(weights) @ totals + known + 1e-280) / abs(weights)[:, None]
+            return RADAU_ERROR * (abs(weights) @ totals + known + 1e-280) / abs(weights)[:, None]
 
         maps = partial(self.maps, offsets)
         return run_totals(maps, partial(self.cut, offsets), mesh, starts, allowed)
@@ -126,20 +128,20 @@ class ConcurrentEquations:
         return probabilities
 
     def mesh(self, numbers: Indices, offsets: Array) -> Mesh:
-        """Panels from each mark to the next, with a jump at each atom and at a period's end."""
+        """Panels from each knot to the next, with a jump at each atom and at a period's end."""
         runs, last = np.arange(len(numbers)), min(self.length, self.last)
         rows = [(runs, 0.0 * runs, -2, 0.0), (runs, 0.0 * runs + last, -2, 0.0)]
         if self.period is not None:
             rows[1] = (runs, 0.0 * runs + self.length, self.period, 1.0)
         for own, law in self.others:
-            marks = self.marks(law)
+            knots = self.knots(law)
             # An atom at the turn of a period comes before the turn if its clock was declared first.
             nudge = SAME_INSTANT * law.discrete * np.sign(own - (self.period or 0))
-            number = np.floor(marks * (1 + nudge) / self.length)
+            number = np.floor(knots * (1 + nudge) / self.length)
             run = np.searchsorted(numbers, number).clip(0, len(runs) - 1)
             inside = numbers[run] == number
             mass = law.atoms()[1][inside] if law.discrete else 0.0
-            ages = np.clip(marks[inside] - offsets[run[inside]], 0, self.length)
+            ages = np.clip(knots[inside] - offsets[run[inside]], 0, self.length)
             rows.append((run[inside], ages, own if law.discrete else -2, mass))
         columns = zip(*(np.broadcast_arrays(*row) for row in rows), strict=True)
         run, age, clock, mass = map(np.concatenate, columns)
@@ -150,7 +152,7 @@ class ConcurrentEquations:
         age[atoms] = age[atoms][first][np.cumsum(first) - 1]  # ties go by order of declaration
         order = np.lexsort((clock, age, run))
         run, age, clock, mass = (np.repeat(column[order], 2) for column in (run, age, clock, mass))
-        high = np.r_[age[1:], 0.0]  # each mark gives a jump, and then a panel up to the next
+        high = np.r_[age[1:], 0.0]  # each knot gives a jump, and then a panel up to the next
         clock[1::2] = -1
         is_panel = (clock == -1) & (high > age) & (np.r_[run[1:], -1] == run)
         return Mesh(run, age, high, clock, mass).chosen(np.flatnonzero((clock >= 0) | is_panel))

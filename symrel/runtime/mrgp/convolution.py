@@ -6,7 +6,7 @@ import numpy as np
 
 from symrel.runtime.core.records import Array
 from symrel.runtime.mrgp.local_kernel import LocalKernel
-from symrel.runtime.mrgp.process import rounding
+from symrel.runtime.mrgp.process import roundoff
 from symrel.runtime.quadrature.chebyshev import (
     ABSCISSAE,
     EXACT_RULE,
@@ -21,7 +21,7 @@ from symrel.runtime.quadrature.chebyshev import (
 )
 
 
-class Regenerations:
+class RenewalHistory:
     """The regenerations so far of one group of clocks, as atoms and as a rate.
 
     The first node of a step takes limits from the right, and the last from the left.
@@ -48,19 +48,19 @@ class Regenerations:
         if len(breaks := self.clocks.breaks):
             nearest = breaks[np.searchsorted((breaks[1:] + breaks[:-1]) / 2, ages)]
             # Rounding, but never a sizeable part of the age or of the step.
-            slack = np.minimum(rounding(now + length), 1e-3 * np.minimum(nearest, length))
+            slack = np.minimum(roundoff(now + length), 1e-3 * np.minimum(nearest, length))
             ages = np.where(abs(ages - nearest) <= slack, nearest, ages)
         return ages
 
-    def earlier(self, now: float, length: float) -> Array:
+    def history_term(self, now: float, length: float) -> Array:
         """For each node and column, the contribution of the periods that began by `now`."""
-        kernel, oldest = self.kernel, now - self.kernel.reach - rounding(now)
+        kernel, oldest = self.kernel, now - self.kernel.reach - roundoff(now)
         moments = np.zeros((ORDER + 1, *kernel.series.shape[:3]))
         found = np.zeros((ORDER + 1, len(self.clocks.columns)))
         if (first := bisect_left(self.instants, oldest)) < len(self.instants):
             ages = self.ages(self.instants[first:], now, length)
             masses = np.array(self.masses[first:])
-            panel, terms = kernel.located(from_left(ages))
+            panel, terms = kernel.basis_at(from_left(ages))
             if ages[0, -1] == 0:
                 poles = np.isinf(kernel.first)
                 limit = (-1.0) ** np.arange(ORDER) @ kernel.series[0].swapaxes(0, 1)
@@ -104,7 +104,7 @@ class Regenerations:
         moments[node[firsts], panel[firsts]] += np.add.reduceat(pieces, firsts)
         self.work += len(node)
 
-    def within(self, now: float, length: float) -> tuple[Array, Array]:
+    def step_weights(self, now: float, length: float) -> tuple[Array, Array]:
         """The convolution weights of a step's own regeneration rates.
 
         First for each node, each node of the rate, entry and column. Then, for each node and entry,
@@ -134,7 +134,7 @@ class Regenerations:
             weights = np.zeros((*GAPS.shape, len(self.delays)))
             weights[due, :, jump] = lagrange(GAPS[due] - self.delays[jump, None] / length)
             found += np.tensordot(weights, self.jumps, 1)
-        panel, terms = kernel.located(lefts)
+        panel, terms = kernel.basis_at(lefts)
         running = kernel.series[panel, ..., : len(self.clocks.rates) - 1].sum(-1)
         self.work += len(node)
         return found, (terms.T[..., None] * running).sum(1)

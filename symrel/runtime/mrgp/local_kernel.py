@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symrel.runtime.core.records import BELOW_ROUNDING, JUST_OVER, TINY, Array
+from symrel.runtime.core.elementary import power_of_two
+from symrel.runtime.core.records import BELOW_ROUNDING, JUST_OVER, TINY, Array, Indices, Mask
 from symrel.runtime.ctmc.matrix_exponential import Propagator
 from symrel.runtime.distributions.durations import Duration
-from symrel.runtime.mrgp.process import Indices, Process, as_matrix, power_of_two
+from symrel.runtime.mrgp.process import Process, as_matrix
 from symrel.runtime.quadrature.chebyshev import ORDER, chebyshev
 from symrel.runtime.quadrature.gauss_legendre import joint_survival
-from symrel.runtime.quadrature.meshes import Mask
 
 SAMPLES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2
 FROM_SAMPLES = np.linalg.inv(chebyshev(SAMPLES, ORDER).T)
@@ -31,11 +31,11 @@ class Atom(NamedTuple):
     layer: int
 
 
-class Clocks:
+class ClockGroup:
     """The states in which the same clocks run, and the periods that start in their `entries`.
 
     A kernel has a row for each entry, and a column for each of `columns`, which index a flattened
-    `TransientSolution`. `breaks` has the breakpoints, `marks` the quantiles of each continuous
+    `TransientSolution`. `breaks` has the breakpoints, `scales` the quantiles of each continuous
     distribution, and `scale` the shortest typical duration.
     """
 
@@ -59,24 +59,24 @@ class Clocks:
         self.propagator = Propagator(self.rates, np.eye(len(self.rates))[self.rows])
 
         self.atoms: list[Atom] = []
-        self.marks: list[Array] = []
-        breaks, scales = [], []
+        self.scales: list[Array] = []
+        breaks, medians = [], []
         for probability, laws in self.races:
             longest = min(law.high[0] for law in laws)
             for layer, law in enumerate(laws, 1):
                 ages, masses = law.atoms()
-                ages, marks = ages[:, 0], np.sort(law.scales(), None)
+                ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * joint_survival(laws, ages, law)
                 self.atoms += [
                     Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
                 ]
                 if not law.discrete:
-                    self.marks.append(marks)
+                    self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]
                 breaks += ages[ages <= longest].tolist()
-                scales.append(float(np.median(marks)))
+                medians.append(float(np.median(scales)))
         self.breaks: Array = np.array(sorted(set(breaks) - {0.0, np.inf}))
-        self.scale = min((scale for scale in scales if scale > 0), default=np.inf)
+        self.scale = min((scale for scale in medians if scale > 0), default=np.inf)
 
     def jumps(self, horizon: float) -> dict[float, Array]:
         """The kernel's jumps: the probabilities of ending at each fixed age up to the horizon."""
@@ -85,9 +85,9 @@ class Clocks:
         for age, probability, layer in self.atoms:
             if age <= horizon:
                 by_layer[bisect_left(ages, age), layer] += probability
-        return dict(zip(ages, self.spread(np.array(ages), by_layer), strict=True)) if ages else {}
+        return dict(zip(ages, self.by_state(np.array(ages), by_layer), strict=True)) if ages else {}
 
-    def spread(self, ages: Array, by_layer: Array) -> Array:
+    def by_state(self, ages: Array, by_layer: Array) -> Array:
         """Each layer's weight at each age, times the subordinated chain's state probabilities."""
         where = self.propagator.at(ages)[0][:, :, None, :-1]
         return (by_layer[:, None, :, None] * where).reshape(len(ages), len(self.rows), -1)
@@ -120,33 +120,33 @@ def mean_density(law: Duration, low: Array, high: Array) -> Array:
     return law.standard.mass(law.unscaled(low), law.unscaled(high)) / (high - low)
 
 
-def narrow_marks(marks: Array) -> Array:
+def narrow_scales(scales: Array) -> Array:
     """The quantiles of a distribution too narrow for edges at powers of two to resolve."""
-    low, high = np.quantile(marks, [0.4, 0.6])
-    # Narrow: its middle fifth is within an octave. Marks that nearly coincide are dropped.
-    return marks[(np.diff(marks, prepend=0) > 0.02 * (high - low)) & (high < 2 * low)]
+    low, high = np.quantile(scales, [0.4, 0.6])
+    # Narrow: its middle fifth is within an octave. Quantiles that nearly coincide are dropped.
+    return scales[(np.diff(scales, prepend=0) > 0.02 * (high - low)) & (high < 2 * low)]
 
 
-def clocks_of(process: Process[float]) -> list[Clocks]:
-    groups = (Clocks(process, nodes) for nodes in dict.fromkeys(r.nodes for r in process.races))
+def clock_groups(process: Process[float]) -> list[ClockGroup]:
+    groups = (ClockGroup(process, nodes) for nodes in dict.fromkeys(r.nodes for r in process.races))
     return [clocks for clocks in groups if clocks.rows]
 
 
 class LocalKernel:
     """The kernel up to the age `horizon`, as Chebyshev `series` between `edges`.
 
-    Each entry has relative accuracy down to `floor` times its own integral. Within `grain` of a
+    Each entry has relative accuracy down to `floor` times its own integral. Within `finest` of a
     pole, a density is replaced by its mean. Past the age `cut` the kernel is taken as zero.
     """
 
-    def __init__(self, clocks: Clocks, horizon: float, floor: float, grain: float) -> None:
+    def __init__(self, clocks: ClockGroup, horizon: float, floor: float, finest: float) -> None:
         self.clocks, self.cut = clocks, np.inf
         self.first = clocks.at_age_zero()
         for _, laws in clocks.races:
             # Averaged densities split their mass correctly only while that mass is small.
             if len(rivals := [law for law in laws if not law.discrete]) > 1:
                 early = min(law.quantile(np.array([1e-6]))[0] for law in rivals)
-                grain = min(grain, power_of_two(max(early, 1e-200)))
+                finest = min(finest, power_of_two(max(early, 1e-200)))
         edges = self.first_edges(horizon, floor)
         low, high = edges[:-1], edges[1:]
         lows: list[Array] = []
@@ -156,7 +156,7 @@ class LocalKernel:
             if len(low) + sum(len(part) for part in lows) > MOST_PANELS:
                 raise ValueError("A density is too rough for a transient solution. Simulate it.")
             # A narrower panel has too few distinct doubles.
-            level = high - low <= np.maximum(grain, 1e-12 * low)
+            level = high - low <= np.maximum(finest, 1e-12 * low)
             values = self.sampled(low, high, level)
             series = FROM_SAMPLES @ values
             masses = values.mean(1) * (high - low)[:, None]
@@ -164,7 +164,7 @@ class LocalKernel:
             total += masses[done].sum(0)
             lows.append(low[done])
             parts.append(series[done])
-            low, high = halved(low[~done], high[~done], grain)
+            low, high = bisected_panels(low[~done], high[~done], finest)
         order = np.argsort(np.concatenate(lows))
         self.edges: Array = np.r_[np.concatenate(lows)[order], edges[-1]]
         self.series: Array = np.concatenate(parts)[order].reshape(-1, ORDER, *self.first.shape)
@@ -179,11 +179,11 @@ class LocalKernel:
             return np.array([0.0, horizon])
         shortest = min(end, 2 / max(clocks.rates.sum(1).max(), TINY))
         # Well within the shortest typical duration.
-        shortest = power_of_two(min(shortest, clocks.scale / 256) if clocks.marks else shortest)
-        ladder = shortest * 2.0 ** np.arange(np.log2(end / shortest))
-        if len(over := ladder[clocks.by_layer(ladder)[:, 0] < BELOW_ROUNDING * floor]):
+        shortest = power_of_two(min(shortest, clocks.scale / 256) if clocks.scales else shortest)
+        grid = shortest * 2.0 ** np.arange(np.log2(end / shortest))
+        if len(over := grid[clocks.by_layer(grid)[:, 0] < BELOW_ROUNDING * floor]):
             self.cut = end = over[0]
-        ages = np.concatenate([[0, end], ladder, clocks.breaks, *map(narrow_marks, clocks.marks)])
+        ages = np.concatenate([[0, end], grid, clocks.breaks, *map(narrow_scales, clocks.scales)])
         return np.unique(ages[ages <= end])
 
     def sampled(self, low: Array, high: Array, level: Mask) -> Array:
@@ -194,7 +194,7 @@ class LocalKernel:
             by_layer[level] = self.clocks.by_layer((start + end) / 2, (start, end))[:, None]
             ended = by_layer[level, :, 1:].sum(-1) * (ages[level] - start[:, None])
             by_layer[level, :, 0] = self.clocks.by_layer(start)[:, :1] - ended
-        found = self.clocks.spread(ages.ravel(), by_layer.reshape(ages.size, -1))
+        found = self.clocks.by_state(ages.ravel(), by_layer.reshape(ages.size, -1))
         return found.reshape(*ages.shape, -1)
 
     def resolved(
@@ -210,17 +210,17 @@ class LocalKernel:
         allowed = KERNEL_TOLERANCE * np.maximum(size, negligible / (width * late))
         return (error <= allowed + noise * (size / (most + TINY)) + TINY).all(1)
 
-    def located(self, ages: Array) -> tuple[Indices, Array]:
+    def basis_at(self, ages: Array) -> tuple[Indices, Array]:
         """The panel of each age and its polynomials there, which are 0 past the last."""
         panel = np.minimum(np.searchsorted(self.edges, ages, "right"), len(self.series)) - 1
         low, high = self.edges[panel], self.edges[panel + 1]
         return panel, chebyshev(np.minimum((ages - low) / (high - low), 1), ORDER) * (ages < high)
 
 
-def halved(low: Array, high: Array, grain: float) -> tuple[Array, Array]:
+def bisected_panels(low: Array, high: Array, finest: float) -> tuple[Array, Array]:
     """Bisect each panel, and the one at age 0 several times, since poles occur there."""
     cuts = [
-        [a, *(b * 0.5**k for k in range(8, 0, -1) if b * 0.5**k >= grain / 2), b]
+        [a, *(b * 0.5**k for k in range(8, 0, -1) if b * 0.5**k >= finest / 2), b]
         if a == 0
         else [a, a + power_of_two(0.75 * (b - a)), b]
         for a, b in zip(low, high, strict=True)

@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symrel.runtime.core.records import TINY, Array
+from symrel.runtime.core.records import TINY, Array, Indices
 from symrel.runtime.ctmc.matrix_exponential import matrix_exponential
-from symrel.runtime.mrgp.local_kernel import Clocks
+from symrel.runtime.mrgp.local_kernel import ClockGroup
 from symrel.runtime.mrgp.process import (
-    Indices,
     Process,
     Query,
     TooLong,
@@ -24,7 +23,7 @@ from symrel.runtime.mrgp.process import (
     as_matrix,
     as_vector,
     regeneration_matrices,
-    rounding,
+    roundoff,
 )
 
 MOST_KINDS = 300
@@ -58,17 +57,17 @@ class LatticeKernel(NamedTuple):
         return found.where(firsts)._replace(probability=np.add.reduceat(weights, firsts))
 
 
-class Periodic:
+class LatticeProcess:
     """A kind of period is its initial state and the deterministic time that ends it.
 
     A state with no clock, which then leads to none either, gets dummy periods that change nothing.
     """
 
-    def __init__(self, process: Process[float], groups: list[Clocks], unit: Fraction) -> None:
+    def __init__(self, process: Process[float], groups: list[ClockGroup], unit: Fraction) -> None:
         size, regenerations, self.unit = process.size, regeneration_matrices(process), unit
         kinds = [(node, *atom) for part in groups for atom in part.atoms for node in part.entries]
-        plain = np.setdiff1d(np.arange(size), [n for race in process.races for n in race.nodes])
-        kinds += [(node, max(kind[1] for kind in kinds), 1.0, 0) for node in plain]
+        unclocked = np.setdiff1d(np.arange(size), [n for race in process.races for n in race.nodes])
+        kinds += [(node, max(kind[1] for kind in kinds), 1.0, 0) for node in unclocked]
         self.node, lengths, probabilities, layers = map(np.array, zip(*kinds, strict=True))
         self.units = np.array([round(Fraction(length) / unit) for length in lengths])
         self.rates = as_matrix(process.keeping, size) + regenerations[0]
@@ -78,9 +77,9 @@ class Periodic:
         ending, sojourn = (m[each, self.node] for m in matrix_exponential(self.rates, lengths))
         earned = np.zeros((len(kinds), *regenerations.shape[:2]))
         earned[each, layers] = ending
-        earned[:, 0], earned[:, 1:, plain] = sojourn, 0
+        earned[:, 0], earned[:, 1:, unclocked] = sojourn, 0
         following = np.tensordot(earned[:, 1:], regenerations[1:])
-        following[:, plain] += ending[:, plain]
+        following[:, unclocked] += ending[:, unclocked]
         following = following[:, self.node] * probabilities
         origin, kind = np.nonzero(following)
         self.squares = [
@@ -104,7 +103,7 @@ class Periodic:
         running, so_far, work = self.start, 0 * self.squares[0][1][0], 0
         now, total = np.zeros((2, len(times), *so_far.shape))
         for row, time in enumerate(times):
-            due = (Fraction(time) + Fraction(rounding(time))) // self.unit
+            due = (Fraction(time) + Fraction(roundoff(time))) // self.unit
             for level, (kernel, earned) in reversed(list(enumerate(self.squares))):
                 longest = np.full_like(self.units, kernel.units.max()) if level else self.units
                 while (over := running.units + longest[running.kind] <= due).any():
@@ -117,7 +116,7 @@ class Periodic:
                         raise TooLong(float(running.units.min() * self.unit))
                     running = running.merged()
             past = float(Fraction(time) - due * self.unit)
-            ages = (due - running.units) * float(self.unit) + past * (past > rounding(time))
+            ages = (due - running.units) * float(self.unit) + past * (past > roundoff(time))
             total[row], rows = so_far, (np.arange(len(ages)), self.node[running.kind])
             matrices = matrix_exponential(self.rates, ages)
             now[row, 0], sojourn = (running.probability @ matrix[rows] for matrix in matrices)
@@ -126,12 +125,12 @@ class Periodic:
 
 
 def periodic_solution(
-    process: Process[float], groups: list[Clocks], query: Query
+    process: Process[float], groups: list[ClockGroup], query: Query
 ) -> TransientSolution | None:
     """The solution, if no exponential transition starts a clock and the times are commensurate."""
     clocked = {node for race in process.races for node in race.nodes}
     starts_at_random = any(arc.target in clocked and arc.weight > 0 for arc in process.renewing)
-    if starts_at_random or any(clocks.marks for clocks in groups):
+    if starts_at_random or any(clocks.scales for clocks in groups):
         return None
     if sum(len(clocks.atoms) * len(clocks.entries) for clocks in groups) > MOST_KINDS:
         return None
@@ -139,11 +138,11 @@ def periodic_solution(
     # Times that are in no simple ratio have no useful lattice.
     ratios = [(length / lengths[0]).limit_denominator(10**6) for length in lengths]
     if not lengths or any(
-        abs(ratio * lengths[0] - length) > rounding(float(length)) / 2
+        abs(ratio * lengths[0] - length) > roundoff(float(length)) / 2
         for ratio, length in zip(ratios, lengths, strict=True)
     ):
         return None
     unit = lengths[0] / math.lcm(*(ratio.denominator for ratio in ratios))
     if max(query.times[-1], lengths[-1]) > 1e14 * unit:
         return None  # doubles no longer resolve the lattice
-    return Periodic(process, groups, unit).solution(query.times)
+    return LatticeProcess(process, groups, unit).solution(query.times)

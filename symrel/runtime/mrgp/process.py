@@ -6,12 +6,10 @@ A node is a state of the process, by number, and a clock is a general activity t
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symrel.runtime.core.records import Array
 from symrel.runtime.distributions.durations import Timing
 
-Indices = NDArray[np.intp]
 Number = TypeVar("Number")
 
 ACCURACY = 1e-9  # the relative error of a transient measure, unless a warning says otherwise
@@ -87,7 +85,7 @@ class TransientSolution(NamedTuple):
     total: Array
     error: Array
 
-    def earned(self, query: Query) -> Array:
+    def rewards(self, query: Query) -> Array:
         """Each reward at each time. A rate of ends may be infinite where it has no reward."""
         found = self.total if query.accumulate else self.now
         return np.array([found[:, reward > 0] @ reward[reward > 0] for reward in query.rewards])
@@ -112,12 +110,7 @@ def regeneration_matrices(process: Process[float]) -> Array:
     return np.stack([as_matrix(part, process.size) for part in (process.renewing, *process.ends)])
 
 
-def power_of_two(length: float) -> float:
-    """The greatest power of two within a length. Sums of such steps are exact."""
-    return float(2.0 ** np.floor(np.log2(length)))
-
-
-def rounding(time: float) -> float:
+def roundoff(time: float) -> float:
     """The tolerance within which times are equal: three periods of 0.1 end at 0.3."""
     return 1e-15 * time  # a few units in the last place
 

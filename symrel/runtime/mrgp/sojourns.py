@@ -8,22 +8,14 @@ from symrel.runtime.core.arithmetic import Wide, widened
 from symrel.runtime.core.elementary import phi
 from symrel.runtime.core.records import BELOW_ROUNDING, TINY, Array, dense, in_chunks
 from symrel.runtime.ctmc.matrix_exponential import Propagator, matrix_exponential, uniformised
-from symrel.runtime.distributions.durations import (
-    Duration,
-    Timing,
-    points_at_once,
-    unfrozen,
-)
-from symrel.runtime.distributions.hazards import any_hazards
+from symrel.runtime.distributions.durations import Duration, Timing, points_at_once, unfrozen
 from symrel.runtime.distributions.rayleigh import rayleigh_transition
 from symrel.runtime.mrgp.process import Arc
 from symrel.runtime.quadrature.gauss_legendre import expect
 from symrel.runtime.quadrature.rescaling import FAR_APART, rescaled
 from symrel.runtime.quadrature.trapezoid import STANDARDISED, on_shared_nodes
 
-LARGE_CHAIN = (
-    8  # states; from here on, a matrix exponential for each node of a quadrature is slower
-)
+LARGE_CHAIN = 8  # states; from here on, a matrix exponential at each quadrature node is slower
 
 
 def wide_one_transition(rate: Wide, laws: tuple[Timing[Wide], ...]) -> tuple[Wide, ...]:
@@ -112,11 +104,11 @@ def many_transitions(
         is_large = size >= LARGE_CHAIN and rates.any() and not all(law.fixed for law in races)
         if is_large and len(rates) > 1:
             return np.stack(in_chunks(chunk, 1, arcs, laws), -1)
-        at = Propagator(rates[0], np.eye(size + 1)[0]).at if is_large else None
+        shared = Propagator(rates[0], np.eye(size + 1)[0]) if is_large else None
 
         def values(t: Array) -> Array:
-            if at:
-                return np.hstack([rows[:, :size] for rows in at(t.ravel())]).reshape(*t.shape, -1)
+            if shared:
+                return np.hstack([x[:, :size] for x in shared.at(t.ravel())]).reshape(*t.shape, -1)
             return np.concatenate([m[..., 0, :size] for m in matrix_exponential(rates, t)], -1)
 
         return np.hstack(np.broadcast_arrays(*expect(values, races)))
@@ -135,23 +127,6 @@ def gamma_series(jumps: Array, max_rate: Array, scale: Array, shape: Array) -> A
         weight = weight * (shape + events) / (events + 1) * odds / (1 + odds)
         visits, state, events = visits + state, (state[:, None] @ jumps)[:, 0], events + 1
         ending, sojourn = ending + weight * state, sojourn + weight * visits
-        settled = (weight * state <= BELOW_ROUNDING * ending) & (
-            weight * visits <= BELOW_ROUNDING * sojourn
-        )
-        if events > size and settled.all():
+        settled = weight * state <= BELOW_ROUNDING * ending
+        if events > size and np.all(settled & (weight * visits <= BELOW_ROUNDING * sojourn)):
             return np.hstack([ending[:, :-1], sojourn[:, :-1] / max_rate[:, None]])
-
-
-def log_survival(t: Array, law: Timing[Array]) -> Array:
-    """log P(T > t), with relative accuracy at early ages too."""
-
-    def chunk(t: Array, law: Timing[Array]) -> Array:
-        duration = Duration(*law)
-        hazard = any_hazards(duration, t)[1]
-        if np.any((hazard == np.inf) & (t < duration.high)):
-            raise ValueError(
-                "A survival probability is too small for a float. Give an earlier time."
-            )
-        return -hazard[:, None]
-
-    return in_chunks(chunk, points_at_once((law,), 4096), t, law)[0]

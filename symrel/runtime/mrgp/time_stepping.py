@@ -13,10 +13,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from symrel.runtime.core.elementary import power_of_two
 from symrel.runtime.core.records import Array
-from symrel.runtime.mrgp.collocation import Collocation, Step, uncertainty
-from symrel.runtime.mrgp.convolution import Regenerations
-from symrel.runtime.mrgp.local_kernel import Clocks, LocalKernel
+from symrel.runtime.mrgp.collocation import Collocation, Step, tail_error
+from symrel.runtime.mrgp.convolution import RenewalHistory
+from symrel.runtime.mrgp.local_kernel import ClockGroup, LocalKernel
 from symrel.runtime.mrgp.process import (
     ACCURACY,
     Process,
@@ -24,12 +25,12 @@ from symrel.runtime.mrgp.process import (
     TooLong,
     TransientSolution,
     as_vector,
-    power_of_two,
-    rounding,
+    roundoff,
 )
-from symrel.runtime.quadrature.chebyshev import MEANS, NODES, WHOLE_AREA, lagrange
+from symrel.runtime.quadrature.chebyshev import MEANS, NODE_WEIGHTS, NODES, lagrange
 
-LEAST_FLOOR = 1e-280  # clear of underflow
+STEP_TOLERANCE = ACCURACY / 50  # the errors of many steps add up
+FIRST_FLOOR, LEAST_FLOOR = 1e-4, 1e-280  # below most rewards; clear of underflow
 FLOOR_MARGIN = 30  # a probability this far below the floor is still accurate enough
 LEAST_STEP = 32  # roundings of the time
 MOST_AGES = 500  # each is visited at every step
@@ -37,7 +38,7 @@ MOST_WORK = 30_000  # steps of a small model; each takes a millisecond or two
 
 
 def stepped_solution(
-    process: Process[float], groups: list[Clocks], query: Query
+    process: Process[float], groups: list[ClockGroup], query: Query
 ) -> TransientSolution:
     """The solution, with relative accuracy above a floor that is lowered for smaller rewards."""
     shape = (len(query.times), *query.rewards.shape[1:])
@@ -48,8 +49,7 @@ def stepped_solution(
             f"A transient solution takes at most {MOST_AGES} distinct fixed times. Round them to "
             "a coarser unit, fit a continuous distribution, or simulate the model."
         )
-    # Most rewards are above this first floor; the errors of many steps add up.
-    pending, floor, tolerance = np.arange(shape[0]), 1e-4, ACCURACY / 50
+    pending, floor, tolerance = np.arange(shape[0]), FIRST_FLOOR, STEP_TOLERANCE
     while len(pending):
         asked = query._replace(times=query.times[pending])
         stepper = TimeStepper(process, groups, asked, floor, tolerance)
@@ -62,7 +62,7 @@ def stepped_solution(
             continue
         for whole, part in zip(solution, found, strict=True):
             whole[pending] = part
-        exact = (stepper.sizes == 0) & (asked.times[:, None] < stepper.whole_until)
+        exact = (stepper.sizes == 0) & (asked.times[:, None] < stepper.exact_until)
         size = np.where(exact, np.inf, stepper.sizes).min(1)
         settled = size >= floor / FLOOR_MARGIN
         if floor == LEAST_FLOOR or settled.all():
@@ -91,14 +91,14 @@ class Backoff:
 class TimeStepper:
     """One pass over the time axis.
 
-    `sizes` has the probability that each reward at each time represents. Before `whole_until`,
+    `sizes` has the probability that each reward at each time represents. Before `exact_until`,
     nothing was dropped for being under the floor, so a zero is exact.
     """
 
     def __init__(
         self,
         process: Process[float],
-        groups: list[Clocks],
+        groups: list[ClockGroup],
         query: Query,
         floor: float,
         tolerance: float,
@@ -111,17 +111,17 @@ class TimeStepper:
         # A little past the last time, so that a step contains it.
         self.horizon = (times[-1] or self.scale * 1e-3) * (1 + 1e-6)
         # The shortest resolved time: about a thousand times the rounding.
-        grain = 1e-12 * float(np.min(times[times > 0], initial=self.scale))
+        finest = 1e-12 * float(np.min(times[times > 0], initial=self.scale))
         # After a fixed time a pole can recur late, where times are coarse.
         if any(len(clocks.breaks) for clocks in groups):
-            grain = max(grain, min(1e-12 * self.horizon, 1e-7 * self.scale))
-        grain = power_of_two(grain)
-        self.periods = [
-            Regenerations(LocalKernel(part, 2 * self.horizon, floor, grain)) for part in groups
+            finest = max(finest, min(1e-12 * self.horizon, 1e-7 * self.scale))
+        finest = power_of_two(finest)
+        self.renewals = [
+            RenewalHistory(LocalKernel(part, 2 * self.horizon, floor, finest)) for part in groups
         ]
-        self.equations = Collocation(process, self.periods)
-        self.breaks = sorted({Fraction(age) for part in self.periods for age in part.clocks.breaks})
-        self.whole_until = min((part.kernel.cut for part in self.periods), default=np.inf)
+        self.equations = Collocation(process, self.renewals)
+        self.breaks = sorted({Fraction(age) for clocks in groups for age in clocks.breaks})
+        self.exact_until = min((part.kernel.cut for part in self.renewals), default=np.inf)
 
         self.now, self.last_instant, self.steps, self.unresolved = 0.0, 0.0, 0, 0.0
         self.length = power_of_two(min(self.horizon, self.scale / 8))
@@ -131,7 +131,7 @@ class TimeStepper:
         self.breakpoints: list[tuple[float, Fraction]] = []
         self.instants: list[tuple[float, Fraction]] = []
         self.endings: dict[Fraction, Array] = {}
-        self.probabilities = np.zeros(len(self.equations.plain))
+        self.probabilities = np.zeros(len(self.equations.markov))
         self.total = np.zeros(len(self.rewarded))
         self.poles = np.zeros(len(self.rewarded))
         self.done, self.sizes = 0, np.zeros((len(times), len(query.rewards)))
@@ -143,7 +143,7 @@ class TimeStepper:
         while self.done < len(self.sizes):
             self.advance(*self.next_step())
             # A thousand units of a convolution's work take as long as a step.
-            if self.steps + sum(part.work for part in self.periods) / 1000 > MOST_WORK:
+            if self.steps + sum(part.work for part in self.renewals) / 1000 > MOST_WORK:
                 raise TooLong(self.now)
         shape = (-1, *self.query.rewards.shape[1:])
         now, total = (np.maximum(part, 0).reshape(shape) for part in self.solution[:2])
@@ -151,13 +151,13 @@ class TimeStepper:
 
     def arrive(self, time: Fraction, arrivals: Array) -> None:
         """Record an atom of regenerations at the current time."""
-        entering = arrivals @ self.equations.passing
+        entering = arrivals @ self.equations.passed_on
         self.total += entering @ self.equations.at_once
-        self.probabilities = self.probabilities + entering[self.equations.plain]
+        self.probabilities = self.probabilities + entering[self.equations.markov]
         self.last_instant, self.poles = self.now, np.zeros(len(self.rewarded))
         self.length = min(self.length, self.first_length)
         self.propagate_breakpoints(time)
-        for part in self.periods:
+        for part in self.renewals:
             if not (masses := entering[part.clocks.entries]).any():
                 continue
             part.instants.append(self.now)
@@ -169,7 +169,7 @@ class TimeStepper:
                 # Far too small to matter, even many times over.
                 if ends.max() < 1e-4 * self.tolerance * self.floor:
                     lost = float(later) if ends.any() else np.inf
-                    self.whole_until = min(self.whole_until, lost)
+                    self.exact_until = min(self.exact_until, lost)
                 elif delay > 0:
                     if later not in self.endings:
                         self.endings[later] = np.zeros(len(self.rewarded))
@@ -188,45 +188,45 @@ class TimeStepper:
         grows = self.growing.ready()
         length = self.length * (1 + grows)
         limit = min(self.horizon, self.instants[0][0] if self.instants else np.inf)
-        corner = self.breakpoints[0][0] if self.breakpoints else np.inf
-        corner = limit if abs(corner - limit) <= rounding(limit) else corner
+        next_break = self.breakpoints[0][0] if self.breakpoints else np.inf
+        next_break = limit if abs(next_break - limit) <= roundoff(limit) else next_break
         end = min(now + length, limit)
         # A step stretches by a thousandth rather than leave a sliver.
         end = limit if limit - end < 1e-3 * length else end
-        if corner < end + 1e-3 * length and not (
-            corner < end - 1e-3 * length and self.skipping.ready()
+        if next_break < end + 1e-3 * length and not (
+            next_break < end - 1e-3 * length and self.skipping.ready()
         ):
-            end = min(corner, limit)
+            end = min(next_break, limit)
         while True:
             self.steps += 1
             step = self.equations.step(now, end - now, self.probabilities)
             error = self.equations.error(step, now, end - now, self.floor, self.rewarded)
             accurate = error <= self.tolerance
-            if corner < end and accurate:
+            if next_break < end and accurate:
                 self.skipping.learn(True)
-            elif corner >= end and grows and end - now > self.length:
+            elif next_break >= end and grows and end - now > self.length:
                 self.growing.learn(accurate)
             if accurate:
-                self.length = max(self.length, power_of_two(end - now + rounding(end)))
+                self.length = max(self.length, power_of_two(end - now + roundoff(end)))
                 if (inaccurate := self.inaccurate_time(end, step)) is None:
                     return end, step
                 end = times[inaccurate]
-            elif corner < end:
-                end = self.earlier_breakpoint(corner, end)
-            elif end - now > max(LEAST_STEP * rounding(end), 1e-250):
+            elif next_break < end:
+                end = self.earlier_breakpoint(next_break, end)
+            elif end - now > max(LEAST_STEP * roundoff(end), 1e-250):
                 # Shrink quickly while the error is gross.
                 self.length = power_of_two((end - now) * (0.2 if error > 1e-6 else 0.7))
-                self.length = max(self.length, power_of_two(LEAST_STEP * rounding(end)))
+                self.length = max(self.length, power_of_two(LEAST_STEP * roundoff(end)))
                 end = now + self.length
             else:
-                self.unresolved += (end - now) * uncertainty(step.entering).sum()
-                plain = step.solution[:, self.equations.plain]
-                self.unresolved += uncertainty(plain - plain[0]).sum()
+                self.unresolved += (end - now) * tail_error(step.entering).sum()
+                markov = step.solution[:, self.equations.markov]
+                self.unresolved += tail_error(markov - markov[0]).sum()
                 return end, step
 
     def earlier_breakpoint(self, first: float, end: float) -> float:
         """Where to end a step that has passed over too many breakpoints: at the middle one."""
-        slack = rounding(end)
+        slack = roundoff(end)
         places, later = [0], []
         for place in places:  # down the heap, as far as its times lie within the step
             if place < len(self.breakpoints) and (time := self.breakpoints[place][0]) < end - slack:
@@ -235,16 +235,16 @@ class TimeStepper:
         later.sort()
         if not later:
             self.skipping.learn(False)
-        corner = later[(len(later) - 1) // 2] if later else first
-        fitting = max((end - self.now) / 2, 2 * (corner - self.now))
+        next_break = later[(len(later) - 1) // 2] if later else first
+        fitting = max((end - self.now) / 2, 2 * (next_break - self.now))
         self.length = min(self.length, power_of_two(fitting))
-        return corner
+        return next_break
 
     def interpolate(self, end: float, step: Step) -> tuple[Array, Array, Array]:
         """The query times within a step, and the solution and its integral at them."""
         times, length = self.query.times, end - self.now
-        times = times[self.done : bisect_left(times, end - min(rounding(end), length / 2))]
-        x = np.where(times - self.now <= rounding(self.now), 0, (times - self.now) / length)
+        times = times[self.done : bisect_left(times, end - min(roundoff(end), length / 2))]
+        x = np.where(times - self.now <= roundoff(self.now), 0, (times - self.now) / length)
         if len(x) == 0:
             return times, step.solution[:0], step.solution[:0]
         weights = lagrange(x[:, None] - NODES)
@@ -259,10 +259,10 @@ class TimeStepper:
         rewarded, accumulate = self.rewards, self.query.accumulate
         value = (totals if accumulate else solution) @ rewarded
         # With the rounding of the solution.
-        error = (uncertainty(step.solution) + 1e-15 * abs(step.solution).max(0)) @ rewarded
+        error = (tail_error(step.solution) + 1e-15 * abs(step.solution).max(0)) @ rewarded
         error = error * ((times - self.now)[:, None] if accumulate else 1)
         matters = self.size_of(times, abs(value) + error) >= self.floor / FLOOR_MARGIN
-        late = times - self.now > LEAST_STEP * rounding(end)
+        late = times - self.now > LEAST_STEP * roundoff(end)
         # Interpolation may have ten times the error of a step.
         found = np.flatnonzero(((error > 10 * self.tolerance * value) & matters).any(1) & late)
         return self.done + int(found[-1]) if len(found) else None
@@ -275,7 +275,7 @@ class TimeStepper:
         if self.query.accumulate:
             most = most * times[:, None] + per_end
         age = times - self.last_instant
-        young = np.where(age > rounding(self.now), np.minimum(age / scale, 1), 1)
+        young = np.where(age > roundoff(self.now), np.minimum(age / scale, 1), 1)
         return np.where(value == 0, 0, abs(value) * young[:, None] / most)
 
     def advance(self, end: float, step: Step) -> None:
@@ -284,29 +284,29 @@ class TimeStepper:
             seen = slice(self.done, self.done + len(times))
             value = (totals if self.query.accumulate else solution) @ self.rewards
             self.sizes[seen] = self.size_of(times, value)
-            solution[times - self.last_instant <= rounding(self.now)] += self.poles
+            solution[times - self.last_instant <= roundoff(self.now)] += self.poles
             self.solution.now[seen], self.solution.total[seen] = solution, totals
             unresolved = self.unresolved / np.where(value == 0, np.inf, self.sizes[seen]).min(1)
             # The errors of the steps add up to about twenty tolerances.
             self.solution.error[seen], self.done = 20 * self.tolerance + unresolved, seen.stop
         if self.now == self.last_instant:
             self.first_length = self.length
-        self.total += (end - self.now) * WHOLE_AREA @ step.solution
-        self.probabilities, self.now = step.solution[-1, self.equations.plain], end
-        for part in self.periods:
+        self.total += (end - self.now) * NODE_WEIGHTS @ step.solution
+        self.probabilities, self.now = step.solution[-1, self.equations.markov], end
+        for part in self.renewals:
             part.edges.append(end)
             part.rates.append(step.entering[:, part.clocks.entries])
 
-        corner = instant = None
-        while self.breakpoints and self.breakpoints[0][0] <= end + rounding(end):
+        next_break = instant = None
+        while self.breakpoints and self.breakpoints[0][0] <= end + roundoff(end):
             time, exact = heapq.heappop(self.breakpoints)
-            corner = exact if time >= end - rounding(end) else corner
+            next_break = exact if time >= end - roundoff(end) else next_break
         ends = np.zeros(len(self.rewarded))
-        while self.instants and self.instants[0][0] <= end + rounding(end):
+        while self.instants and self.instants[0][0] <= end + roundoff(end):
             instant = heapq.heappop(self.instants)[1]
             ends += self.endings.pop(instant)
         if instant is not None:
             self.total += ends
             self.arrive(instant, ends @ self.equations.regenerations)
-        elif corner is not None:
-            self.propagate_breakpoints(corner)
+        elif next_break is not None:
+            self.propagate_breakpoints(next_break)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from symrel.runtime.core.records import Array, arrays_in, dense, in_chunks, with
 from symrel.runtime.ctmc.matrix_exponential import matrix_exponential, matrix_power
 from symrel.runtime.ctmc.uniformisation import MOST_DENSE, markov_solution
 from symrel.runtime.mrgp.discrete_time import discrete_time_solution
-from symrel.runtime.mrgp.local_kernel import clocks_of
+from symrel.runtime.mrgp.local_kernel import clock_groups
 from symrel.runtime.mrgp.periodic import periodic_solution
 from symrel.runtime.mrgp.process import (
     ACCURACY,
@@ -46,7 +46,7 @@ def transient(
     if not process.races and times.size * process.size**3 <= MOST_WORK_PER_POINT * len(points):
         return capped(small_chain_rewards(*model, t, accumulate), structures, times, accumulate)
     values = np.zeros((len(structures), *times.shape))
-    known = {key: leaf.flat[0] for key, leaf in leaves.items()}
+    known: dict[int, Any] = {key: leaf.flat[0] for key, leaf in leaves.items()}
     for number, point in enumerate(points):
         known.update(zip(varying, point, strict=True))
         chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
@@ -74,7 +74,7 @@ def transient_solution(process: Process[float], query: Query) -> TransientSoluti
 
 
 def regenerative_solution(process: Process[float], query: Query) -> TransientSolution:
-    groups = clocks_of(process)
+    groups = clock_groups(process)
     return periodic_solution(process, groups, query) or stepped_solution(process, groups, query)
 
 
@@ -90,7 +90,7 @@ def rewards_over_time(
     for first in range(0, len(times) if nonzero.any() else 0, length):
         query = Query(times[first : first + length], rewards[nonzero], accumulate)
         solution = transient_solution(process, query)
-        found[nonzero, first : first + length] = solution.earned(query)
+        found[nonzero, first : first + length] = solution.rewards(query)
         if not solution.error[worst := np.argmax(solution.error)] <= ACCURACY:
             warnings.warn(
                 f"At t = {query.times[worst]:g}, the value may be off by a relative error of "

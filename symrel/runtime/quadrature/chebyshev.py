@@ -67,4 +67,4 @@ EXACT_RULE = gauss_rule(ORDER)
 ABSCISSAE, WEIGHTS = gauss_rule(12)  # enough for two polynomials that each resolve their function
 # From values at the nodes: the means from 0 to each node, which lie on a polynomial as well.
 MEANS = WEIGHTS @ lagrange((NODES[:, None] * ABSCISSAE)[..., None] - NODES)
-WHOLE_AREA = MEANS[-1]
+NODE_WEIGHTS = MEANS[-1]

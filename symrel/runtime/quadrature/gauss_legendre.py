@@ -12,7 +12,7 @@ import numpy as np
 
 from symrel.runtime.core.records import BELOW_ROUNDING, HUGE, JUST_OVER, TINY, Array
 from symrel.runtime.distributions.durations import TAILS, Duration, StandardLaw
-from symrel.runtime.distributions.families import Atoms
+from symrel.runtime.distributions.families import MASS_TOLERANCE, Atoms
 from symrel.runtime.quadrature.meshes import (
     GAUSS,
     LEAST_TIME,
@@ -26,7 +26,7 @@ from symrel.runtime.quadrature.meshes import (
 Rule = Callable[[Array, Array], tuple[Array, Array]]  # the nodes and weights of panels
 PANELS_AT_ONCE = 32
 QUADRATURE_TOLERANCE = 1e-13  # for each panel, relative to the whole integral
-MASS_TOLERANCE = 1e-11  # a total probability further from 1 shows that the nodes missed a peak
+TAIL_TOLERANCE = 1e-12  # on two estimates of a power tail, relative to the whole integral
 TIE_TOLERANCE = 1e-14  # fixed times this close are equal but for rounding, as 3 * 0.1 and 0.3
 
 
@@ -45,13 +45,13 @@ def joint_survival(laws: list[Duration], t: Array, skip: Duration | None = None)
 
 def edges_of(laws: list[Duration], low: Array, high: Array, unit: Array | float = 1.0) -> Array:
     """Panel edges in some unit of time, a column for each point, that include every breakpoint."""
-    marks = [np.atleast_2d(low), np.atleast_2d(high)]
+    cuts = [np.atleast_2d(low), np.atleast_2d(high)]
     for law in laws:
         ratio = np.where(law.scale == unit, 1.0, law.scale / unit)
-        marks.append(law.standard.partition.edges * ratio)
+        cuts.append(law.standard.partition.edges * ratio)
         high = np.fmin(high, law.standard.high * ratio)
-    points = max(mark.shape[1] for mark in marks)
-    rows = np.concatenate([np.broadcast_to(mark, (len(mark), points)) for mark in marks])
+    points = max(mark.shape[1] for mark in cuts)
+    rows = np.concatenate([np.broadcast_to(mark, (len(mark), points)) for mark in cuts])
     return np.clip(np.sort(np.fmin(np.fmax(rows, low), high), 0), LEAST_TIME, MOST_TIME)
 
 
@@ -62,7 +62,7 @@ def expect(values: Curve, laws: list[Duration]) -> list[Array]:
         t = np.fmin(law.scaled(x), HUGE)
         found = values(t)
         found = np.concatenate([found, np.ones_like(found[..., :1])], -1)
-        return times(joint_survival(laws, t, law), found)
+        return weigh(joint_survival(laws, t, law), found)
 
     parts = []
     for law in laws:
@@ -71,13 +71,13 @@ def expect(values: Curve, laws: list[Duration]) -> list[Array]:
             x, masses = (column[:, None, None] for column in (law.family.times, law.family.masses))
             if np.any(joint_survival(laws, law.high, law) * law.high > HUGE):
                 raise ValueError("A time does not fit in a float. Change the unit.")
-            parts.append(summed(integrand, x, masses, PANELS_AT_ONCE * 14).sum(0))
+            parts.append(panel_sums(integrand, x, masses, PANELS_AT_ONCE * 14).sum(0))
             continue
         standard, own = law.standard, law.standard.partition.edges
         edges = edges_of(laws, own[0], np.fmin(own[-1], 1e299 / law.scale), law.scale)
         total = integrate(integrand, edges, partial(mass_nodes, standard))[0]
         # Just before the first edge, where a rival may end.
-        total = total + times(standard.below(edges[0]), integrand(edges[:1] * (1 - 1e-15))[0])
+        total = total + weigh(standard.below(edges[0]), integrand(edges[:1] * (1 - 1e-15))[0])
         typical = standard.scales[len(TAILS)]
         parts.append(total + power_tail(standard.density, integrand, typical, edges[-1], total))
     check_mass(np.sum([part[:, -1] for part in np.broadcast_arrays(*parts)], 0))
@@ -89,7 +89,7 @@ def check_mass(total: Array) -> None:
         raise ValueError("A distribution is too narrow or too wide to integrate. Change its shape.")
 
 
-def times(weights: Array, entries: Array) -> Array:
+def weigh(weights: Array, entries: Array) -> Array:
     """The product, in which a zero weight gives zero even if the entry overflowed."""
     return np.where(weights[..., None] == 0, 0.0, weights[..., None] * entries)
 
@@ -114,15 +114,14 @@ def power_tail(
 ) -> Array | float:
     """The integral beyond the last edge, if it is negligible or falls as a power of the time."""
     beyond = last * JUST_OVER
-    height = times(beyond * density(beyond), integrand(beyond[None])[0])
-    matters = ~(
-        height <= BELOW_ROUNDING * total + 1e-270
-    )  # beside the total, and clear of underflow
+    height = weigh(beyond * density(beyond), integrand(beyond[None])[0])
+    # It matters beside the total, and is clear of underflow.
+    matters = ~(height <= BELOW_ROUNDING * total + 1e-270)
     if not matters.any():
         return 0.0
     step = np.maximum(beyond / typical, 2) ** 0.25
     x = beyond / step ** np.array([[1], [2]])
-    near, far = times(x * density(x), integrand(x))
+    near, far = weigh(x * density(x), integrand(x))
     decay, before = (np.log(ratio) / np.log(step)[:, None] for ratio in (near / height, far / near))
     # A steady power that does not fall.
     if np.any(matters & (decay < 1e-9) & (abs(decay - before) < 1e-3)):
@@ -130,20 +129,20 @@ def power_tail(
             "A mean is infinite, or a higher moment is. Use a lighter tail, or truncate it."
         )
     tail = np.where(matters, height / decay, 0.0)
-    # Two estimates of the power must give the same tail to twelve digits.
-    if np.any(matters & ~((decay > 0) & (abs(height / before - tail) < 1e-12 * (total + tail)))):
+    agree = abs(height / before - tail) < TAIL_TOLERANCE * (total + tail)
+    if np.any(matters & ~((decay > 0) & agree)):
         raise ValueError("A distribution is too wide to integrate. Truncate it, or change it.")
     return tail * (1 + 1e-9 * np.where(matters, decay, 0.0))
 
 
-def summed(integrand: Curve, t: Array, weights: Array, at_once: int = PANELS_AT_ONCE) -> Array:
+def panel_sums(integrand: Curve, t: Array, weights: Array, at_once: int = PANELS_AT_ONCE) -> Array:
     """The weighted sum over the nodes of each panel, as (panels, points, entries)."""
     sums = []
     for start in range(0, len(t), at_once):
         nodes = t[start : start + at_once]
         terms = integrand(nodes.reshape(-1, nodes.shape[-1]))
         terms = terms.reshape(*nodes.shape[:2], *terms.shape[1:])
-        sums.append(times(weights[start : start + at_once], terms).sum(1))
+        sums.append(weigh(weights[start : start + at_once], terms).sum(1))
     return np.concatenate(sums)
 
 
@@ -151,7 +150,7 @@ def integrate(integrand: Curve, edges: Array, rule: Rule = gauss_nodes) -> tuple
     """The integral, with relative accuracy in each entry, and the final edges."""
 
     def estimate(low: Array, high: Array) -> Array:
-        return summed(integrand, *rule(low, high))
+        return panel_sums(integrand, *rule(low, high))
 
     wide = np.r_[True, (edges[1:-1] < edges[2:]).any(1)]
     low, high, cuts = edges[:-1][wide], edges[1:][wide], [edges]

@@ -9,8 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from symrel.runtime.core.records import Array
-from symrel.runtime.mrgp.process import Indices
+from symrel.runtime.core.records import Array, Indices
 
 SUM_NODES = 10
 SUM_TOLERANCE = 1e-12  # for each block, relative to the whole sum

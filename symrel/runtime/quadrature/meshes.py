@@ -3,12 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symrel.runtime.core.records import BELOW_ROUNDING, Array
+from symrel.runtime.core.records import BELOW_ROUNDING, Array, Mask
 
 Curve = Callable[[Array], Array]
-Mask = NDArray[np.bool_]
 
 GAUSS = np.polynomial.legendre.leggauss(14)
 LOBATTO = np.cos(np.arange(17) * np.pi / 16)  # with both ends, so that no jump hides beside one
@@ -36,10 +34,10 @@ def gauss_mass(density: Curve, low: Array, high: Array) -> Array:
     return (density(t) * weights).sum(1).reshape(low.shape)
 
 
-def ladder(low: float, high: float, step: float) -> Array:
+def log_grid(low: float, high: float, step: float) -> Array:
     """Edges a step apart in log time. They avoid round numbers, which would hide a breakpoint."""
-    rungs = np.exp(step * np.arange(np.log(low) // step, np.log(high) // step + 1) + step / np.pi)
-    return np.concatenate([[low], rungs[(low < rungs) & (rungs < high)], [high]])
+    grid = np.exp(step * np.arange(np.log(low) // step, np.log(high) // step + 1) + step / np.pi)
+    return np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
 
 
 def bisected(edges: Array, is_unfit: Callable[[Array, Array], Mask]) -> Array:
@@ -68,7 +66,7 @@ def is_rough(density: Curve, low: Array, high: Array) -> Mask:
     return (miss > noise) & ~slight
 
 
-def narrowest(edges: Array, limit: float) -> Array:
+def breakpoint_windows(edges: Array, limit: float) -> Array:
     """A window (from, to) about the narrowest panel of each run that is narrower than the limit."""
     spans = log_span(edges[:-1], edges[1:])
     (narrow,) = np.nonzero(spans < limit)

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from symrel.runtime.core.records import Array
-from symrel.runtime.mrgp.process import Indices
+from symrel.runtime.core.records import Array, Indices
 from symrel.runtime.quadrature.chebyshev import radau_nodes
 
 RADAU_STAGES = 9  # an odd number damps a stiff component without changing its sign
