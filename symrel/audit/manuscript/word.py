@@ -18,6 +18,7 @@ MAX_UNPACKED = 200_000_000
 MAX_XML = 30_000_000
 MAX_SECONDS = 60
 
+_EQUATION_OBJECT = r"""ProgID=["'](?:Equation|MathType)|(?:instr="|instrText[^<>]*>) *EQ """
 _NEXT_DISPLAY = "</m:oMathPara><m:oMathPara>"
 
 
@@ -102,20 +103,16 @@ def _unreadable(xml: str, text: str) -> list[str]:
     """What the XML has that may be an equation, and the text lacks."""
     written = sum(bool(re.search(r">[^<>]*=", math)) for math in _element("m:oMath").findall(xml))
     read = sum("=" in math for math in re.findall(r"\\[(\[](.*?)\\[)\]]", text))
-    objects = len(
-        re.findall(r"""ProgID=["'](?:Equation|MathType)|(?:instr="|instrText[^<>]*>) *EQ """, xml)
+    objects = re.findall(_EQUATION_OBJECT, xml)
+    pictures = re.findall(r"<(?:pic:pic|w:pict)[ >]", xml)
+    embedded = re.findall(r"<w:(?:altChunk|subDoc) ", xml)
+    parts = (
+        (len(objects), "equation", "of MathType or Equation Editor cannot be read"),
+        (written - read, "equation", "in a title, a shape or the like cannot be read"),
+        (len(pictures), "picture", "cannot be read, and may hold equations"),
+        (len(embedded), "embedded document", "cannot be read"),
     )
-    counted = (
-        (objects, "equation", "of MathType or Equation Editor cannot be read"),
-        (max(0, written - read), "equation", "in a title, a shape or the like cannot be read"),
-        (
-            len(re.findall(r"<(?:pic:pic|w:pict)[ >]", xml)),
-            "picture",
-            "cannot be read, and may hold equations",
-        ),
-        (len(re.findall(r"<w:(?:altChunk|subDoc) ", xml)), "embedded document", "cannot be read"),
-    )
-    return [f"{n} {noun}{'s' * (n > 1)} {why}" for n, noun, why in counted if n]
+    return [f"{n} {noun}{'s' * (n > 1)} {why}" for n, noun, why in parts if n > 0]
 
 
 def _latex(node: object) -> Iterator[str]:

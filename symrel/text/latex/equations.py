@@ -1,16 +1,16 @@
 """Splitting of a LaTeX display into equations: rows, chains of relations, and "where" clauses."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from symrel.errors import ParseError
 from symrel.text.latex.formulas import BUILT_IN, OPERATORS, parse_formula
 from symrel.text.latex.letters import Kind, Names, base_name
 from symrel.text.latex.macros import Expander
-from symrel.text.latex.tokens import BRACKETS, Token, joined, tokenize
+from symrel.text.latex.tokens import BRACKETS, Token, depths, joined, nesting, tokenize
 from symrel.text.latex.typesetting import printed
 from symrel.text.syntax import Node, within_limit
 
@@ -69,7 +69,7 @@ class _Draft:
         self.after, self.run_on = "".join(text for text in before if text not in GAPS), False
         self.sides: list[list[Token]] = [[]]
         self.relations: list[str] = []
-        for token, depth in zip(piece, _depths(piece), strict=True):
+        for token, depth in zip(piece, depths(piece), strict=True):
             if not depth and token.text in _RELATIONS:
                 self.relations.append(token.text)
                 self.sides.append([])
@@ -184,7 +184,7 @@ def _is_factor(tokens: Sequence[Token]) -> bool:
     texts = [token.text for token in tokens]
     remark = any(
         re.match(r'"(?!MT|[de]$)|:', text) or (text in _RELATIONS and not depth)
-        for text, depth in zip(texts, _depths(tokens, {"{": "}"}), strict=True)
+        for text, depth in zip(texts, depths(tokens, {"{": "}"}), strict=True)
     )
     return not remark and not texts[0].isdigit() and bool(re.search(r"[\\_^]|dt", "".join(texts)))
 
@@ -215,7 +215,7 @@ def _without_layout(tokens: Sequence[Token]) -> list[Token]:
                 found.append(token._replace(text="a matrix"))
             found.append(token)
             symbols.append(token)
-            depth, gap = depth + _nesting(text), ""
+            depth, gap = depth + nesting(text), ""
     return found
 
 
@@ -229,7 +229,7 @@ def _pieces(tokens: Sequence[Token]) -> Iterator[_Piece]:
     before: list[str] = []
     piece: list[Token] = []
     texts = ["", *(token.text for token in tokens), ""]
-    for place, (token, depth) in enumerate(zip(tokens, _depths(tokens), strict=True)):
+    for place, (token, depth) in enumerate(zip(tokens, depths(tokens), strict=True)):
         previous, text, following = texts[place : place + 3]
         if not depth and _separates(text, following):
             if piece:
@@ -242,22 +242,6 @@ def _pieces(tokens: Sequence[Token]) -> Iterator[_Piece]:
         yield before, piece
     elif any(map(_CONDITION.match, before)):
         yield before, [tokens[-1]]
-
-
-def _nesting(text: str, brackets: Mapping[str, str] = BRACKETS) -> int:
-    opens = text in brackets or text.startswith(r"\begin{")
-    return opens - (text in brackets.values() or text.startswith(r"\end{"))
-
-
-def _depths(tokens: Sequence[Token], brackets: Mapping[str, str] = BRACKETS) -> list[int]:
-    """How deep each token is in brackets. One with no partner does not hide the rows after it."""
-    steps, opened = [0] * len(tokens), []
-    for place, token in enumerate(tokens):
-        if (step := _nesting(token.text, brackets)) > 0:
-            opened.append(place)
-        elif step and opened:
-            steps[opened.pop()], steps[place] = 1, -1
-    return list(accumulate(steps))
 
 
 def parse_latex(text: str, names: Names, *, grouping: bool = False) -> list[Node]:

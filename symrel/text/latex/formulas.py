@@ -8,11 +8,12 @@ from typing import NoReturn
 
 from symrel.errors import ParseError
 from symrel.text.latex.letters import Kind, Letter, Names, letter_at, script, stem_of
-from symrel.text.latex.tokens import BRACKETS, Cursor, Token, joined
-from symrel.text.syntax import MAX_DIGITS, MAX_NESTING, Node, free_names
+from symrel.text.latex.tokens import BRACKETS, Cursor, Token, check_depth, joined, nesting
+from symrel.text.syntax import MAX_DIGITS, Node, free_names
 
 MAX_TOKENS = 10_000
-OPERATORS = ("+", "-", "/", "*", r"\times", r"\cdot", r"\copyright")
+_PRODUCT_SIGNS = ("/", "*", r"\times", r"\cdot", r"\copyright")  # the last is a convolution
+OPERATORS = ("+", "-", *_PRODUCT_SIGNS)
 _ENDS = ("", "+", "-", ",", "|", r"\over", *BRACKETS.values())  # of a product
 _VARIABLES = ("s", "t", "h", "u", "x", "z")
 _SAME_NAME = "exp log ln sin cos tan sinh cosh tanh erf erfc min max Ei"
@@ -54,7 +55,7 @@ class _Parser(Cursor):
             raise ParseError("it ends too soon, or a bracket is not closed")
         raise ParseError(f"{text.lstrip(chr(34))} is not understood here")
 
-    def spanning(self, node: Node, first: int) -> Node:
+    def spanned(self, node: Node, first: int) -> Node:
         tokens = self.tokens[first : self.place]
         return replace(node, span=(min(t.start for t in tokens), max(t.end for t in tokens)))
 
@@ -76,20 +77,20 @@ class _Parser(Cursor):
 
     def over(self) -> Node:
         first, top = self.place, self.sum()
-        return self.spanning(_ratio(top, self.sum()), first) if self.take(r"\over") else top
+        return self.spanned(_ratio(top, self.sum()), first) if self.take(r"\over") else top
 
     def sum(self) -> Node:
         first, terms = self.place, list[Node]()
         while not terms or self.peek() in ("+", "-"):
             start, sign = self.place, self.take("+", "-")
             term = self.product()
-            terms.append(self.spanning(Node("neg", (term,)), start) if sign == "-" else term)
-        return terms[0] if len(terms) == 1 else self.spanning(Node("add", tuple(terms)), first)
+            terms.append(self.spanned(Node("neg", (term,)), start) if sign == "-" else term)
+        return terms[0] if len(terms) == 1 else self.spanned(Node("add", tuple(terms)), first)
 
     def product(self) -> Node:
         first, factors, divided = self.place, [self.factor()], False
         while self.peek() not in _ENDS and not self.at_differential():
-            start, sign = self.place, self.take(*OPERATORS[2:])
+            start, sign = self.place, self.take(*_PRODUCT_SIGNS)
             if divided and not sign:
                 raise ParseError("a product after / is ambiguous")
             factor, divided = self.factor(), sign == "/"
@@ -97,12 +98,10 @@ class _Parser(Cursor):
             if not sign:
                 self.check_juxtaposition(factors, factor, self.tokens[start].text)
             if sign == r"\copyright" or (sign == "*" and both_calls):
-                factors[-1] = self.spanning(Node.call("Convolution", factors[-1], factor), first)
+                factors[-1] = self.spanned(Node.call("Convolution", factors[-1], factor), first)
             else:
                 factors.append(Node("inv", (factor,), span=factor.span) if divided else factor)
-        return (
-            factors[0] if len(factors) == 1 else self.spanning(Node("mul", tuple(factors)), first)
-        )
+        return factors[0] if len(factors) == 1 else self.spanned(Node("mul", tuple(factors)), first)
 
     def check_juxtaposition(self, factors: Sequence[Node], factor: Node, first: str) -> None:
         """Refuses a number with no sign before it, where it need not be a factor."""
@@ -116,19 +115,18 @@ class _Parser(Cursor):
 
     def factor(self) -> Node:
         self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise ParseError(f"it is nested more than {MAX_NESTING} deep")
+        check_depth(self.depth)
         first = self.place
         node = self.primary()
-        node = node if node.span else self.spanning(node, first)
+        node = node if node.span else self.spanned(node, first)
         if self.take("^"):
-            node = self.spanning(Node("pow", (node, self.part(script(self)))), first)
+            node = self.spanned(Node("pow", (node, self.part(script(self)))), first)
         if self.take("!"):
-            node = self.spanning(Node.call("factorial", node), first)
+            node = self.spanned(Node.call("factorial", node), first)
         if self.peek() in ("^", "!"):
             self.unexpected()
         if self.peek() == "|" and not self.delimited:
-            node = self.spanning(self.evaluation(node), first)
+            node = self.spanned(self.evaluation(node), first)
             self.unscoped.append(node.children[1].value)
         self.depth -= 1
         return node
@@ -254,9 +252,7 @@ class _Parser(Cursor):
 
     def by_argument(self, name: str) -> Kind:
         """A bracket after A or q* holds its variable, or else is a factor of the same sort."""
-        depths = accumulate(
-            (t.text in BRACKETS) - (t.text in BRACKETS.values()) for t in self.tokens[self.place :]
-        )
+        depths = accumulate(nesting(token.text) for token in self.tokens[self.place :])
         length = next((n for n, depth in enumerate(depths) if not depth), 0)
         inside = [token.text for token in self.tokens[self.place + 1 : self.place + length]]
         if len(inside) == 1 or re.fullmatch(r"t-.|[A-Z]\^\{?\*\}?", "".join(inside)):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import takewhile
 from typing import Literal, NamedTuple
 
@@ -63,6 +64,7 @@ class Letter(NamedTuple):
             yield stem + "".join(self.subscripts) + end
 
 
+@lru_cache(maxsize=4096)
 def base_name(name: str) -> str:
     """The name without its bars, stars and primes."""
     return re.sub(r"_(bar|star|prime)(?=_|$)", "", name)

@@ -50,6 +50,9 @@ class _Input(Cursor):
         self.match(" *")
         return () if self.peek() in ("", "}") else super().argument()
 
+    def body(self) -> tuple[str, ...]:
+        return tuple(token.text for token in self.argument())
+
     def name(self) -> str:
         return joined(self.argument()).strip()
 
@@ -110,12 +113,12 @@ class Expander:
         elif text in (r"\newenvironment", r"\renewenvironment"):
             name = self._input.name()
             self._define(rf"\begin{{{name}}}", self._macro(), everywhere=True)
-            self._define(rf"\end{{{name}}}", _simple(self._input.argument()), everywhere=True)
+            self._define(rf"\end{{{name}}}", Macro(self._input.body()), everywhere=True)
         elif text in (r"\def", r"\gdef", r"\edef", r"\xdef"):
             name, pattern = self._input.name(), ""
             while self._input.peek() not in ("", "{"):
                 pattern += self._input.take(self._input.peek()).strip()
-            macro = _simple(self._input.argument(), len(pattern) // 2)
+            macro = Macro(self._input.body(), len(pattern) // 2)
             plain = "#1#2#3#4#5#6#7#8#9".startswith(pattern) and text in (r"\def", r"\gdef")
             self._define(name, macro if plain else Macro(None), everywhere=text[1] in "gx")
         elif text == r"\let":
@@ -130,12 +133,10 @@ class Expander:
         elif text == r"\DeclareMathOperator":
             self._input.skip("*")
             name = self._input.name()
-            self._define(
-                name, Macro((r"\mathrm", "{", *(t.text for t in self._input.argument()), "}"))
-            )
+            self._define(name, Macro((r"\mathrm", "{", *self._input.body(), "}")))
         elif _DOCUMENT_COMMAND.fullmatch(text) or text.startswith(r"\DeclarePairedDelimiter"):
             name, kinds = self._input.name(), self._input.name().replace(" ", "")
-            macro = _simple(self._input.argument(), len(kinds))
+            macro = Macro(self._input.body(), len(kinds))
             self._define(name, Macro(None) if kinds.strip("m") else macro)
         else:
             return False
@@ -216,8 +217,8 @@ class Expander:
 
     def _macro(self) -> Macro:
         count, default = joined(self._input.optional() or ()).strip() or "0", self._input.optional()
-        body = self._input.argument()
-        return _simple(body, int(count), default) if count in set("0123456789") else Macro(None)
+        body = self._input.body()
+        return Macro(body, int(count), default) if count in set("0123456789") else Macro(None)
 
     def _define(self, name: str, macro: Macro, *, everywhere: bool = False) -> None:
         if not all(self._conditionals) and self.macros.get(name, macro) != macro:
@@ -274,9 +275,3 @@ class Expander:
                 return token.text == r"\else"
             depth += self._opens_conditional(token.text) - (token.text == r"\fi")
         return False
-
-
-def _simple(
-    body: Sequence[Token], arguments: int = 0, default: Sequence[Token] | None = None
-) -> Macro:
-    return Macro(tuple(token.text for token in body), arguments, default)

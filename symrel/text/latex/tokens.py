@@ -1,10 +1,12 @@
 """The LaTeX tokenizer. Each token keeps its position in the source."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from symrel.errors import ParseError
+from symrel.text.syntax import MAX_NESTING
 
 _VERBATIM = r"verbatim\*?|Verbatim|comment|lstlisting|minted|filecontents\*?"
 _TOKEN = re.compile(
@@ -49,6 +51,28 @@ def _normalised(found: re.Match[str]) -> str:
 
 def joined(tokens: Iterable[Token]) -> str:
     return "".join(token.text for token in tokens)
+
+
+def nesting(text: str, brackets: Mapping[str, str] = BRACKETS) -> int:
+    """1 if the token opens a bracket or an environment, and -1 if it closes one."""
+    opens = text in brackets or text.startswith(r"\begin{")
+    return opens - (text in brackets.values() or text.startswith(r"\end{"))
+
+
+def depths(tokens: Sequence[Token], brackets: Mapping[str, str] = BRACKETS) -> list[int]:
+    """How deep each token is in brackets. One with no partner does not hide the rows after it."""
+    steps, opened = [0] * len(tokens), []
+    for place, token in enumerate(tokens):
+        if (step := nesting(token.text, brackets)) > 0:
+            opened.append(place)
+        elif step and opened:
+            steps[opened.pop()], steps[place] = 1, -1
+    return list(accumulate(steps))
+
+
+def check_depth(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise ParseError(f"it is nested more than {MAX_NESTING} deep")
 
 
 class Cursor:

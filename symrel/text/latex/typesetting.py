@@ -13,13 +13,13 @@ from itertools import accumulate
 from symrel.errors import ParseError
 from symrel.text.latex import commands
 from symrel.text.latex.commands import SYNONYMS
-from symrel.text.latex.tokens import BRACKETS, Cursor, Token, joined
-from symrel.text.syntax import MAX_NESTING
+from symrel.text.latex.tokens import BRACKETS, Cursor, Token, check_depth, joined
 
 _WORD_SPACE = 5  # mu. Less only separates factors.
 _WIDE = 10  # mu. Two word spaces may separate two equations.
 _SHIFTS = ("$", r"\(", r"\)", r"\[", r"\]")  # between text and mathematics
 _LENGTH = r" *([-+]?) *([\d.]*) *(?:(?:true)?([a-z]{2})|\\[A-Za-z]+)"
+_ROW_SPACING = r"\*?(?: ?\[-?[\d.]* ?(?:p[tx]|e[mx]|[cm]m|in|\\jot|\\\w+(?:skip|amount))\])?"
 _PHRASE = re.compile(r"[^\W\d_][\w.]*(?:(?: +|(?<=\w\w)-(?=[^\W\d]{2}))[\w.]+)*")
 # An equation's number, typed at the end of its row. After dots, (1) may end a product.
 _NUMBER = re.compile(
@@ -90,7 +90,7 @@ class _Typesetter:
 
     def _group(self, place: Token, tokens: Sequence[Token], *, upright: bool = False) -> None:
         self._depth += 1
-        _check_depth(self._depth)
+        check_depth(self._depth)
         self.add(place, "{")
         first = len(self.found)
         self.set(tokens, upright=upright)
@@ -129,7 +129,7 @@ class _Typesetter:
         self.add(cursor.since(token), "" if sign == "." else sign)
         if command == r"\left":
             self._lefts.append(place)
-            _check_depth(len(self._lefts))
+            check_depth(len(self._lefts))
         elif command == r"\right" and self._lefts:
             first = self._lefts.pop()
             left, right = self.found[first], self.found[place]
@@ -185,9 +185,7 @@ class _Typesetter:
     def _space(self, cursor: Cursor, token: Token, text: str) -> bool:
         """Sets a row break or a space of a given width, if this is one."""
         if text == "\\\\":
-            cursor.match(
-                r"\*?(?: ?\[-?[\d.]* ?(?:p[tx]|e[mx]|[cm]m|in|\\jot|\\\w+(?:skip|amount))\])?"
-            )
+            cursor.match(_ROW_SPACING)
             self.add(token, text)
         elif text in (r"\phantom", r"\hphantom"):
             self.add(token, " " * min(_WIDE, 3 * len(cursor.argument())))
@@ -197,9 +195,8 @@ class _Typesetter:
             cursor.skip("{" * (text == r"\rule"))
             self.add(token, text if width and text == r"\rule" else " " * width)  # or a strut
         elif text in (r"\kern", r"\mkern", r"\hskip", r"\mskip"):
-            self.add(
-                token, " " * _width(cursor.match(rf" *\{{{_LENGTH}\}}") or cursor.match(_LENGTH))
-            )
+            length = cursor.match(rf" *\{{{_LENGTH}\}}") or cursor.match(_LENGTH)
+            self.add(token, " " * _width(length))
         else:
             return False
         return True
@@ -250,11 +247,6 @@ class _Typesetter:
         self.notes += (part for part in parts or [tokens] if "=" in joined(part))
 
 
-def _check_depth(depth: int) -> None:
-    if depth > MAX_NESTING:
-        raise ParseError(f"it is nested more than {MAX_NESTING} deep")
-
-
 def _in_a_phrase(token: Token) -> str:
     if token.text in commands.SPACES or token.text == r"\_":
         return "_" if token.text == r"\_" else " "
@@ -272,7 +264,7 @@ def _width(length: re.Match[str] | None) -> int:
 
 @dataclass
 class _Group:
-    """An open brace, by its place. After it, so many arguments are still `wanted`."""
+    """An open brace while its content is scanned. After it, so many arguments are `wanted`."""
 
     place: int
     wanted: int
@@ -292,7 +284,7 @@ def _ungrouped(tokens: Sequence[Token], grouping: bool) -> list[Token]:
             found += [token] * bool(text and not wanted)
         elif text == "{":
             groups.append(_Group(len(found), max(wanted - 1, 0), wanted > 0))
-            _check_depth(len(groups) // 3)  # MathType writes up to three groups for each level
+            check_depth(len(groups) // 3)  # MathType writes up to three groups for each level
             found.append(token)
             wanted = 0
         elif text == "}" and groups:
