@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import Self
 
 import sympy
-from flint import acb, acb_mat, arb, ctx
+from flint import acb_mat, arb, ctx
 from sympy import Basic, Expr, Tuple
 from sympy.printing.printer import Printer
 
+from symrel.algebra.balls import as_ball, as_number
 from symrel.algebra.canonical import operands
 from symrel.algebra.graphs import reach_along
 from symrel.algebra.sympy_protocols import MAX_DIGITS, Lambdified, WithoutSeries, unrounded
@@ -86,13 +87,13 @@ class expm(WithoutSeries, Lambdified, sympy.Function):
         if not self.is_number:
             return None
         row, column, mean = map(int, operands(self)[1:])
-        bits, connected = 128 * (prec // 128 + 2), _connects(self.matrix, row, column)
+        if not _connects(self.matrix, row, column):
+            return sympy.S.Zero
+        bits = 128 * (prec // 128 + 2)
         while bits < 4 * MAX_DIGITS:
             entry = _exponential(self.matrix, bits)[row, column + mean * self.matrix.size]
-            if entry.rel_accuracy_bits() > prec + 5 or not connected:
-                parts = (x.mid().str(prec // 3 + 5, radius=False) for x in (entry.real, entry.imag))
-                real, imaginary = (sympy.Float(part, precision=prec) for part in parts)
-                return real + sympy.I * imaginary if connected else 0 * real
+            if entry.rel_accuracy_bits() > prec + 5:
+                return as_number(entry, prec // 3 + 5)._evalf(prec)
             bits *= 4
         raise Error("An entry of a matrix exponential is too small to find. Use sr.compile.")
 
@@ -110,7 +111,7 @@ def _exponential(matrix: Square, bits: int) -> acb_mat:
         whole = acb_mat(2 * size, 2 * size)
         for row, column, value in matrix.entries:
             number = unrounded(value, bits).evalf(bits // 3, maxn=MAX_DIGITS)
-            whole[row, column] = acb(*(arb(str(part)) for part in number.as_real_imag()))
+            whole[row, column] = as_ball(number, arb(2) ** (1 - bits))
         for row in range(size):
             whole[row, row + size] = 1
         return whole.exp()

@@ -7,6 +7,7 @@ import flint
 import sympy
 from sympy import Basic, Expr, Float, S, Symbol
 
+from symrel.algebra.balls import as_number
 from symrel.algebra.sympy_protocols import Binder, Lambdified, Smooth, has_value, rounded_up
 from symrel.errors import Error
 
@@ -131,5 +132,4 @@ def _roots(poly: sympy.PurePoly, digits: int) -> list[Expr]:
         roots = cast("list[tuple[flint.acb, int]]", exact.complex_roots())
         if any(multiplicity > 1 for _, multiplicity in roots):
             raise Error("Two poles meet at these values. Give them to sr.solve, not to subs.")
-        parts = [[p.mid().str(digits, radius=False) for p in (r.real, r.imag)] for r, _ in roots]
-    return [Float(real, digits) + sympy.I * Float(imaginary, digits) for real, imaginary in parts]
+    return [as_number(root, digits) for root, _ in roots]

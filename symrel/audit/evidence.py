@@ -7,8 +7,9 @@ import sympy
 from flint import acb, ctx
 from sympy import Expr
 
+from symrel.algebra.balls import as_number
 from symrel.algebra.canonical import distinct_parts
-from symrel.audit.equality.ball_arithmetic import BallEvaluator, as_number
+from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.equality.comparison import Comparison
 from symrel.audit.equality.trials import Trial
 from symrel.audit.finding import Counterexample, Finding, listing
@@ -45,12 +46,9 @@ def at_reference(setting: Setting, *formulas: Expr) -> list[acb]:
 def counterexample(witness: Trial, printed: Expr, derived: Expr) -> Counterexample:
     space, point = witness.space, witness.point
     if space.costly or not _is_modest(witness):
-        sides = [
-            as_number(ball, max(witness.digits, 15)) for ball in (witness.printed, witness.derived)
-        ]
-    else:
-        sides = [space.setting.value(formula, point) for formula in (printed, derived)]
-    return Counterexample(_values(witness), *sides)
+        return Counterexample(_values(witness), *witness.numbers(max(witness.digits, 15)))
+    exact = (space.setting.value(formula, point) for formula in (printed, derived))
+    return Counterexample(_values(witness), *exact)
 
 
 def _is_modest(witness: Trial) -> bool:
@@ -79,7 +77,7 @@ def _is_nested(part: sympy.Basic) -> bool:
 
 def failure(witness: Trial) -> str:
     """A counterexample in words, with as many digits as show the difference."""
-    left, right = as_number(witness.printed, 20), as_number(witness.derived, 20)
+    left, right = witness.numbers(20)
     digits = next((n for n in range(6, 17) if str(left.n(n)) != str(right.n(n))), None)
     where = f"At {listing(values)}, it" if (values := _values(witness)) else "It"
     if left is sympy.zoo:

@@ -13,11 +13,11 @@ from flint import acb
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.balls import as_number
 from symrel.algebra.canonical import longer_than
 from symrel.audit import evidence
 from symrel.audit.arguments import validated
 from symrel.audit.claims.approximations import check_approximation
-from symrel.audit.equality.ball_arithmetic import as_number
 from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.finding import Finding
 from symrel.audit.notation.conventions import CONSTANTS

@@ -6,11 +6,10 @@ that of Johansson (2017), "Arb: efficient arbitrary-precision midpoint-radius in
 IEEE Transactions on Computers 66(8), through python-flint.
 """
 
-import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
-from itertools import pairwise, product
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import sympy
@@ -20,12 +19,12 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from symrel.algebra import quadrature
+from symrel.algebra.balls import as_ball, as_number
 from symrel.algebra.breakpoints import margin, switching_functions
-from symrel.algebra.canonical import operands
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import exprel, geometric_sum, lowergamma
 from symrel.algebra.sympy_protocols import DoublePrecisionLaw
-from symrel.audit.equality import ball_quadrature
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.variables import BINDERS, anonymous, free_symbols
 from symrel.errors import Error
@@ -37,6 +36,7 @@ UNDEFINED = acb(arb.nan())
 # the Riemann sphere, so any result is also the limit; 0/0 and POLE - POLE have none.
 POLE = acb(arb.nan())
 FLOAT_ERROR = 1e-11  # relative, of a result that was found in floating point
+_BITS = 70  # of relative accuracy that are sought for an integral or a series
 _MOST_STEPS = 40_000  # terms of sums and values of integrands, at one point
 _MOST_SERIES_TERMS = 3_000
 _TAIL_SAFETY = 1_000  # on the remainder of a series, which is estimated as if it were geometric
@@ -51,6 +51,7 @@ _SIDES: dict[type, tuple[int, ...]] = {
 }
 
 Operation = Callable[..., acb]
+Function = Callable[[acb], acb]
 
 
 def _add(*terms: acb) -> acb:
@@ -170,7 +171,7 @@ class BallEvaluator:
         if isinstance(expr, sympy.Rational):
             return acb(arb(fmpq(expr.p, expr.q)))
         if isinstance(expr, sympy.Float):
-            return _ball(expr, FLOAT_ERROR)
+            return as_ball(expr, FLOAT_ERROR)
         if isinstance(expr, sympy.Piecewise):
             return UNDEFINED if (piece := self.branch(expr)) is None else self(piece)
         if isinstance(expr, sympy.Function) and type(expr) in functions.OF_A_LAW.values():
@@ -186,7 +187,7 @@ class BallEvaluator:
             return self._over_roots(expr)
         if isinstance(expr, AppliedUndef):
             number = None if self._outer else self.setting.number_in_time(expr, self.point)
-            return UNDEFINED if number is None else _ball(number[0], 0) + arb(0, number[1])
+            return UNDEFINED if number is None else as_ball(number[0], 0) + arb(0, number[1])
         if expr in (S.Infinity, S.NegativeInfinity):
             return acb(arb.pos_inf() if expr is S.Infinity else arb.neg_inf())
         return self._by_sympy(expr)
@@ -211,7 +212,7 @@ class BallEvaluator:
         try:
             trusted = digits // 2 if names else digits - 2
             trusted = _MEASURED_DIGITS if expr.has(DoublePrecisionLaw) else trusted
-            return _ball(sympy.N(expr.subs(given.items()), digits), arb(10) ** -trusted)
+            return as_ball(sympy.N(expr.subs(given.items()), digits), arb(10) ** -trusted)
         except (Error, ArithmeticError, ValueError):
             return UNDEFINED
 
@@ -222,10 +223,10 @@ class BallEvaluator:
         inner._known[variable] = value
         return inner
 
-    def _function(self, expr: Basic, variable: Basic) -> ball_quadrature.Function:
+    def _function(self, expr: Basic, variable: Basic) -> Function:
         """The formula as a function of one variable, with its constant parts evaluated once."""
 
-        def built(part: Basic) -> ball_quadrature.Function:
+        def built(part: Basic) -> Function:
             if part == variable:
                 return lambda x: x
             if variable not in free_symbols(part):
@@ -271,11 +272,11 @@ class BallEvaluator:
                 start, after = (self.at(time, acb(x))(switch) for x in (0, 1))
                 cut = start / (start - after)
                 cuts += [cut] if low.real < cut.real < high.real else []
+        components = quadrature.components(integrand, partial(_is_mixture, time))
         total, samples = acb(0), []
         for left, right in pairwise(sorted(cuts, key=lambda cut: cut.real.mid())):
-            for component in () if left.overlaps(right) else _components(integrand, time):
-                function = self._function(component, time)
-                value, peak = ball_quadrature.integrate(function, left, right)
+            for component in () if left.overlaps(right) else components:
+                value, peak = _integrated(self._function(component, time), left, right)
                 if value != 0:
                     inner = self.at(time, peak)
                     samples.append(Sample(None, inner, term, value / inner(component)))
@@ -304,7 +305,7 @@ def _folded(operation: Operation, total: acb, terms: Iterator[acb]) -> acb:
     return total
 
 
-def _infinite_sum(function: ball_quadrature.Function, first: int) -> acb:
+def _infinite_sum(function: Function, first: int) -> acb:
     total, before = acb(0), acb(0)
     for count in range(_MOST_SERIES_TERMS):
         total += (value := function(acb(first + count)))
@@ -312,7 +313,7 @@ def _infinite_sum(function: ball_quadrature.Function, first: int) -> acb:
             break
         if count > 20 and abs(value) < abs(before):
             tail = abs(value) / (1 - abs(value / before))
-            if tail < abs(total) / 2**ball_quadrature.BITS:
+            if tail < abs(total) / 2**_BITS:
                 return total + arb(0, (_TAIL_SAFETY * tail).upper())
         before = value
     return UNDEFINED
@@ -328,41 +329,22 @@ def _is_measured(expr: Basic) -> bool:
     return isinstance(expr, sympy.Integral) and expr.has(DoublePrecisionLaw)
 
 
-def as_number(ball: acb, digits: int) -> Expr:
-    """The midpoint as a sympy number."""
-
-    def part(x: arb) -> Expr:
-        if not x.is_finite():
-            return S.NaN if x.is_nan() else S.Infinity if x > 0 else S.NegativeInfinity
-        if x.contains(0):
-            return S.Zero
-        mantissa, exponent = map(int, x.mid().man_exp())
-        return sympy.Float((int(mantissa < 0), abs(mantissa), exponent), digits)
-
-    if ball is POLE:
-        return S.ComplexInfinity
-    return part(ball.real) + sympy.I * part(ball.imag)
+def _is_mixture(time: Basic, part: Expr) -> bool:
+    """A difference is left whole, since its terms would cancel after they are integrated."""
+    plain = part.is_Add and not any(term.could_extract_minus_sign() for term in part.args)
+    return plain and time in free_symbols(part)
 
 
-def _components(term: Expr, time: Basic) -> Sequence[Expr]:
-    """An integrand with its mixtures multiplied out, since each component has its own mode."""
+def _integrated(function: Function, low: acb, high: acb) -> tuple[acb, acb]:
+    """The integral, and a time at which much of it lies."""
+    time_at = quadrature.substitution(low, high)
 
-    def options(factor: Expr) -> Iterator[Expr]:
-        plain = factor.is_Add and not any(part.could_extract_minus_sign() for part in factor.args)
-        if plain and time in free_symbols(factor):
-            for part in operands(factor):
-                yield from _components(part, time)
-        else:
-            yield factor
+    def curve(v: arb) -> acb:
+        time, derivative = time_at(v)
+        return function(time) * derivative
 
-    choices = [list(options(factor)) for factor in sympy.Mul.make_args(term)]
-    few = 1 < math.prod(map(len, choices)) <= 16
-    return [sympy.Mul(*choice) for choice in product(*choices)] if few else [term]
-
-
-def _ball(number: Expr, error: float | arb) -> acb:
-    parts = number.as_real_imag()
-    if not all(part.is_Float or part.is_Rational for part in parts):
-        return UNDEFINED
-    exact = (sympy.Float(part, ctx.dps).num for part in parts)
-    return acb(*(arb(x) * arb(1, error) for x in exact))
+    try:
+        value, peak = quadrature.over_real_line(curve, _BITS)
+    except quadrature.NoConvergence:
+        value, peak = UNDEFINED, arb(0)
+    return value, time_at(peak)[0]

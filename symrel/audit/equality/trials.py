@@ -8,6 +8,7 @@ import sympy
 from flint import acb, ctx
 from sympy import Expr
 
+from symrel.algebra.balls import as_number
 from symrel.algebra.canonical import distinct_parts
 from symrel.audit.equality.ball_arithmetic import POLE, BallEvaluator, has_value
 from symrel.audit.equality.sample_points import ParameterSpace
@@ -57,6 +58,11 @@ class Trial:
     @property
     def differs_visibly(self) -> bool:
         return self.differs and not abs(self.gap) < _VISIBLE * abs(self.derived)
+
+    def numbers(self, digits: int) -> tuple[Expr, Expr]:
+        """The printed and the derived value, as sympy numbers."""
+        printed = sympy.zoo if self.printed is POLE else as_number(self.printed, digits)
+        return printed, as_number(self.derived, digits)
 
     @cached_property
     def parts(self) -> Sequence[tuple[Part, bool]]:
