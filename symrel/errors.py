@@ -70,6 +70,10 @@ class NoFormula(TooLarge):
     """A closed form that is not known, so that neither steps nor a higher limit would give it."""
 
 
+# The ways in which a well-formed request finds no result, unlike a wrong argument or a time limit.
+NO_RESULT = (ModelError, TooLarge, NumericalError, DivisionByZero, NoSeries)
+
+
 def suggest(wrong: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest of the known names, or else lists some of them."""
     names = {str(name).lower(): name for name in known}

@@ -16,7 +16,7 @@ from symrel.algebra.balls import as_ball, as_number
 from symrel.algebra.canonical import operands
 from symrel.algebra.graphs import reach_along
 from symrel.algebra.sympy_protocols import MAX_DIGITS, Lambdified, WithoutSeries, unrounded
-from symrel.errors import Error
+from symrel.errors import NumericalError
 
 
 class Square(Expr):
@@ -95,7 +95,7 @@ class expm(WithoutSeries, Lambdified, sympy.Function):
             if entry.rel_accuracy_bits() > prec + 5:
                 return as_number(entry, prec // 3 + 5)._evalf(prec)
             bits *= 4
-        raise Error("An entry of a matrix exponential is too small to find. Use sr.compile.")
+        raise NumericalError("A matrix exponential has too small an entry. Use sr.compile.")
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
         matrix, row, column, mean = map(printer._print, self.args)

@@ -9,7 +9,7 @@ from sympy import Basic, Expr, Float, S, Symbol
 
 from symrel.algebra.balls import as_number
 from symrel.algebra.sympy_protocols import Binder, Lambdified, Smooth, has_value, rounded_up
-from symrel.errors import Error
+from symrel.errors import NoSeries, NumericalError
 
 
 class RootSum(Smooth, Lambdified, Binder, sympy.RootSum):
@@ -53,7 +53,7 @@ class RootSum(Smooth, Lambdified, Binder, sympy.RootSum):
     def taylor(self, x: Symbol, order: int) -> Expr:
         root = self.args[2]
         if self.expr.has(x) or not self.fun(root).subs(x, 0).is_rational_function(root):
-            raise Error(
+            raise NoSeries(
                 "A sum over roots has a series or a limit only in the time, at 0. Take those of "
                 "solution.transform(name, s); the long-run value is solution[name]."
             )
@@ -121,7 +121,9 @@ def _sum_over_roots(total: RootSum, prec: int) -> Expr:
         if last is not None and abs(real + sympy.I * imaginary - last) <= negligible:
             return real.evalf(digits) + (sympy.I * imaginary if abs(imaginary) > negligible else 0)
         last = real + sympy.I * imaginary
-    raise Error("A sum over roots does not converge. Give the values to sr.solve, not to subs.")
+    raise NumericalError(
+        "A sum over roots does not converge. Give values to sr.solve, not to subs."
+    )
 
 
 @lru_cache(maxsize=256)
@@ -131,5 +133,5 @@ def _roots(poly: sympy.PurePoly, digits: int) -> list[Expr]:
         exact = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in reversed(coefficients)])
         roots = cast("list[tuple[flint.acb, int]]", exact.complex_roots())
         if any(multiplicity > 1 for _, multiplicity in roots):
-            raise Error("Two poles meet at these values. Give them to sr.solve, not to subs.")
+            raise NumericalError("Two poles meet here. Give the values to sr.solve, not to subs.")
     return [as_number(root, digits) for root, _ in roots]

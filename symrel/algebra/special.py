@@ -24,7 +24,7 @@ from symrel.algebra.sympy_protocols import (
     rounded_up,
     unrounded,
 )
-from symrel.errors import Error
+from symrel.errors import NumericalError
 
 Part = TypeVar("Part", bound=Basic)
 
@@ -259,7 +259,7 @@ class Integral(WithoutSeries, Lambdified, Binder, sympy.Integral):
     def check_rounding(self, value: Expr, bits: int) -> None:
         # A kernel subtracts a transform from 1, and its terms from that, to the third order or so.
         if self.limits[0][-1] == S.Infinity and abs(1 - value) ** 3 < S(2) ** (23 - bits):
-            raise Error(
+            raise NumericalError(
                 "At these values a transform is so close to 1 that the formula would lose its "
                 "digits in floating point. Use sr.compile(solution), whose code does not subtract."
             )

@@ -14,7 +14,7 @@ from sympy import Dummy, Expr, S, Symbol
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from symrel.algebra.canonical import operands
-from symrel.errors import Error
+from symrel.errors import NoSeries, NumericalError
 
 MAX_DIGITS = 20_000
 _MAX_FLATNESS = 12  # derivatives that may vanish before the leading term
@@ -46,12 +46,12 @@ class Smooth(Expr):
             (arg - self._start(arg, x)).leadterm(x)[1] for arg in operands(self) if arg.has(x)
         )
         if power <= 0:
-            raise Error(f"{self} has no series in powers of {x} here.")
+            raise NoSeries(f"{self} has no series in powers of {x} here.")
         return power
 
     def _start(self, arg: Expr, x: Symbol) -> Expr:
         if (value := arg.limit(x, 0)).has(S.Infinity, S.NegativeInfinity, S.ComplexInfinity):
-            raise Error(f"{self.func} has no series or limit at infinity. Give the law or values.")
+            raise NoSeries(f"{self.func} has no series or limit at infinity. Give a law or values.")
         return value
 
     def _eval_nseries(self, x: Symbol, n: int, logx: Expr | None, cdir: int = 0) -> Expr:
@@ -65,7 +65,7 @@ class Smooth(Expr):
         sums = (self.taylor(x, order) for order in range(_MAX_FLATNESS))
         first = next(itertools.dropwhile(lambda terms: terms == 0, sums), None)
         if first is None:
-            raise Error(f"{self} is too flat for a leading term in {x}.")
+            raise NoSeries(f"{self} is too flat for a leading term in {x}.")
         return first.as_leading_term(x, logx=logx, cdir=cdir)
 
 
@@ -78,7 +78,7 @@ class WithoutSeries(Expr):
     def _eval_nseries(self, x: Symbol, *args: object, **options: object) -> Expr:
         if x not in self.free_symbols:
             return self
-        raise Error(self.refusal)
+        raise NoSeries(self.refusal)
 
     _eval_as_leading_term = _eval_lseries = _eval_nseries
 
@@ -114,7 +114,7 @@ class Opaque(Expr):
     __slots__ = ()
 
     def refuse(self, printer: AbstractPythonCodePrinter) -> str:
-        raise Error(
+        raise NumericalError(
             f"{self} has no numeric value while the law is left general. Give the law to sr.solve, "
             "or use sr.compile, whose functions take one."
         )

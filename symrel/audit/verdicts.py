@@ -16,8 +16,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.balls import as_number
 from symrel.algebra.canonical import longer_than
 from symrel.audit import evidence
-from symrel.audit.arguments import validated
-from symrel.audit.claims.approximations import check_approximation
+from symrel.audit.claims.approximations import judge_approximation
 from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.finding import Finding
 from symrel.audit.notation.conventions import CONSTANTS
@@ -25,10 +24,11 @@ from symrel.audit.notation.setting import TIME, Notation, Setting
 from symrel.audit.notation.trees import Edit, at, edited, in_words, marked, to_sympy, walk
 from symrel.audit.notation.variables import names_in
 from symrel.audit.repair.search import smallest_repair
-from symrel.errors import Error, ModelError, suggest
+from symrel.errors import ModelError, UnresolvedSymbol, suggest
 from symrel.model.builder import Model, Values
 from symrel.solution import Solution, as_solution
 from symrel.study.asymptotic import Small
+from symrel.text.arguments import accepts, check_expression, check_values, require, wrong_kind
 from symrel.text.expressions import Expression, located
 from symrel.text.functions import LawName
 from symrel.text.syntax import Node
@@ -39,7 +39,6 @@ _ROUNDED = re.compile(r"[-+]?(\d*\.\d+|\d+\.|[1-9]\d{2,})([eE][-+]?\d+)?", re.AS
 _TYPESETTING = re.compile(r"\\[][(),;:! ]|[\s${}~&]")
 
 
-@validated
 def check(
     solution: Solution | Model,
     name: Expression,
@@ -93,14 +92,24 @@ def check(
     >>> sr.check(model, "reliability", "exp(λ*t)").edits
     ('the + before lambda*t should be -',)
     """
+    require(solution, Model | Solution, "solution", "a Model or a Solution")
+    check_expression(name, "name")
+    check_expression(printed, "printed")
+    check_notation(notation)
+    check_values(values)
     label = name if isinstance(name, str) else "formula"
     settings = [Setting(as_solution(solution), notation, values)]
     if small is not None:
-        return check_approximation(settings, label, name, printed, small)
-    return check_formula(settings, label, name, printed)
+        return judge_approximation(settings, label, name, printed, small)
+    return judge_formula(settings, label, name, printed)
 
 
-def check_formula(
+def check_notation(notation: object) -> None:
+    if not (isinstance(notation, Mapping | None) or accepts(notation, 1)):
+        raise wrong_kind("notation", "a dictionary such as {'N': 'mu_0 + mu_1'}", notation)
+
+
+def judge_formula(
     settings: Sequence[Setting], label: str, name: Expression, printed: Expression
 ) -> Finding:
     """The verdict on a formula that is to hold in each of these settings."""
@@ -220,7 +229,7 @@ def _target(setting: Setting, name: Expression, printed: Node) -> Node:
         terms = () if solution.system.policy else solution.working.notation
         known = [*solution, *setting.notation, *terms]
         why = "" if solution.system.policy else solution.working.missing
-        raise Error(f"Nothing derived is called {word!r}. {why or suggest(word, known)}")
+        raise UnresolvedSymbol(f"Nothing derived is called {word!r}. {why or suggest(word, known)}")
     timed = [TIME.name in names_in(setting.shown(tree)) for tree in (printed, target)]
     if timed != [True, False] or setting.is_known(TIME.name):
         return Node("sympy", value=name) if isinstance(name, Expr) else target
@@ -230,7 +239,7 @@ def _target(setting: Setting, name: Expression, printed: Node) -> Node:
         word = meaning if isinstance(meaning, str) else node.value
         if node.kind == "name" and setting.has_time(word):
             return Node("sympy", value=setting.at_time(word))
-        return Node(node.kind, tuple(map(in_time, node.children)), node.value)
+        return node.map(in_time)
 
     return in_time(target)
 
@@ -293,7 +302,7 @@ def _refute(
     witness = result.witnesses[0]
     setting, failure = witness.space.setting, evidence.failure(witness)
     most, known = (search, ()) if isinstance(search, int) else (0, search)
-    repairs = (smallest_repair(settings, tree, target, one, most) for one in result.witnesses[:3])
+    repairs = (smallest_repair(settings, tree, target, w, most) for w in result.witnesses[:3])
     edits, unknown = next(filter(None, repairs), known), _unknown_names(setting, tree, target)
     repaired = edited(tree, edits)
     lacks = _lacks(unknown)
@@ -308,14 +317,18 @@ def _refute(
     if not edits:
         finding.explain("No small correction was found." * (most > 1))
         return
-    finding.changes = edits
-    finding.edits = tuple(in_words(tree, edit) for edit in edits)
+    add_correction(finding, tree, edits)
     finding.repair = _with_symbols(to_sympy(repaired), setting.solution.bound.parameters)
-    finding.marked = (marked(tree, edits), edited(tree, edits, mark=True))
     region = witness.space.breakpoints and first_failure(settings, repaired, target)[2].region
     count = "One correction makes" if len(edits) == 1 else "Two corrections make"
     where = f" for {region}" if region else ""
     finding.explain(f"{count} it right{where}: {'; '.join(finding.edits)}.")
+
+
+def add_correction(finding: Finding, tree: Node, edits: tuple[Edit, ...]) -> None:
+    """Record these edits of the printed formula: in words, and marked before and after."""
+    finding.changes, finding.edits = edits, tuple(in_words(tree, edit) for edit in edits)
+    finding.marked = marked(tree, edits), edited(tree, edits, mark=True)
 
 
 def _are_misprints(unknown: Sequence[str], tree: Node, edits: Sequence[Edit]) -> bool:

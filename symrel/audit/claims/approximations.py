@@ -13,13 +13,13 @@ from symrel.algebra.zero_testing import vanishes
 from symrel.audit.evidence import rounding_in
 from symrel.audit.finding import Finding
 from symrel.audit.notation.setting import Setting
-from symrel.errors import Error
+from symrel.errors import NO_RESULT, UnresolvedSymbol
 from symrel.study.asymptotic import Expanded, Limit, Small
 from symrel.text.expressions import Expression, located
 from symrel.text.functions import LawName
 
 
-def check_approximation(
+def judge_approximation(
     settings: Sequence[Setting], label: str, name: Expression, printed: Expression, small: Small
 ) -> Finding:
     """The first verdict in these settings that is no confirmation, or else the weakest."""
@@ -36,7 +36,7 @@ def check_approximation(
                     _with_measures(setting, setting.shown(t, component)) for t in trees
                 )
                 if unknown := _unknown_names(setting, target):
-                    raise Error(f"Nothing derived is called {unknown!r}.")
+                    raise UnresolvedSymbol(f"Nothing derived is called {unknown!r}.")
                 if unknown := _unknown_names(setting, claim):
                     finding.reason = f"The model has no {unknown}. Define it in the notation."
                 else:
@@ -94,7 +94,7 @@ def _judge(finding: Finding, limit: Limit, claim: Expr, target: Expr) -> None:
     finding.reason = f"No leading term in {words} was found."
     try:
         found.extend(_differences(limit, claim, target))  # which keeps those before an error
-    except Error as error:  # its message says why there is no series
+    except NO_RESULT as error:  # its message says why there is no series
         finding.reason = str(error)
     if not found:
         return

@@ -3,29 +3,30 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Literal
 
-from symrel.audit.arguments import validated
-from symrel.audit.claims import misprints, numbers, tables
-from symrel.audit.claims.approximations import check_approximation
-from symrel.audit.claims.root_causes import Formula, Judged
-from symrel.audit.claims.tautologies import is_definition
-from symrel.audit.finding import Finding, Kind
+from symrel.audit.claims import formulas, numbers, tables
+from symrel.audit.claims.formulas import Formula
+from symrel.audit.claims.root_causes import Judged
+from symrel.audit.finding import KINDS, Kind
 from symrel.audit.notation.setting import Notation, Setting
-from symrel.audit.verdicts import check_formula, first_failure
 from symrel.errors import Error
 from symrel.model.builder import Model, Values
 from symrel.model.exhibits import Exhibit, PlotExhibit, TableExhibit
 from symrel.solution import Solution, as_solution
 from symrel.study.asymptotic import Small
+from symrel.study.cases import one_or_more
 from symrel.study.optimize.search import Range, optimize, threshold
+from symrel.text import arguments
+from symrel.text.arguments import EXPRESSION, as_range, as_text, parameter_name, require, wrong_kind
 from symrel.text.expressions import Expression, located
-from symrel.text.names import canonical_name
-from symrel.text.syntax import Node
 
 Subject = Solution | Model
 Prose = str | Callable[[], str]  # a function is called in the audit, so it can compute its figures
 Part = tuple[str, str, Expression]
+
+_PRINTED = "a number as it is printed, such as '0.50'"
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,15 @@ class Figure:
     optimum: bool
 
 
-@dataclass
+@dataclass(frozen=True)
 class Claims:
     """The claims of a paper about one model, from `Paper.about`. `Paper.audit` checks them.
 
     Each method records a claim, and raises `Error` for an argument of the wrong kind. Most take
-    these keywords:
+    these arguments:
 
+    label
+        The paper's label for the claim, such as "(4)".
     note
         Text to add to the finding, or a function that returns it.
     follows
@@ -97,7 +100,6 @@ class Claims:
     def _settings(self) -> list[Setting]:
         return [Setting(as_solution(s), self._notation, self._values) for s in self._subjects]
 
-    @validated
     def value(self, formula: Expression, values: Values | None = None) -> float:
         """The value of a formula at the paper's parameters, to quote in a note.
 
@@ -117,9 +119,10 @@ class Claims:
         Error
             If a parameter has no value, or the formula is undefined there.
         """
+        arguments.check_expression(formula, "formula")
+        arguments.check_values(values)
         return numbers.value_of(self._settings[0], formula, values)
 
-    @validated
     def formula(
         self,
         label: str,
@@ -139,8 +142,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name, printed, small
             As in `check`.
         kind
@@ -152,35 +153,25 @@ class Claims:
             With `doubt`, the likely original, which is checked instead.
         repair
             The auditor's own correction, which is verified and shown.
-        note, follows, rests_on
+        label, note, follows, rests_on
             See `Claims`.
         """
+        optional = {k: x for k, x in (("reading", reading), ("repair", repair)) if x is not None}
+        for argument, given in {"name": name, "printed": printed, **optional}.items():
+            arguments.check_expression(given, argument)
+        if kind not in (None, *KINDS):
+            raise wrong_kind("kind", f"one of {', '.join(map(repr, KINDS))}", kind)
+        require(doubt, str | None, "doubt", "text")
+        if small is not None:
+            small = [parameter_name(one, "small") for one in one_or_more(small)]
+        claim = Formula(as_text(label, "label"), name, printed, kind, doubt, reading, repair, small)
 
         def check() -> list[Judged]:
-            settings = self._settings
-            if small is not None:
-                finding = check_approximation(settings, label, name, printed, small)
-                if finding.verdict != "confirmed" and doubt:
-                    misprints.mark_illegible(finding, doubt)
-                finding.kind = finding.kind and (kind or finding.kind)
-                return [Judged(finding)]
-            finding = check_formula(settings, label, name, printed)
-            if finding.verdict == "confirmed" and is_definition(settings[0], name, printed):
-                finding.verdict, finding.proved = "definition", False
-                finding.reason = "Both sides come from the model, so it cannot fail."
-            elif finding.verdict != "confirmed" and doubt:
-                if reading is not None:
-                    misprints.take_reading(finding, settings, name, reading)
-                misprints.mark_illegible(finding, doubt)
-            elif finding.verdict == "refuted":
-                if repair is not None:
-                    misprints.take_repair(finding, settings, name, repair)
-                finding.kind = kind or finding.kind
-            return [Judged(finding, settings, (Formula(name, printed),))]
+            finding = formulas.formula(self._settings, claim)
+            return [Judged(finding, self._settings, (claim,)) if small is None else Judged(finding)]
 
         self._add(check, note, follows, rests_on)
 
-    @validated
     def fraction(self, numerator: Part, denominator: Part) -> None:
         """Record a numerator and a denominator, which may both be scaled by one factor.
 
@@ -189,32 +180,16 @@ class Claims:
         numerator, denominator
             Each as (label, name, printed), as in `formula`.
         """
+        kinds, wanted = (str, EXPRESSION, EXPRESSION), "(label, name, printed)"
+        top = Formula(*arguments.tuple_of(numerator, kinds, "numerator", wanted))
+        bottom = Formula(*arguments.tuple_of(denominator, kinds, "denominator", wanted))
 
         def check() -> list[Judged]:
-            settings, parts = self._settings, (numerator, denominator)
-            findings = [check_formula(settings, *part) for part in parts]
-            if all(finding.verdict == "refuted" for finding in findings):
-                read = settings[0].read
-                derived, printed = (
-                    Node("mul", (read(top), Node("inv", (read(bottom),))))
-                    for top, bottom in list(zip(*parts, strict=True))[1:]
-                )
-                ratio = first_failure(settings, printed, derived)[2]
-                why = "The ratio is right: both parts differ from the derived ones by one factor."
-                proved = ratio.digits is None
-                if ratio.equal:
-                    findings = [
-                        Finding(f.label, f.subject, "confirmed", why, None, proved, f.printed)
-                        for f in findings
-                    ]
-            return [
-                Judged(finding, settings, (Formula(*part[1:]),))
-                for finding, part in zip(findings, parts, strict=True)
-            ]
+            above, below = formulas.fraction(self._settings, top, bottom)
+            return [Judged(above, self._settings, (top,)), Judged(below, self._settings, (bottom,))]
 
         self._add(check)
 
-    @validated
     def table(
         self,
         label: str,
@@ -234,8 +209,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name
             The measure.
         over, rows
@@ -248,13 +221,20 @@ class Claims:
             Whether the cells are simulated. Without `runs`, a difference is then undecided.
         runs
             The number of runs behind each cell, which is then judged by its standard error.
-        note, follows, rests_on
+        label, note, follows, rests_on
             See `Claims`.
         """
-        if runs is not None and not runs >= 2:
+        label, over = _heading(label, name, over)
+        rows = arguments.list_of(rows, EXPRESSION, "rows", "a list of numbers")
+        for row in rows:
+            arguments.finite_number(row, "rows")
+        listed, simulated = tables.as_columns(columns), simulated or runs is not None
+        if formula is not None:
+            arguments.check_expression(formula, "formula")
+        if not (isinstance(runs, Integral | None) or (isinstance(runs, float) and runs % 1 == 0)):
+            raise wrong_kind("runs", "a whole number", runs)
+        if runs is not None and runs < 2:
             raise Error(f"Claim {label}: a standard error needs 2 runs or more, not {runs}.")
-        listed, rows = [({}, columns)] if isinstance(columns, str) else columns, list(rows)
-        over, simulated = canonical_name(str(over)), simulated or runs is not None
 
         def check() -> list[Judged]:
             setting = self._settings[0]
@@ -270,11 +250,7 @@ class Claims:
             )
             return [Judged(finding, self._settings, measure=name, simulated=simulated)]
 
-        printed = (cell for _, cells in listed for cell in cells.split())
-        digits = max(
-            (len(cell.partition(".")[2]) for cell in printed if "e" not in cell), default=None
-        )
-        cases = [values for values, _ in listed]
+        cases, digits = [values for values, _ in listed], tables.decimals(listed)
         self._exhibit(
             TableExhibit(
                 measures=(name,), over=over, rows=rows, cases=cases, digits=digits, source=label
@@ -282,7 +258,6 @@ class Claims:
         )
         self._add(check, note, follows, rests_on)
 
-    @validated
     def optimum(
         self,
         label: str,
@@ -301,8 +276,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name
             The measure.
         over, at
@@ -311,21 +284,23 @@ class Claims:
             The optimal value of the measure, if it is printed.
         within, goal
             As in `optimize`.
-        note, follows, rests_on
+        label, note, follows, rests_on
             See `Claims`.
         """
-        over = canonical_name(str(over))
+        label, over = _heading(label, name, over)
+        place, within = as_text(at, "at", _PRINTED), None if within is None else as_range(within)
+        value = value if value is None else as_text(value, "value", _PRINTED)
+        require(goal, str | None, "goal", "text")
 
         def check() -> list[Judged]:
             solution = numbers.particular(self._settings[0], None, over)
             best = optimize(solution, name, over, within=within, goal=goal)
-            stated = numbers.Stated(over, str(at), best.value, {}, value=value)
+            stated = numbers.Stated(over, place, best.value, {}, value=value)
             finding = numbers.optimum(solution, label, name, stated, best)
             return [Judged(finding, self._settings, measure=name, stated=stated)]
 
         self._add(check, note, follows, rests_on)
 
-    @validated
     def threshold(
         self,
         label: str,
@@ -345,8 +320,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name, level, over, within
             As in `threshold`.
         at
@@ -355,21 +328,25 @@ class Claims:
             Values that override the paper's.
         slack
             For a reading from a graph, the relative difference within which it is undecided.
-        note, follows, rests_on
+        label, note, follows, rests_on
             See `Claims`.
         """
-        over = canonical_name(str(over))
+        at = as_text(at, "at", _PRINTED)
+        within = None if within is None else as_range(within)
+        level = arguments.finite_number(level, "level")
+        slack = arguments.finite_number(slack or 0, "slack")
+        arguments.check_values(values)
+        label, over = _heading(label, name, over)
 
         def check() -> list[Judged]:
             solution = numbers.particular(self._settings[0], values, over)
-            found = threshold(solution, name, float(level), over, within)
-            stated = numbers.Stated(over, at, found, values or {}, float(level))
-            finding = numbers.crossing(label, name, stated, float(slack))
+            found = threshold(solution, name, level, over, within)
+            stated = numbers.Stated(over, at, found, values or {}, level)
+            finding = numbers.crossing(label, name, stated, slack)
             return [Judged(finding, self._settings, measure=name, stated=stated)]
 
         self._add(check, note, follows, rests_on)
 
-    @validated
     def trend(
         self,
         label: str,
@@ -387,8 +364,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name
             The measure.
         direction
@@ -397,12 +372,17 @@ class Claims:
             The parameter, and its range.
         cases
             Values of other parameters, for each of which it is to hold.
-        note, follows, rests_on
+        label, note, follows, rests_on
             See `Claims`.
         """
+        label, over = _heading(label, name, over)
         if direction not in ("rises", "falls"):
             raise Error(f"Claim {label}: a trend is 'rises' or 'falls', not {direction!r}.")
-        over, rises = canonical_name(str(over)), direction == "rises"
+        within, cases, rises = (
+            as_range(within),
+            arguments.as_cases(cases, "cases"),
+            direction == "rises",
+        )
 
         def check() -> list[Judged]:
             finding = numbers.trend(self._settings[0], label, name, over, within, rises, cases)
@@ -410,7 +390,6 @@ class Claims:
 
         self._add(check, note, follows, rests_on)
 
-    @validated
     def assumption(
         self,
         label: str,
@@ -427,8 +406,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         subject
             The assumption in words.
         assumed
@@ -437,9 +414,14 @@ class Claims:
             The claims about the model without the assumption, and the same quantity there.
         declared
             Whether the authors state it. A difference is then a remark, and not an error.
-        note, rests_on
+        label, note, rests_on
             See `Claims`.
         """
+        label = as_text(label, "label")
+        require(subject, str, "subject", "text")
+        require(exact, Claims, "exact", "the claims that paper.about returns")
+        arguments.check_expression(assumed, "assumed")
+        arguments.check_expression(name, "name")
 
         def check() -> list[Judged]:
             with located(f"Claim {label}"):
@@ -448,7 +430,6 @@ class Claims:
 
         self._add(check, note, "", rests_on)
 
-    @validated
     def figure(
         self,
         label: str,
@@ -463,8 +444,6 @@ class Claims:
 
         Parameters
         ----------
-        label
-            The paper's label for the claim, such as "(4)".
         name
             The measure.
         over, within
@@ -473,7 +452,11 @@ class Claims:
             Values of other parameters, one set for each curve.
         optimum
             Whether to mark the optimum of each curve.
+        label
+            See `Claims`.
         """
+        label, over = _heading(label, name, over)
+        within, curves = as_range(within), arguments.as_cases(curves, "curves")
 
         def solution() -> Solution:
             return numbers.particular(self._settings[0], None)
@@ -500,5 +483,13 @@ class Claims:
         follows: str = "",
         rests_on: str = "",
     ) -> None:
+        require(rests_on, str | None, "rests_on", "text")
+        cause = "" if follows is None else as_text(follows, "follows")
         needs = " and ".join(filter(None, (self._rests_on, rests_on)))
-        self._claims.append(Claim(check, note, follows, needs))
+        self._claims.append(Claim(check, arguments.as_prose(note, "note"), cause, needs))
+
+
+def _heading(label: str, name: str, over: str) -> tuple[str, str]:
+    """The label and the parameter of a claim about a measure, once all three are checked."""
+    arguments.check_measure_name(name)
+    return as_text(label, "label"), parameter_name(over, "over")

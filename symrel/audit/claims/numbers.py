@@ -13,7 +13,7 @@ from symrel.audit.equality.ball_arithmetic import FLOAT_ERROR
 from symrel.audit.finding import Finding, listing
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.verdicts import to_printed_digit
-from symrel.errors import Error, TooLarge
+from symrel.errors import ModelError, NumericalError, ParseError, TooLarge
 from symrel.model.builder import Values
 from symrel.model.provenance import by_name
 from symrel.solution import Solution, solve
@@ -60,9 +60,9 @@ def value_of(setting: Setting, formula: Expression, values: Values | None = None
         shown = shown.xreplace({symbol: solution[str(symbol)] for symbol in used})
     value = setting.value(shown, point)
     if not value.is_number:
-        raise Error(f"{formula} needs values for {sorted(map(str, value.free_symbols))}.")
+        raise ModelError(f"{formula} needs values for {sorted(map(str, value.free_symbols))}.")
     if not value.n().is_extended_real:
-        raise Error(f"{formula} has no value at {listing(point.values)}.")
+        raise NumericalError(f"{formula} has no value at {listing(point.values)}.")
     return float(value)
 
 
@@ -163,4 +163,4 @@ def agrees(text: str, value: float) -> bool:
     with suppress(InvalidOperation):
         if Decimal(text).is_finite():
             return to_printed_digit(text, value)
-    raise Error(f"{text!r} is not a number. Write it as printed, with a decimal point.")
+    raise ParseError(f"{text!r} is not a number. Write it as printed, with a decimal point.")

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from symrel.audit.arguments import validated
-from symrel.audit.claims import misprints
+from symrel.audit.claims import formulas
 from symrel.audit.claims.kinds import Claim, Claims, Figure, Prose, Subject
 from symrel.audit.claims.root_causes import Judged, trace
 from symrel.audit.finding import Cell, Finding, Report, Verdict, in_symbols
 from symrel.audit.notation.setting import Notation
+from symrel.audit.verdicts import check_notation
 from symrel.model.builder import Values
 from symrel.model.exhibits import Exhibit
+from symrel.text.arguments import as_prose, as_text, check_values, list_of, require, tuple_of
 from symrel.text.names import canonical_name
 
 _WORST_FIRST: tuple[Verdict, ...] = (
@@ -55,7 +56,6 @@ class Paper:
     '2 claims checked: 2 refuted. The 2 refuted come from 1 cause.'
     """
 
-    @validated
     def __init__(
         self,
         citation: str,
@@ -64,7 +64,13 @@ class Paper:
         symbols: Mapping[str, str] | None = None,
         extracted: bool = False,
     ) -> None:
-        self.citation, self.note, self.extracted = citation, note, extracted
+        require(citation, str, "citation", "text")
+        require(note, str | None, "note", "text")
+        wanted = "a dictionary such as {'mtsf': 'E(T_0)'}"
+        require(symbols, Mapping | None, "symbols", wanted)
+        for pair in (symbols or {}).items():
+            tuple_of(pair, (str, str), "symbols", wanted)
+        self.citation, self.note, self.extracted = citation, note or "", extracted
         self.symbols = {canonical_name(name): text for name, text in (symbols or {}).items()}
         self.figures: list[Figure] = []
         self.exhibits: list[tuple[Subject, Exhibit]] = []  # for the documents of the models
@@ -72,7 +78,6 @@ class Paper:
         self._left_out: list[tuple[str, str]] = []
         self._opening: list[Prose] = []
 
-    @validated
     def about(
         self,
         subject: Subject | Sequence[Subject],
@@ -99,12 +104,15 @@ class Paper:
         Claims
             Its methods record formulas, tables, optima and other claims.
         """
-        subjects = subject if isinstance(subject, Sequence) else [subject]
+        given = [subject] if isinstance(subject, Subject) else subject
+        subjects = list_of(given, Subject, "subject", "a Model, a Solution or a list of them")
+        check_notation(notation)
+        check_values(values)
+        require(rests_on, str | None, "rests_on", "text")
         return Claims(
             self._claims, self.figures, self.exhibits, subjects, notation, values, rests_on
         )
 
-    @validated
     @contextmanager
     def together(self, subject: str, *, note: Prose = "") -> Iterator[None]:
         """A context in which the claims are one statement of the paper, and get one finding.
@@ -116,7 +124,8 @@ class Paper:
         note
             Text to add to the finding, or a function that returns it.
         """
-        start = len(self._claims)
+        require(subject, str, "subject", "text")
+        start, note = len(self._claims), as_prose(note, "note")
         yield
         if parts := self._claims[start:]:
             follows = next((part.follows for part in parts if part.follows), "")
@@ -124,7 +133,6 @@ class Paper:
             whole = Claim(lambda: [self._as_one(subject, parts)], note, follows, rests_on)
             self._claims[start:] = [whole]
 
-    @validated
     def illegible(self, label: str, why: str) -> None:
         """Record a claim that cannot be read in the copy at hand.
 
@@ -135,9 +143,9 @@ class Paper:
         why
             How the copy is damaged.
         """
+        label, why = as_text(label, "label"), as_text(why, "why")
         self._claims.append(Claim(lambda: [Judged(Finding(label, "", "illegible", ""))], why))
 
-    @validated
     def left_out(self, label: str, why: str) -> None:
         """Record a part of the paper that is not checked.
 
@@ -148,9 +156,8 @@ class Paper:
         why
             The reason, which the report gives.
         """
-        self._left_out.append((label, why))
+        self._left_out.append((as_text(label, "label"), as_text(why, "why")))
 
-    @validated
     def opening(self, *paragraphs: Prose) -> None:
         """Replace the report's opening statement of which results change and which stand.
 
@@ -159,7 +166,7 @@ class Paper:
         *paragraphs
             Text, or functions that return it. Those are called in the audit, to compute figures.
         """
-        self._opening += paragraphs
+        self._opening += [as_prose(paragraph, "paragraphs") for paragraph in paragraphs]
 
     def audit(self) -> Report:
         """Check every claim, and trace each refutation to its cause.
@@ -180,8 +187,8 @@ class Paper:
         report = Report(self.citation, self.note, findings, list(self._left_out))
         if self.extracted:
             for cause in report.causes:
-                if not report.consequences(cause) and misprints.is_one_misreading(cause):
-                    misprints.mark_illegible(cause, _ONE_MISREADING)
+                if not report.consequences(cause) and formulas.is_one_misreading(cause):
+                    formulas.mark_illegible(cause, _ONE_MISREADING)
         for finding in findings:
             _add_note(finding)
         report.opening = [*map(_text_of, self._opening)] or _opening(report)

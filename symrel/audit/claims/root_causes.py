@@ -5,27 +5,21 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import islice
 from statistics import fmean
-from typing import NamedTuple
 
 import sympy
 
+from symrel.audit.claims.formulas import Formula
 from symrel.audit.claims.numbers import Stated, agrees, value_of
 from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.finding import Finding
 from symrel.audit.notation.setting import Setting
 from symrel.audit.notation.trees import to_sympy
 from symrel.audit.verdicts import first_failure
-from symrel.errors import Error, suggest
+from symrel.errors import NO_RESULT, Error, suggest
 from symrel.model.builder import Values
-from symrel.text.expressions import Expression
 
 MOST_TRIED = 12  # earlier refutations, where a claim names no cause
 _SAME = 1e-11  # the relative difference within which two values are one, if either is a float
-
-
-class Formula(NamedTuple):
-    name: Expression
-    printed: Expression
 
 
 @dataclass(frozen=True)
@@ -113,7 +107,7 @@ def _proof(one: Judged, cause: Judged) -> str | None:
             return f"Every cell follows from {label} as printed." * fits
         if own is not None and stated:
             return f"It follows from {label} as printed." * _fits(stated, printed)
-    except Error:  # the other formula has no value in this claim's model
+    except NO_RESULT:  # the other formula has no value in this claim's model
         return None
     if stated and stated.level is None and cause.finding.cells and cause.measure == one.measure:
         return f"It is read correctly from {label}." * _is_best_cell(stated, cause.finding)
@@ -152,8 +146,8 @@ def _is_limit(limit: Judged, transform: Judged) -> bool:
         return False
     setting = limit.settings[-1]
     ends, sides = (
-        [setting.shown(setting.read(side)) for side in one.formulas[0]]
-        for one in (limit, transform)
+        [setting.shown(setting.read(side)) for side in (formula.name, formula.printed)]
+        for formula in limit.formulas + transform.formulas
     )
     here, there = (
         {str(symbol) for side in both for symbol in setting.resolved(side).free_symbols}
@@ -172,9 +166,8 @@ def _is_limit(limit: Judged, transform: Judged) -> bool:
 
 def _same(left: sympy.Expr, right: sympy.Expr) -> bool:
     a, b = left.n(30), right.n(30)
-    return bool(a.is_Number and b.is_Number and a.is_finite and b.is_finite) and bool(
-        abs(a - b) <= _SAME * abs(a)
-    )
+    finite = all(x.is_Number and x.is_finite for x in (a, b))
+    return finite and bool(abs(a - b) <= _SAME * abs(a))
 
 
 def _fits(stated: Stated, formula: Callable[[Values], float]) -> bool:

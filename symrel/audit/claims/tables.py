@@ -1,7 +1,7 @@
 """Verdicts on printed tables: to the printed digit, or by the standard error if simulated."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -10,10 +10,11 @@ import numpy as np
 from symrel.audit.claims.numbers import agrees, particular, value_of
 from symrel.audit.finding import Cell, Finding, listing
 from symrel.audit.notation.setting import Setting
-from symrel.errors import Error
+from symrel.errors import NO_RESULT, Error, NumericalError
 from symrel.model.builder import Values
 from symrel.simulate import simulate
 from symrel.study.compiled import Measures
+from symrel.text.arguments import list_of, tuple_of
 from symrel.text.expressions import Expression
 
 Column = tuple[Values, str]  # the values that set it apart, and its cells with spaces between
@@ -22,6 +23,20 @@ Column = tuple[Values, str]  # the values that set it apart, and its cells with 
 # for an error that is only estimated, and for what a paper does not say of its simulation.
 CONSISTENT, INCONSISTENT = 4, 8
 _PILOT_RUNS = 1_000  # give the standard deviation of one run to a few per cent
+
+
+def as_columns(columns: str | Sequence[Column]) -> list[Column]:
+    if isinstance(columns, str):
+        return [({}, columns)]
+    wanted = "the cells as text, such as '0.50 0.75', or a list of (values, cells)"
+    pairs = list_of(columns, Sequence, "columns", wanted)
+    return [tuple_of(pair, (Mapping, str), "columns", wanted) for pair in pairs]
+
+
+def decimals(columns: Sequence[Column]) -> int | None:
+    """The most decimals that a cell has, if any is written without an exponent."""
+    cells = (cell for _, column in columns for cell in column.split() if "e" not in cell)
+    return max((len(cell.partition(".")[2]) for cell in cells), default=None)
 
 
 def cells_of(
@@ -78,13 +93,13 @@ def simulated_table(
         return finding
     try:
         errors = [_standard_error(setting, name, cell, runs) for cell in cells]
-    except Error as error:
+    except NO_RESULT as error:
         finding.reason += f" Its standard error is not known. {error}"
         return finding
     finding.cells = tuple(replace(c, error=e) for c, e in zip(cells, errors, strict=True))
     distances = list(map(distance, finding.cells))
     low, high = min(distances), max(distances)
-    far = sum(abs(one) > CONSISTENT for one in distances)
+    far = sum(abs(score) > CONSISTENT for score in distances)
     finding.reason = (
         f"With {runs:,} runs, a cell's standard error is {min(errors):.2g} to {max(errors):.2g}. "
         f"The printed values deviate by {low:+.1f} to {high:+.1f} standard errors, and {far} of "
@@ -111,6 +126,6 @@ def distance(cell: Cell) -> float:
 def _standard_error(setting: Setting, name: str, cell: Cell, runs: int) -> float:
     solution = particular(setting, cell.values)
     if not solution.system.policy and name != "mtsf":
-        raise Error("For a long-run measure, it also depends on how long each run was.")
+        raise NumericalError("For a long-run measure, it also depends on how long each run was.")
     pilot = simulate(solution, runs=_PILOT_RUNS, progress=False)[name]
     return pilot.error * math.sqrt(_PILOT_RUNS / runs)

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from symrel.audit.notation.setting import Setting
 from symrel.audit.notation.trees import to_sympy
-from symrel.errors import Error
+from symrel.errors import NO_RESULT
 from symrel.model import measures
 from symrel.text.expressions import Expression
 
@@ -54,7 +54,9 @@ def _denominators(setting: Setting, target: Expr) -> Iterator[Expr]:
     solution = setting.solution
     if str(target) in solution:
         yield sympy.fraction(solution[str(target)])[1]
-    with suppress(Error):  # a policy has no such fraction, and a large model no determinant
+    if solution.system.policy:
+        return
+    with suppress(*NO_RESULT):  # a large model has no determinant
         working, names = solution.working, ("mtsf", "availability")
         yield from (working.fraction(name)[1] for name in names)
         yield from (working.cofactors(name, transformed=True)[1] for name in names)

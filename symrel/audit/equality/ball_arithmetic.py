@@ -27,7 +27,7 @@ from symrel.algebra.special import exprel, geometric_sum, lowergamma
 from symrel.algebra.sympy_protocols import DoublePrecisionLaw
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.variables import BINDERS, anonymous, free_symbols
-from symrel.errors import Error
+from symrel.errors import NO_RESULT
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.text import functions
 
@@ -213,7 +213,7 @@ class BallEvaluator:
             trusted = digits // 2 if names else digits - 2
             trusted = _MEASURED_DIGITS if expr.has(DoublePrecisionLaw) else trusted
             return as_ball(sympy.N(expr.subs(given.items()), digits), arb(10) ** -trusted)
-        except (Error, ArithmeticError, ValueError):
+        except (*NO_RESULT, ArithmeticError, ValueError):
             return UNDEFINED
 
     def at(self, variable: Basic, value: acb) -> "BallEvaluator":

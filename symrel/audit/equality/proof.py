@@ -19,7 +19,7 @@ from symrel.algebra.rational_functions import Ring, lowest_terms
 from symrel.algebra.root_sums import RootSum
 from symrel.algebra.special import exprel, geometric_sum, lowergamma, rewritten
 from symrel.audit.notation.variables import BINDERS, contains, free_symbols, written_out
-from symrel.errors import Error
+from symrel.errors import NO_RESULT
 from symrel.kernel.symbolic.expectations import Clock, moment
 from symrel.laws.general import General
 from symrel.text import functions
@@ -64,7 +64,7 @@ def proved(left: Expr, right: Expr) -> bool:
         # By induction on the common length of the sums.
         step = _aligned(difference.xreplace({count: count + 1}) - difference, count)
         return _is_zero(step) and _is_zero(written_out(difference.xreplace({count: S(2)})))
-    except Error:  # too large, or a division by zero
+    except NO_RESULT:  # too large, or a division by zero
         return False
 
 

@@ -21,7 +21,7 @@ from symrel.audit.equality import characteristic_scales as scales
 from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.notation.setting import TIME, Point, Setting
 from symrel.audit.notation.variables import free_symbols, names_in
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.kernel.symbolic.expectations import moment
 from symrel.laws.deterministic import Deterministic
 from symrel.laws.gamma import Exponential, Gamma
@@ -45,7 +45,7 @@ class ParameterSpace:
         solution, parts = setting.solution, distinct_parts(*formulas)
         self.setting, system = setting, solution.system
         if any(expr.has(functions.indexed) for expr in system.expressions()):
-            raise Error("An audit needs the number of components of a mixture. Give it a value.")
+            raise ModelError("An audit needs a mixture's number of components. Give it a value.")
         free, calls = names_in(*formulas), [p for p in parts if isinstance(p, AppliedUndef)]
         clock: list[Expr] = [TIME] * (TIME.name in free and TIME.name not in solution.parameters)
         clock += [operands(call)[0] for call in calls]
@@ -134,7 +134,7 @@ class ParameterSpace:
                     values[name] = Rational(own.randint(3, top), 100)
             if found := self._feasible(values, set(), source):
                 return self._rescaled(found, set(), source, strictly=number > 1)
-        raise Error("No feasible values of the parameters were found. Fix some in sr.solve.")
+        raise ModelError("No feasible values of the parameters were found. Fix some in sr.solve.")
 
     def _paper_values(self, given: Point) -> Values | None:
         source, values = random.Random(0), dict(self._typical(0))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from symrel.audit.equality.ball_arithmetic import BallEvaluator
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.trees import Edit, Path
-from symrel.errors import Error
+from symrel.errors import NO_RESULT
 from symrel.text.expressions import is_sum
 from symrel.text.syntax import Node
 
@@ -88,7 +88,7 @@ class Evaluator:
             formula = self.setting.resolved(
                 self.setting.shown(node, scope.component, dict(scope.indices))
             )
-        except Error:  # no such component, or a division by zero
+        except NO_RESULT:  # no such component, or a division by zero
             return math.nan
         with ctx.workprec(128):
             value = self._balls(formula)

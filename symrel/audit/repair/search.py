@@ -22,7 +22,7 @@ from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.trees import Edit, Path, edited, to_tree, walk
 from symrel.audit.repair.edit_values import Evaluator, Scope, Search, is_leaf
 from symrel.audit.repair.edits import Vocabulary, cost
-from symrel.errors import DivisionByZero, Error, ModelError, TooLarge
+from symrel.errors import NO_RESULT, DivisionByZero, ModelError, TooLarge
 from symrel.text.syntax import Node
 
 _MOST_EDITS_IN_PAIRS = 5_000
@@ -60,7 +60,7 @@ def smallest_repair(
                 for c in s.components(formula, target)
             )
             return all(result.equal or (result.region and result.equal is None) for result in found)
-        except Error:  # an edit that cannot be checked is no correction
+        except NO_RESULT:  # an edit that cannot be checked is no correction
             return False
 
     failing = [trial for trial in trials if not fits(tree, trial)]
