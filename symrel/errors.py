@@ -74,6 +74,10 @@ class NoFormula(TooLarge):
 NO_RESULT = (ModelError, TooLarge, NumericalError, DivisionByZero, NoSeries)
 
 
+class MissingExtra(Error):
+    """An optional dependency is not installed."""
+
+
 def suggest(wrong: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest of the known names, or else lists some of them."""
     names = {str(name).lower(): name for name in known}
@@ -91,6 +95,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise Error(
+        raise MissingExtra(
             f"This needs {package}, from symrel's {extra!r} extra: pip install {package}"
         ) from error

@@ -1,7 +1,6 @@
 """Document blocks (headings, paragraphs, equations, tables), rendered as LaTeX or Markdown."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, groupby, zip_longest
@@ -10,7 +9,6 @@ from symrel.errors import Error
 from symrel.present.columns import Extent, fitted
 from symrel.present.typesetter import LINE, Equation
 from symrel.present.width import width
-from symrel.text.accents import to_ascii
 from symrel.text.names import escape_latex
 
 
@@ -37,12 +35,6 @@ _MOST_UNBROKEN = 16  # rows of a table or an equation that is kept on one page
 _MOST_ALIGNED = 100  # equations in one environment, all of which TeX holds in its memory
 MOST_LISTED = 60
 _LONGEST_TIED = 30  # the width of text in a formula that is still kept on one line
-# A long table starts a new page by itself, and would leave its heading and lead-in behind. The
-# space ends the number, so that a full page is cut before the room is measured.
-_NEED_SPACE = (
-    "\\par\\penalty0 \\ifdim\\dimexpr\\pagegoal-\\pagetotal<11\\baselineskip\\newpage\\fi\n"
-)
-_UNSET = "Characters that pdf\\LaTeX{} cannot typeset are shown as Unicode code points in brackets."
 
 
 def listed(items: Iterable[Text], last: str = ", ") -> list[str]:
@@ -348,74 +340,6 @@ def titled(block: Table | Picture) -> list[str]:
 
 def _caption(block: Table | Picture) -> list[str]:
     return [rf"\caption{{{text_latex(block.caption)}}}{_label(block.label)}"] * bool(block.caption)
-
-
-def with_numbers(blocks: Iterable[Block]) -> list[Block]:
-    """The blocks with the numbers that LaTeX would give them, and their references resolved."""
-    blocks = list(blocks)
-    numbered = list(_numbered(blocks))
-    targets = {
-        id(old): new
-        for old, new in zip(blocks, numbered, strict=True)
-        if isinstance(new, Table | Picture)
-    }
-
-    def resolved(part: str) -> str:
-        return Reference(targets[id(part.target)]) if isinstance(part, Reference) else part
-
-    return [
-        Paragraph(list(map(resolved, parts_of(x.text)))) if isinstance(x, Paragraph) else x
-        for x in numbered
-    ]
-
-
-def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Each equation, and each table or picture with a caption, gets a number and a distinct label.
-
-    An equation's label spells its left side, as eq:p_01 does, so it outlasts changes elsewhere.
-    """
-    numbers, used = Counter[type](), Counter[str]()
-
-    def distinct(wanted: str) -> str:
-        label = re.sub(r"[^A-Za-z0-9:.-]+", "_", wanted).strip("_")
-        used[label] += 1
-        return label + f"--{used[label]}" * (used[label] > 1)
-
-    for block in blocks:
-        number = numbers[type(block)] + 1
-        if isinstance(block, Equations) and block.numbered:
-            lefts = [row[0].left for group in block.displays() for row in group if row[0].left]
-            numbers[Equations] += len(lefts)
-            yield replace(
-                block, number=number, labels=[distinct(_equation_label(x)) for x in lefts]
-            )
-        elif isinstance(block, Table | Picture) and block.caption:
-            numbers[type(block)] += 1
-            prefix = "tab" if isinstance(block, Table) else "fig"
-            yield replace(block, number=number, label=distinct(block.label or f"{prefix}:{number}"))
-        else:
-            yield block
-
-
-def _equation_label(left: str) -> str:
-    plain = re.sub(r"\\(math[a-z]+|text[a-z]*|left|right)\b", "", left).replace("*", " star")
-    return "eq:" + "_".join(re.findall("[A-Za-z0-9]+", plain.replace("'", " prime")))
-
-
-def to_latex(blocks: Iterable[Block], title: str = "") -> str:
-    """ASCII. A display follows its sentence with no blank line, so no page ends between them."""
-    texts, previous, heading = list[str](), None, 0
-    for block in blocks:
-        if text := block.latex():
-            joined = isinstance(block, Equations) and isinstance(previous, Paragraph | Equations)
-            if isinstance(block, Table | Picture) and heading > 1:  # the first needs no new page
-                texts[heading] = _NEED_SPACE + texts[heading]
-            texts += ["\n" if joined else "\n\n", text]
-            if not (isinstance(block, Paragraph | Heading) and isinstance(previous, Heading)):
-                heading = len(texts) - 1 if isinstance(block, Heading) else 0
-            previous = block
-    body = to_ascii("".join(texts[1:]) + "\n")
-    return body + f"\n{_UNSET}\n" * ("{[U+" in body + to_ascii(title))
 
 
 def to_markdown(blocks: Iterable[Block]) -> str:

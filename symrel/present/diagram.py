@@ -7,7 +7,7 @@ from pathlib import Path
 from sympy import Expr, Symbol
 from sympy.printing.str import StrPrinter
 
-from symrel.errors import Error, import_extra
+from symrel.errors import Error, MissingExtra, TooLarge, import_extra
 from symrel.model.builder import Model
 from symrel.present.arrows import Arrow, arrows, drawn_system, non_regenerative
 from symrel.present.symbols import Symbols
@@ -50,7 +50,7 @@ class Diagram(str):
         if format not in FORMATS:
             raise Error(f"A diagram cannot be written as {format!r}. Use {', '.join(FORMATS)}.")
         if self.count("\n") > 2 * _MOST_DRAWN:
-            raise Error("The graph is too large to draw. Save it as .dot and lay it out with sfdp.")
+            raise TooLarge("The graph is too large to draw. Save it as .dot and use sfdp.")
         graph = import_extra("pygraphviz", "diagram").AGraph(string=str(self))
         graph.graph_attr.update({"dpi": 200} if format == "png" else {})
         return graph.draw(format=format, prog="dot")
@@ -78,7 +78,7 @@ class Diagram(str):
     def _repr_svg_(self) -> str | None:
         try:
             return self.render("svg").decode()
-        except Error:
+        except (MissingExtra, TooLarge):
             return None
 
 

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from symrel.errors import Error
 from symrel.present import files
-from symrel.present.blocks import Heading, Paragraph, Picture, to_markdown, with_numbers
+from symrel.present.blocks import Heading, Paragraph, Picture, to_markdown
 from symrel.present.contents import Contents, Names
 from symrel.present.diagram import Diagram
 from symrel.present.items import blocks_of, title_of
 from symrel.present.latex import complete, to_pdf
+from symrel.present.numbering import with_numbers
 from symrel.present.spreadsheet import to_csv, to_excel
 from symrel.present.word import to_word
 from symrel.text.arguments import require

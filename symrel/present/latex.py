@@ -9,11 +9,19 @@ from pathlib import Path
 from string import Template
 
 from symrel.errors import Error
-from symrel.present.blocks import Block, to_latex, with_numbers
+from symrel.present.blocks import Block, Equations, Heading, Paragraph, Picture, Table
 from symrel.present.contents import Contents, Names
 from symrel.present.items import blocks_of, formula, is_formula, models_in, title_of
+from symrel.present.numbering import with_numbers
 from symrel.text.accents import to_ascii
 from symrel.text.names import escape_latex
+
+# A long table starts a new page by itself, and would leave its heading and lead-in behind. The
+# space ends the number, so that a full page is cut before the room is measured.
+_NEED_SPACE = (
+    "\\par\\penalty0 \\ifdim\\dimexpr\\pagegoal-\\pagetotal<11\\baselineskip\\newpage\\fi\n"
+)
+_UNSET = "Characters that pdf\\LaTeX{} cannot typeset are shown as Unicode code points in brackets."
 
 
 def latex(
@@ -59,7 +67,23 @@ def latex(
         return to_ascii(f"\\begin{{aligned}}\n{equations.aligned()}\n\\end{{aligned}}")
     found = blocks_of(subject, contents if sections else contents.without("diagram", "graphs"))
     # Several short fragments go into one paper, where the labels of their equations would clash.
-    return to_latex(with_numbers(found) if models_in(subject) else found)
+    return _body(with_numbers(found) if models_in(subject) else found)
+
+
+def _body(blocks: Iterable[Block], title: str = "") -> str:
+    """ASCII. A display follows its sentence with no blank line, so no page ends between them."""
+    texts, previous, heading = list[str](), None, 0
+    for block in blocks:
+        if text := block.latex():
+            joined = isinstance(block, Equations) and isinstance(previous, Paragraph | Equations)
+            if isinstance(block, Table | Picture) and heading > 1:  # the first needs no new page
+                texts[heading] = _NEED_SPACE + texts[heading]
+            texts += ["\n" if joined else "\n\n", text]
+            if not (isinstance(block, Paragraph | Heading) and isinstance(previous, Heading)):
+                heading = len(texts) - 1 if isinstance(block, Heading) else 0
+            previous = block
+    body = to_ascii("".join(texts[1:]) + "\n")
+    return body + f"\n{_UNSET}\n" * ("{[U+" in body + to_ascii(title))
 
 
 def complete(blocks: Iterable[Block], title: str) -> str:
@@ -67,7 +91,7 @@ def complete(blocks: Iterable[Block], title: str) -> str:
     frame = Template(
         resources.files("symrel.present").joinpath("templates/document.tex").read_text()
     )
-    return frame.substitute(title=to_ascii(escape_latex(title)), body=to_latex(blocks, title))
+    return frame.substitute(title=to_ascii(escape_latex(title)), body=_body(blocks, title))
 
 
 def to_pdf(document: str, pictures: Mapping[str, bytes] | None = None) -> bytes:

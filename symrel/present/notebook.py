@@ -64,7 +64,7 @@ def _measures(solution: Solution) -> Iterator[Block]:
                 formulas += results.of(name)
             else:
                 numbers[name] = results.solution[name]
-        except Error as error:
+        except Error as error:  # a display reports any refusal, as the command line does
             formulas.append(Paragraph(f"{name}: {error}"))
     yield from [values_table(numbers)] if numbers else []
     yield from formulas

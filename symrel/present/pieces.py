@@ -71,9 +71,7 @@ def sides(factors: tuple[Node, ...]) -> tuple[list[Node], list[Node]]:
         elif factor.kind == "inv":
             below.append(factor.children[0])
         elif factor.kind == "number" and number_latex(factor.value).startswith(r"\frac"):
-            top, bottom = (
-                Node("number", value=Fraction(n)) for n in factor.value.as_integer_ratio()
-            )
+            top, bottom = map(Node.number, factor.value.as_integer_ratio())
             above += [top] * (top.value != 1)
             below.append(bottom)
         else:
@@ -102,9 +100,3 @@ def raised(base: str, exponent: str) -> str:
     """A power. Over a subscript, the exponent lines up with it."""
     lowered = re.fullmatch(r"\\?[A-Za-z]+_\{[^{}]*\}", base)
     return f"{base if lowered else f'{{{base}}}'}^{{{exponent}}}"
-
-
-def unmarked(node: Node) -> Node:
-    if node.kind == "mark":
-        return unmarked(node.children[0])
-    return Node(node.kind, tuple(map(unmarked, node.children)), node.value)

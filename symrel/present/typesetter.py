@@ -13,19 +13,10 @@ from sympy import Expr, Symbol
 from symrel.algebra.canonical import operands
 from symrel.algebra.matrix_exponential import Square, expm
 from symrel.algebra.special import elementary, rewritten, with_domain
-from symrel.audit.notation.trees import from_sympy, to_sympy, walk
+from symrel.audit.notation.trees import from_sympy, to_sympy, unmarked, walk
 from symrel.present import functions, matrices
 from symrel.present.breaking import Breaker
-from symrel.present.pieces import (
-    in_a_row,
-    number_latex,
-    packed,
-    raised,
-    sides,
-    sums_in,
-    unmarked,
-    unstacked,
-)
+from symrel.present.pieces import in_a_row, number_latex, packed, raised, sides, sums_in, unstacked
 from symrel.present.printer import VERBATIM, Printer, binds, depth
 from symrel.present.symbols import Symbols, names_in
 from symrel.present.width import width
@@ -188,16 +179,14 @@ class Typesetter:
             letter = self._abbreviation if self._naming and letter not in "IM" else letter
             self._counts[letter] += 1
             name = self.standing_for(rf"\mathcal{{{letter}}}_{{{self._counts[letter]}}}")
-            self._parts[node] = Node("name", value=name.name)
+            self._parts[node] = Node.name(name.name)
             self._pending.append(node)
         return self._parts[node]
 
     def _without_integrals(self, node: Node) -> Node:
         if self._naming and isinstance(node.value, sympy.Integral) and node.value.has(sympy.oo):
             return self._named(node, "I")
-        if is_sum(node):
-            return node
-        return Node(node.kind, tuple(map(self._without_integrals, node.children)), node.value)
+        return node if is_sum(node) else node.map(self._without_integrals)
 
     def _without_repeats(self, node: Node, counts: Counter[Node]) -> Node:
         def shorten(child: Node) -> Node:
@@ -205,16 +194,14 @@ class Typesetter:
                 return self._named(child, "A")
             return self._without_repeats(child, counts)
 
-        if is_sum(node):
-            return node
-        return Node(node.kind, tuple(map(shorten, node.children)), node.value)
+        return node if is_sum(node) else node.map(shorten)
 
     def _with_named_parts(self, node: Node, room: float) -> Node:
         """A fraction cannot be broken, so a wide one gets names for its long sums."""
         if width(self._set(node)) <= room - 4 and not self._parts:
             return node
         if node.kind in ("add", "neg"):
-            return Node(node.kind, tuple(self._with_named_parts(c, room) for c in node.children))
+            return node.map(lambda term: self._with_named_parts(term, room))
         if node.kind != "mul" or all(child.kind != "inv" for child in node.children):
             return node
         factors = list(node.children)
@@ -270,7 +257,7 @@ class Typesetter:
             time = self._bound(node.value, variable, "u v y z")
             body = self._tree(node.value.function.xreplace({variable: time}))
             if self._naming and width(self._set(body)) > LINE:
-                bound = Node("name", value=time.name)
+                bound = Node.name(time.name)
                 free = (s for s in sums_in(body) if all(part != bound for _, part in walk(s)))
                 body = self._without_repeats(body, Counter(free))
             first, last, name = map(self.inline, (low, high, time))
