@@ -73,13 +73,13 @@ def _listing(options: Options, result: Callable[[Solution, str], Result], sign: 
 
 
 def run_latex(options: Options) -> Made:
-    chosen = {"sections": options.section, "measures": options.measure}
-    typeset = partial(latex, document=not options.fragment, **chosen)
+    sections, measures = options.section, options.measure
+    typeset = partial(latex, document=not options.fragment, sections=sections, measures=measures)
     if options.folder or options.json:
         return _files(options, "tex", typeset)
     solutions = list(_each(options, solve).values())
     if options.suffix in (*_EXPORTED, "csv"):
-        return rendered(solutions, options.output.name, Contents.chosen(**chosen))
+        return rendered(solutions, options.output.name, Contents.chosen(sections, measures))
     return {".tex": typeset(solutions)}
 
 

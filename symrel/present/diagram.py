@@ -50,7 +50,9 @@ class Diagram(str):
         if format not in FORMATS:
             raise Error(f"A diagram cannot be written as {format!r}. Use {', '.join(FORMATS)}.")
         if self.count("\n") > 2 * _MOST_DRAWN:
-            raise TooLarge("The graph is too large to draw. Save it as .dot and use sfdp.")
+            raise TooLarge(
+                "The graph is too large to draw. Save it as .dot and lay it out with sfdp."
+            )
         graph = import_extra("pygraphviz", "diagram").AGraph(string=str(self))
         graph.graph_attr.update({"dpi": 200} if format == "png" else {})
         return graph.draw(format=format, prog="dot")

@@ -88,9 +88,7 @@ def _body(blocks: Iterable[Block], title: str = "") -> str:
 
 def complete(blocks: Iterable[Block], title: str) -> str:
     """Numbered blocks as a document that pdflatex compiles."""
-    frame = Template(
-        resources.files("symrel.present").joinpath("templates/document.tex").read_text()
-    )
+    frame = Template((resources.files("symrel.present") / "templates/document.tex").read_text())
     return frame.substitute(title=to_ascii(escape_latex(title)), body=_body(blocks, title))
 
 

@@ -68,7 +68,7 @@ class Process:
         system = self.system
         sets = {"time": system.states, "availability": system.up, "unavailability": system.down}
         sets |= {f"busy_{name}": states for name, states in system.sets().items()}
-        self.reward_rates = {name: 1.0 * self.indicator(states) for name, states in sets.items()}
+        self.reward_rates = {name: self.indicator(x).astype(float) for name, x in sets.items()}
         for name, rates in system.rewards.items():
             self.reward_rates[name] = self.table([rates.get(s, S.Zero) for s in self.number]).fixed
         self.counted = {"failure_frequency": self.up[self.source] & ~self.up[self.target]}
