@@ -17,7 +17,7 @@ from symrel.derivation.markov_equations import MarkovChain
 from symrel.derivation.steps import NO_DERIVATION, Steps, in_parts, steps_of
 from symrel.derivation.working import Working
 from symrel.display import Displayed
-from symrel.errors import Error, ModelError, NoFormula, NumericalError, TooLarge, suggest
+from symrel.errors import ModelError, NoFormula, NumericalError, TooLarge, suggest
 from symrel.kernel.overlap import may_overlap
 from symrel.kernel.rewards import UNTIL_FAILURE, Terms, is_rate, linear_terms
 from symrel.kernel.state_space import until_failure
@@ -33,15 +33,7 @@ from symrel.policies.cycle import TracedCycle
 from symrel.policies.cycle_formulas import PolicyWorking
 from symrel.policies.stages import Stages
 from symrel.solvers import routing
-from symrel.solvers.protocol import (
-    ExpectedTotal,
-    FirstFailure,
-    Measure,
-    Problem,
-    SteadyState,
-    Transient,
-    request_for,
-)
+from symrel.solvers.protocol import Measure, Problem, Transient
 from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import check_solvable
 from symrel.text.expressions import Expression, located, sign_of, substitute, to_expression
@@ -80,7 +72,7 @@ def solve(model: Model, values: Values | None = None, *, max_terms: int = MAX_TE
     2/(lambda + 2)
     """
     if not isinstance(max_terms, Real) or not max_terms >= 0:
-        raise Error(f"max_terms is {max_terms!r:.60}. Give a number of terms, such as 10**6.")
+        raise ModelError(f"max_terms is {max_terms!r:.60}. Give a number of terms, such as 10**6.")
     bound = bind(model, values)
     system = bound.system
     # A measure that needs more of the graph than this is refused when it is asked for.
@@ -155,7 +147,7 @@ class Solution(Displayed):
     def policy_working(self) -> PolicyWorking:
         """The derivation of a replacement policy, stage by stage."""
         if not self.system.policy:
-            raise Error("The model has no replacement policy. Ask for solution.working.")
+            raise ModelError("The model has no replacement policy. Ask for solution.working.")
         return PolicyWorking(self.system, self.bound.parameters, self.max_terms)
 
     @cached_property
@@ -257,7 +249,7 @@ class Solution(Displayed):
         if t is not None:
             self._without_policy("A function of time")
             return safe_to_round(self._transient(Transient(states, self._time(t))).value)
-        return self._ask(SteadyState(states), "the probability").value
+        return self._ask(Measure("steady state", states), "the probability").value
 
     def equations(self, steady: bool = False) -> list[sympy.Eq]:
         """The Kolmogorov forward equations of a Markov model, or its balance equations.
@@ -320,8 +312,8 @@ class Solution(Displayed):
         """
         system, states = self._without_policy("first_failure"), self._states(state, "first_failure")
         if working := [state for state in system.up if state in states]:
-            raise Error(f"{working[0]!r} is an up state. {suggest('', system.down)}")
-        return self._ask(FirstFailure(states), "the probability").value
+            raise ModelError(f"{working[0]!r} is an up state. {suggest('', system.down)}")
+        return self._ask(Measure("first failure", states), "the probability").value
 
     def before_failure(self, name: str) -> Expr:
         """The expected total of a measure up to the first system failure.
@@ -352,11 +344,11 @@ class Solution(Displayed):
         """
         rates = list(filter(is_rate, measures.built_in(self._without_policy("before_failure"))))
         if not isinstance(name, str) or name not in rates:
-            raise Error(
+            raise ModelError(
                 f"{name!r} is no built-in fraction of time, frequency or reward. "
                 + suggest(name, rates)
             )
-        return self._ask(ExpectedTotal(name), "the total").value
+        return self._ask(Measure("total", name), "the total").value
 
     def time_in(self, states: Iterable[State]) -> Expr:
         """The expected time in some states during one cycle of a replacement policy.
@@ -384,9 +376,9 @@ class Solution(Displayed):
         1/a
         """
         if not self.system.policy:
-            raise Error("Only a replacement policy has cycles. Ask for probability(state).")
+            raise ModelError("Only a replacement policy has cycles. Ask for probability(state).")
         listed = [states] if isinstance(states, str) or not np.iterable(states) else states
-        return self._ask(ExpectedTotal(self._states([*listed], "time_in")), "the time").value
+        return self._ask(Measure("total", self._states([*listed], "time_in")), "the time").value
 
     def steps(self, name: str) -> Steps:
         """A measure as a list of short named equations, for a model of any size.
@@ -472,7 +464,7 @@ class Solution(Displayed):
         if S.Infinity not in found.values() or name not in self.formulas:
             return safe_to_round(sympy.Add(*(terms[part] * found[part] for part in terms)))
         if (together := of(terms)) == S.Infinity:  # the parts may cancel, as in 1 - unavailability
-            raise Error(
+            raise NumericalError(
                 f"The transform of {name}, or of a part of it, diverges at {variable}. Ask for it "
                 "at a symbol, and take the limit."
             )
@@ -551,7 +543,7 @@ class Solution(Displayed):
         return self._results[request]
 
     def _built_in(self, name: str) -> routing.Result:
-        return self._ask(request_for(name), name)
+        return self._ask(Measure.named(name), name)
 
     def _combined(self, name: str) -> Expr:
         """A measure of the user's own, in lowest terms where that is possible."""
@@ -618,16 +610,20 @@ class Solution(Displayed):
     def _known(self, name: str, also: Iterable[str] = ()) -> str:
         known = [*self._names(), *also]
         if not isinstance(name, str):
-            raise Error(f"A measure is named by text, not {name!r:.60}. {suggest(name, known)}")
+            raise ModelError(
+                f"A measure is named by text, not {name!r:.60}. {suggest(name, known)}"
+            )
         if name in UNTIL_FAILURE and name not in known and not self.system.policy:
-            raise Error(f"{name.title()} depends on time. Ask for solution.at({name!r}, t).")
+            raise ModelError(f"{name.title()} depends on time. Ask for solution.at({name!r}, t).")
         if name not in known:
-            raise Error(f"There is no measure {name!r}. {suggest(name, known)}")
+            raise ModelError(f"There is no measure {name!r}. {suggest(name, known)}")
         return name
 
     def _without_policy(self, what: str) -> System:
         if self.system.policy:
-            raise Error(f"{what} is not derived for a replacement policy. Ask for its measures.")
+            raise ModelError(
+                f"{what} is not derived for a replacement policy. Ask for its measures."
+            )
         return self.system
 
     def _variable(self, value: Expression | complex) -> Expr:
@@ -645,5 +641,7 @@ class Solution(Displayed):
         time = self._variable(t)
         fractional = self.system.time == "discrete" and not time.is_Integer
         if time.is_number and (time.has(sympy.I) or sign_of(time) == -1 or fractional):
-            raise Error(f"t is {time}. Give a time of zero or more, in discrete time a whole one.")
+            raise ModelError(
+                f"t is {time}. Give a time of zero or more, in discrete time a whole one."
+            )
         return time

@@ -37,7 +37,7 @@ def node_labels(chains: Sequence[Chain], states: Mapping[State, str]) -> Labels:
     """A reading has one number in all the chains, and shows only in a state that has several."""
     keys = [
         [
-            (state, Reading(chain.left.get(node, ()), tuple(sorted(chain.paused[node]))))
+            (state, Reading(chain.residuals.get(node, ()), tuple(sorted(chain.paused[node]))))
             for node, state in enumerate(chain.states)
         ]
         for chain in chains

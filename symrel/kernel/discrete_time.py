@@ -82,7 +82,7 @@ def steps_from(
     def lasting(names: frozenset[str], edge: Edge, ended: str | None) -> frozenset[str]:
         return frozenset(name for name in names if keeps_age(system, name, edge, ended))
 
-    def finished(step: Step, waiting: list[str]) -> Iterator[Step]:
+    def with_ends(step: Step, waiting: list[str]) -> Iterator[Step]:
         waiting = [name for name in waiting if name in step.lasting]
         if not waiting:
             yield step
@@ -91,19 +91,19 @@ def steps_from(
         name = next(running, waiting[0])
         waiting.remove(name)
         if due[name] != 1:
-            yield from finished(
+            yield from with_ends(
                 step._replace(probability=step.probability * (1 - due[name])), waiting
             )
         step = step._replace(probability=step.probability * due[name])
         ends = system.activities[name].ends
         if step.target not in ends:
-            yield from finished(step._replace(overdue=step.overdue | {name}), waiting)
+            yield from with_ends(step._replace(overdue=step.overdue | {name}), waiting)
         for target, branch in ends.get(step.target, {}).items():
             edge = step.target, target
-            left, path = lasting(step.lasting, edge, name), (*step.path, edge)
+            kept, path = lasting(step.lasting, edge, name), (*step.path, edge)
             completed = (*step.completed, name)
-            ended = Step(target, step.probability * branch, left, path, completed, step.overdue)
-            yield from finished(ended, waiting)
+            ended = Step(target, step.probability * branch, kept, path, completed, step.overdue)
+            yield from with_ends(ended, waiting)
 
     first = [
         Step(edge[1], probability, lasting(under_way, edge, None), (edge,))
@@ -112,5 +112,5 @@ def steps_from(
     if not equal(rest := 1 - Add(*(probability for _, probability in listed)), S.Zero):
         first.append(Step(state, rest, under_way))
     for step in first:
-        outcomes = finished(step, [name for name in system.activities if name in due])
+        outcomes = with_ends(step, [name for name in system.activities if name in due])
         yield from (outcome for outcome in outcomes if outcome.probability != 0)

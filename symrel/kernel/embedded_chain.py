@@ -21,10 +21,6 @@ FAILURE, LOST, _ENTRY = ("failure",), ("lost",), ("entry",)
 Sink = Callable[[int], Hashable]  # the name under which each terminal node absorbs
 
 
-def any_failure(node: int) -> Hashable:
-    return FAILURE
-
-
 def failure_in(chain: Chain, states: Container[State]) -> Sink:
     """Only these states count as the failure."""
     return lambda node: FAILURE if chain.states[node] in states else LOST
@@ -44,12 +40,14 @@ class EmbeddedChain(Generic[T]):
         rewards: Mapping[Key, Reward],
         field: Field[T],
         *,
-        sink: Sink = any_failure,
+        sink: Sink | None = None,
         discount: Expr = S.Zero,
         survives: Callable[[Transition], Expr] | None = None,
     ) -> None:
         def place(node: int) -> Hashable:
-            return sink(node) if node in chain.terminal else node
+            if node not in chain.terminal:
+                return node
+            return sink(node) if sink else FAILURE
 
         self.field: Field[T] = field
         self.rows: dict[Hashable, Row[T]] = {}

@@ -38,8 +38,8 @@ def in_phases(system: System, *, wherever_possible: bool) -> set[str]:
 def keeps_age(system: System, name: str, edge: Edge, ended: str | None) -> bool:
     """Whether the activity, if it is under way, keeps its age through a transition."""
     activity = system.activities[name]
-    lives = all(state in activity.ends or state in activity.paused for state in edge)
-    return lives and name != ended and edge not in activity.restart
+    under_way = all(state in activity.ends or state in activity.paused for state in edge)
+    return under_way and name != ended and edge not in activity.restart
 
 
 def resumable(system: System, name: str) -> set[State]:
@@ -77,7 +77,7 @@ def may_overlap(system: System) -> bool:
 def on_a_schedule(system: System, general: Set[str], stops: Callable[[Edge], bool]) -> set[str]:
     """The fixed times that overlap each other, but only ever start at one another's starts or ends.
 
-    What is left of each at such an instant has few values, so it can be made a part of the node.
+    The residual time of each at such an instant has few values, so it can be a part of the node.
     """
     staggered = _staggered(system, general, stops)
     return set[str]().union(*(g for g, ratios in staggered.items() if _are_commensurate(ratios)))

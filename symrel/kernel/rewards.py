@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sympy import Expr, S
 
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.kernel.state_space import Chain, Transition
 from symrel.model.measures import built_in
 from symrel.model.policy import State
@@ -19,7 +19,7 @@ UNTIL_FAILURE = ("reliability", "unreliability")
 PERIODS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
 
 
-class NotTransient(Error):
+class NotTransient(ModelError):
     """A measure that is not linear in the state probabilities, and so has no value at a time."""
 
 

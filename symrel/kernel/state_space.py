@@ -26,6 +26,7 @@ from symrel.model.arcs import MAX_STATES, Arcs, Categorical
 from symrel.model.policy import Edge, State
 from symrel.model.system import System
 
+Residuals = tuple[tuple[str, Expr], ...]  # the residual times of some activities
 NO_CLOCKS: frozenset[str] = frozenset()
 
 
@@ -34,9 +35,9 @@ class Ages(NamedTuple):
 
     phases: tuple[tuple[str, tuple[int, int]], ...] = ()  # the component and the phase of each
     paused: frozenset[str] = NO_CLOCKS  # the general clocks that are pre-empted, and will resume
-    # The residual of each scheduled fixed time when one of them last started or ended, shortest
-    # first. One that has been abandoned since then is kept here until its time is up.
-    left: tuple[tuple[str, Expr], ...] = ()
+    # Of each scheduled fixed time when one of them last started or ended, shortest first. One that
+    # has been abandoned since then is kept here until its time is up.
+    residuals: Residuals = ()
 
 
 class Transition(NamedTuple):
@@ -72,7 +73,7 @@ class Chain:
     endings: Sequence[list[Transition]]  # the branches at the end of each clock
     paused: Sequence[frozenset[str]]
     terminal: Set[int]  # the absorbing nodes at which the analysis stops
-    left: Mapping[int, tuple[tuple[str, Expr], ...]] = field(default_factory=dict)  # as in `Ages`
+    residuals: Mapping[int, Residuals] = field(default_factory=dict)  # as in `Ages`
 
     @property
     def discrete(self) -> bool:
@@ -166,6 +167,8 @@ class _Rows(UserList[list[Transition]]):
 
 
 class _Unfolding:
+    """A breadth-first search of the nodes. A node is numbered when an arc first leads to it."""
+
     def __init__(
         self,
         system: System,
@@ -190,9 +193,8 @@ class _Unfolding:
             phased = in_phases(system, wherever_possible=all_phases)
             fixed = on_a_schedule(system, system.activities.keys() - phased, stops)
         for name, activity in system.activities.items():
-            kind = (
-                self.phased if name in phased else self.scheduled if name in fixed else self.general
-            )
+            clocked = self.scheduled if name in fixed else self.general
+            kind = self.phased if name in phased else clocked
             for state in activity.ends:
                 kind[state].append(name)
             for state in resumable(system, name) if phase_count(activity.law) != 1 else ():
@@ -201,18 +203,17 @@ class _Unfolding:
     def build(self, absorbing: Container[State] = ()) -> Chain:
         start: dict[int, Expr] = {}
         for state, weight in self.system.start.items():
-            first = (
-                [(self.node(state, None), S.One)] if state in absorbing else self.arrivals(state)
-            )
+            absorbed = state in absorbing
+            first = [(self.node(state, None), S.One)] if absorbed else self.arrivals(state)
             start |= {node: self.local(state, weight) * p for node, p in first}
         rows = [self.row(state, ages) for state, ages in self.keys]  # `keys` grows meanwhile
         transitions, clocks, endings = map(list, zip(*rows, strict=True))
         states, ages = zip(*self.keys, strict=True)
         paused = [NO_CLOCKS if own is None else own.paused for own in ages]
         terminal = {node for node, own in enumerate(ages) if own is None}
-        left = {node: own.left for node, own in enumerate(ages) if own and own.left}
+        residuals = {node: own.residuals for node, own in enumerate(ages) if own and own.residuals}
         return Chain(
-            self.system, start, states, transitions, clocks, endings, paused, terminal, left
+            self.system, start, states, transitions, clocks, endings, paused, terminal, residuals
         )
 
     def row(
@@ -232,7 +233,7 @@ class _Unfolding:
         return self.system.activities[name].law.map(lambda expr: self.local(state, expr))
 
     def clocks(self, state: State, ages: Ages) -> dict[str, Law]:
-        due: dict[str, Law] = {name: Deterministic(time) for name, time in ages.left[:1]}
+        due: dict[str, Law] = {name: Deterministic(time) for name, time in ages.residuals[:1]}
         return due | {name: self.law(state, name) for name in self.general[state]}
 
     def node(self, state: State, ages: Ages | None) -> int:
@@ -249,7 +250,7 @@ class _Unfolding:
     def arrivals(self, state: State, kept: Ages = Ages()) -> Iterator[tuple[int, Expr]]:  # noqa: B008
         """The nodes at which a state is entered, by the component of each activity that starts."""
         if self.scheduled[state]:
-            kept = kept._replace(left=self.schedule(state, dict(kept.left)))
+            kept = kept._replace(residuals=self.schedule(state, dict(kept.residuals)))
         old = dict(kept.phases)
         fresh = [
             [(name, (c, 0), w) for c, (w, _) in enumerate(self.law(state, name).components())]
@@ -263,14 +264,13 @@ class _Unfolding:
             probability = sympy.Mul(*(weight for _, _, weight in choice))
             yield self.node(state, kept._replace(phases=phases)), probability
 
-    def schedule(self, state: State, left: dict[str, Expr]) -> tuple[tuple[str, Expr], ...]:
+    def schedule(self, state: State, residuals: dict[str, Expr]) -> Residuals:
         """The residual times in increasing order; the order of declaration breaks a tie."""
-        left = {name: self.law(state, name).support()[0] for name in self.scheduled[state]} | left
-        unit = self.law(state, next(iter(left))).support()[0]
-        names = (name for name in self.system.activities if name in left)
-        return tuple(
-            (n, left[n]) for n in sorted(names, key=lambda n: sympy.cancel(left[n] / unit))
-        )
+        fresh = {name: self.law(state, name).support()[0] for name in self.scheduled[state]}
+        residuals = fresh | residuals
+        unit = self.law(state, next(iter(residuals))).support()[0]
+        declared = [(name, residuals[name]) for name in self.system.activities if name in residuals]
+        return tuple(sorted(declared, key=lambda item: sympy.cancel(item[1] / unit)))
 
     def exponential(self, state: State, ages: Ages) -> Iterator[Transition]:
         for edge, rate in self.leaving[state]:
@@ -299,24 +299,24 @@ class _Unfolding:
         phases, due = aged(system, state, dict(ages.phases))
         due |= {last: S.One} if last else {}
         for step in steps_from(system, state, self.leaving[state], general.union(phases), due):
-            there, edge = step.target, (state, step.target) if step.path else None
+            target, edge = step.target, (state, step.target) if step.path else None
             arc = Transition(0, step.probability, edge, last, NO_CLOCKS, step.completed, step.path)
-            if self.stops((state, there)):
-                yield arc._replace(target=self.node(there, None))
+            if self.stops((state, target)):
+                yield arc._replace(target=self.node(target, None))
                 continue
-            under_way = self.pausing[there].union(self.phased[there], self.general[there])
+            under_way = self.pausing[target].union(self.phased[target], self.general[target])
             lasting = step.lasting & under_way
             later = (phases | dict.fromkeys(step.overdue, OVERDUE)).items()
             kept = (lasting & general) - step.overdue
             after = Ages(
-                tuple(sorted(x for x in later if x[0] in lasting)), kept & self.pausing[there]
+                tuple(sorted(x for x in later if x[0] in lasting)), kept & self.pausing[target]
             )
-            for node, p in self.arrivals(there, after) if step.path or after != ages else ():
+            for node, p in self.arrivals(target, after) if step.path or after != ages else ():
                 yield arc._replace(target=node, weight=step.probability * p, kept=kept)
 
     def end(self, state: State, ages: Ages, name: str, rate: Expr) -> Iterator[Transition]:
         if state not in self.system.activities[name].ends:  # abandoned, but still scheduled
-            after = ages._replace(left=_after_the_first(ages.left, self.scheduled[state]))
+            after = ages._replace(residuals=_after_the_first(ages.residuals, self.scheduled[state]))
             yield Transition(self.node(state, after), rate, None, name, ages.paused)
             return
         for target, branch in self.system.activities[name].ends[state].items():
@@ -341,21 +341,20 @@ class _Unfolding:
         """The general clocks that keep their age through a transition, and the ages after it."""
         source, target = edge
 
-        def lives(name: str) -> bool:
-            there = target in self.system.activities[name].ends or name in self.pausing[target]
-            return there and keeps_age(self.system, name, edge, ended)
+        def survives(name: str) -> bool:
+            under_way = target in self.system.activities[name].ends or name in self.pausing[target]
+            return under_way and keeps_age(self.system, name, edge, ended)
 
-        kept = frozenset(filter(lives, (*self.general[source], *ages.paused)))
-        phases = tuple((name, phase) for name, phase in ages.phases if lives(name))
-        paused, going = kept & self.pausing[target], list(filter(lives, self.scheduled[source]))
-        if going and ended != ages.left[0][0]:
-            return kept | {ages.left[0][0]}, Ages(phases, paused, ages.left)
-        return kept, Ages(phases, paused, _after_the_first(ages.left, going))
+        kept = frozenset(filter(survives, (*self.general[source], *ages.paused)))
+        phases = tuple((name, phase) for name, phase in ages.phases if survives(name))
+        paused = kept & self.pausing[target]
+        continuing = list(filter(survives, self.scheduled[source]))
+        if continuing and ended != (first := ages.residuals[0][0]):
+            return kept | {first}, Ages(phases, paused, ages.residuals)
+        return kept, Ages(phases, paused, _after_the_first(ages.residuals, continuing))
 
 
-def _after_the_first(
-    left: tuple[tuple[str, Expr], ...], going: Container[str]
-) -> tuple[tuple[str, Expr], ...]:
-    return tuple(
-        (name, sympy.expand(time - left[0][1])) for name, time in left[1:] if name in going
-    )
+def _after_the_first(residuals: Residuals, continuing: Container[str]) -> Residuals:
+    """What remains of those that continue, once the shortest has run out."""
+    later = ((name, time) for name, time in residuals[1:] if name in continuing)
+    return tuple((name, sympy.expand(time - residuals[0][1])) for name, time in later)

@@ -282,9 +282,9 @@ class PeriodSolver(ABC, Generic[T]):
                 "Erlang distribution, or estimate the measures with sr.simulate."
             )
         lines = (
-            f"  on {states[source]} -> {states[target or 0]}, {_names(going)} keeps its age while "
+            f"  on {states[source]} -> {states[target or 0]}, {_names(ageing)} keeps its age while "
             f"{_names(other)} starts, pauses or resumes"
-            for source, target, going, other in faults
+            for source, target, ageing, other in faults
         )
         return OutOfReach(
             "Activities that are not phase-type overlap, so the process never regenerates there:\n"

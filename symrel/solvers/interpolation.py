@@ -18,16 +18,7 @@ from symrel.kernel.embedded_chain import EmbeddedChain, ingredients
 from symrel.kernel.rewards import Reward, on_transitions, reward_of, rewards_of, time_in
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import add_to
-from symrel.solvers.protocol import (
-    Declined,
-    FirstFailure,
-    Measure,
-    Method,
-    Problem,
-    Solver,
-    SteadyState,
-    Variance,
-)
+from symrel.solvers.protocol import Declined, Measure, Method, Problem, Solver
 
 # Elimination in polynomials is quicker on a smaller or sparser chain, or with more parameters.
 _DENSE_STATES, _DENSE_TRANSITIONS_PER_STATE, _FEW_PARAMETERS = 60, 3, 3
@@ -44,7 +35,7 @@ class Interpolation(Solver[Measure]):
         self.max_terms, self.max_states = max_terms, max_states
 
     def objection(self, request: Measure) -> str | None:
-        if isinstance(request, Variance):
+        if request.kind == "variance":
             return "the variance is no ratio of two rewards"
         if self.problem.numeric:
             return "there is no parameter to interpolate in"
@@ -91,12 +82,11 @@ def _is_dense(chain: Chain) -> bool:
 
 def _ratio_of(chain: Chain, request: Measure) -> list[Reward]:
     """Rewards of which the measure is the first over the second."""
-    assert not isinstance(request, Variance)
-    if isinstance(request, SteadyState):
+    if request.kind == "steady state":
         return [*rewards_of(chain, request.of).values(), time_in(chain, chain.system.is_up)]
     failures = reward_of(chain, "failure_frequency")
-    if isinstance(request, FirstFailure):
-        return [on_transitions(chain, lambda a: chain.states[a.target] in request.states), failures]
+    if request.kind == "first failure":
+        return [on_transitions(chain, lambda a: chain.states[a.target] in request.of), failures]
     return [reward_of(chain, request.of), failures]
 
 

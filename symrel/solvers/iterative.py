@@ -9,7 +9,7 @@ from sympy import Expr
 
 from symrel.kernel.state_space import Chain
 from symrel.runtime.core.arithmetic import Wide
-from symrel.solvers.protocol import Declined, Measure, Method, Problem, Solver, Variance
+from symrel.solvers.protocol import Declined, Measure, Method, Problem, Solver
 from symrel.solvers.sparse.multifrontal import Flows
 from symrel.solvers.sparse.occupancy import NEGLIGIBLE, Occupancy, Times, Unsolved, not_numeric
 
@@ -47,10 +47,10 @@ class Iterative(Solver[Measure]):
         try:
             value = self._occupancy(chain).measure(request)
         except Unsolved as error:
-            if not isinstance(request, Variance):  # which has further equations of its own
+            if request.kind != "variance":  # which has further equations of its own
                 self._failed[chain] = str(error)
             raise
-        most = MAX_VARIANCE_ERROR if isinstance(request, Variance) else MAX_ERROR
+        most = MAX_VARIANCE_ERROR if request.kind == "variance" else MAX_ERROR
         if not (bound := self._error(request)) <= most:
             raise Declined(f"its bound on the error is {bound:.0e}, and {most:.0e} is promised")
         return value
@@ -58,7 +58,7 @@ class Iterative(Solver[Measure]):
     def _error(self, request: Measure) -> float:
         occupancy = self._occupancy(self.problem.chain(request))
         # Numerator and denominator each have the error of the weights of several closed classes.
-        factor = 3 * occupancy.cancellation if isinstance(request, Variance) else 1
+        factor = 3 * occupancy.cancellation if request.kind == "variance" else 1
         return factor * (occupancy.error + _LAST_STEPS)
 
 

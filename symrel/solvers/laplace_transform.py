@@ -12,16 +12,17 @@ from symrel.algebra.gth import Exact, Ratios, exact_field
 from symrel.algebra.rational_functions import Ratio, Ring, lowest_terms
 from symrel.algebra.special import evaluate
 from symrel.algebra.zero_testing import equal, vanishes
-from symrel.errors import Error, TooLarge
+from symrel.errors import NumericalError, TooLarge
 from symrel.kernel.embedded_chain import EmbeddedChain, ingredients
 from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import Reward, Terms, reward_of, time_in
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
+from symrel.kernel.subordinated import add_to
 from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.kernel.symbolic.semi_markov import Kernel
 from symrel.program import interpreter
 from symrel.solvers.protocol import Declined, Problem
-from symrel.solvers.symbolic import if_quick
+from symrel.solvers.symbolic import unless_slow
 from symrel.solvers.traced import TracedMeasures
 from symrel.text.expressions import sign_of
 
@@ -40,7 +41,7 @@ def laplace_transform(
     if others or name is None or not (positive and problem.numeric):
         return _closed_form(problem, terms, s, max_terms)
     try:
-        return if_quick(_closed_form(problem, terms, s, numeric_terms))
+        return unless_slow(_closed_form(problem, terms, s, numeric_terms))
     except (Declined, TooLarge):
         return factor * interpreter.number(TracedMeasures.of(problem).transform(name, s), {})
 
@@ -55,7 +56,7 @@ def _closed_form(problem: Problem, terms: Terms, s: Expr, max_terms: int) -> Exp
         return sympy.Add(*(p * steps.first_step(n, reward) for n, p in chain.start.items()))
     alternating = discrete and bool(s.is_number and s.is_negative)
     if alternating and _closed_form(problem, terms, -s, max_terms) == S.Infinity:
-        raise Error(f"The series diverges at {s}. Use a point nearer to 0.")
+        raise NumericalError(f"The series diverges at {s}. Use a point nearer to 0.")
     discount = s
     if discrete:  # Σ f(t) z**t is what a discount of 1/z - 1 leaves, but for one factor z
         discount, terms = 1 / s - 1, {name: factor / s for name, factor in terms.items()}
@@ -84,9 +85,9 @@ def _combined(chain: Chain, terms: Terms) -> Reward:
     for name, factor in terms.items():
         part = reward_of(chain, name) if name else time_in(chain, set(chain.states))
         for node, amount in part.per_time.items():
-            per_time[node] = per_time.get(node, S.Zero) + factor * amount
+            add_to(per_time, node, factor * amount)
         for end, amount in part.per_end.items():
-            per_end[end] = per_end.get(end, S.Zero) + factor * amount
+            add_to(per_end, end, factor * amount)
     return Reward(
         {node: amount for node, amount in per_time.items() if amount != 0},
         {end: amount for end, amount in per_end.items() if amount != 0},

@@ -1,8 +1,7 @@
 """The protocol that every solver follows: the problem that it is given, and the requests."""
 
-from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Protocol, TypeVar
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
 from sympy import Expr
 
@@ -14,57 +13,42 @@ from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.kernel.tracer import Tracer
 from symrel.model.binding import Bound
 from symrel.model.measures import VARIANCE
-from symrel.model.policy import State
 from symrel.model.system import System
 
+Request_contra = TypeVar("Request_contra", contravariant=True)
 
-@dataclass(frozen=True)
-class SteadyState:
-    """A built-in measure in the long run, or the long-run probability of some states."""
 
+class Measure(NamedTuple):
+    """A request for a measure that does not depend on time.
+
+    - "steady state": a built-in measure in the long run, or the probability `of` some states.
+    - "total": a reward up to the first system failure or, under a policy, over one cycle.
+    - "first failure": the probability that the first system failure is into one `of` some states.
+    - "variance": that of the time to the first system failure.
+    """
+
+    kind: Literal["steady state", "total", "first failure", "variance"]
     of: Subject
 
-
-@dataclass(frozen=True)
-class ExpectedTotal:
-    """A reward up to the first system failure or, under a replacement policy, over one cycle."""
-
-    of: Subject
-
-
-@dataclass(frozen=True)
-class FirstFailure:
-    """The probability that the first system failure is into one of these states."""
-
-    states: frozenset[State]
+    @staticmethod
+    def named(name: str) -> "Measure":
+        if name == VARIANCE:
+            return Measure("variance", MTSF.of)
+        return MTSF if name == "mtsf" else Measure("steady state", name)
 
 
-@dataclass(frozen=True)
-class Variance:
-    """The variance of the time to the first system failure."""
+MTSF = Measure("total", "reliability")  # the integral of R(t)
 
 
-@dataclass(frozen=True)
-class Transient:
-    """A built-in measure or the probability of some states at a time, or its integral to then."""
+class Transient(NamedTuple):
+    """A request for a built-in measure or a probability at a time, or for its integral to then."""
 
     of: Subject
     time: Expr
     accumulate: bool = False
 
 
-Measure = SteadyState | ExpectedTotal | FirstFailure | Variance
-MTSF = ExpectedTotal("reliability")  # the integral of R(t)
-Request_contra = TypeVar("Request_contra", contravariant=True)
-
-
-def request_for(name: str) -> Measure:
-    """The request for a built-in measure."""
-    return MTSF if name == "mtsf" else Variance() if name == VARIANCE else SteadyState(name)
-
-
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     """What `Solution.method` reports. `error` is None for an exact method."""
 
     name: str
@@ -117,7 +101,7 @@ class StateSpaces:
         """The one on which a request is solved."""
         if isinstance(request, Transient):
             return self.survival if request.of in UNTIL_FAILURE else self.whole
-        return self.whole if isinstance(request, SteadyState) else self.first_passage
+        return self.whole if request.kind == "steady state" else self.first_passage
 
 
 class Problem(StateSpaces):

@@ -1,7 +1,7 @@
 """The solvers of a replacement policy, by the renewal reward theorem.
 
 A long-run measure is its expected total over one replacement cycle, divided by the expected length
-of the cycle. `policies/cycle.py` sums those totals over the stages.
+of the cycle. `policies/cycle.py` sums those totals over the stages, and cites the sources.
 """
 
 from functools import cached_property
@@ -10,7 +10,7 @@ from sympy import Expr
 
 from symrel.policies.cycle import ClosedCycle, Cycle, Number, TracedCycle
 from symrel.program import interpreter
-from symrel.solvers.protocol import ExpectedTotal, Measure, Method, Problem, Solver, SteadyState
+from symrel.solvers.protocol import Measure, Method, Problem, Solver
 from symrel.solvers.symbolic import usable, within_limit
 from symrel.solvers.traced import ALL_NUMERIC, GENERAL_ERROR, SYMBOLS_LEFT
 
@@ -51,7 +51,6 @@ class TracedRenewalReward(Solver[Measure]):
 
 
 def _over_cycle(cycle: Cycle[Number], request: Measure) -> Number:
-    assert isinstance(request, SteadyState | ExpectedTotal)  # a policy has no first failure
-    if isinstance(of := request.of, str):
-        return cycle.measure(of)
-    return cycle.probability(of) if isinstance(request, SteadyState) else cycle.time_in(of)
+    if isinstance(request.of, str):
+        return cycle.measure(request.of)
+    return cycle.time_in(request.of) if request.kind == "total" else cycle.probability(request.of)

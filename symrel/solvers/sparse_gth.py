@@ -10,8 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from symrel.kernel.state_space import Chain
-from symrel.runtime.core.arithmetic import Wide
-from symrel.solvers.protocol import Measure, Method, Problem, Solver, Variance
+from symrel.solvers.protocol import Measure, Method, Problem, Solver
 from symrel.solvers.sparse.multifrontal import Flows, sojourns
 from symrel.solvers.sparse.occupancy import Occupancy, Times, not_numeric
 
@@ -37,13 +36,11 @@ class SparseGTH(Solver[Measure]):
             f"the Markov chain has numeric rates and {len(chain.arcs.sources):,} "
             f"transitions, and fractions are slow beyond {self._threshold(chain):,}"
         )
-        return Method(self.name, reason, "1e-9" if isinstance(request, Variance) else "1e-12")
+        return Method(self.name, reason, "1e-9" if request.kind == "variance" else "1e-12")
 
     def solve(self, request: Measure) -> Expr:
         return self._occupancy(self.problem.chain(request)).measure(request)
 
 
 def _eliminated(flows: Flows, size: int) -> Times:
-    times = Wide(np.ones(size + 1))
-    times[:size] = sojourns(flows, size)
-    return Times(times, np.zeros(size + 1, bool))
+    return Times(sojourns(flows, size), np.zeros(size + 1, bool))

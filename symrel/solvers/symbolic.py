@@ -5,7 +5,7 @@ The method and its sources are in `algebra/gth.py`, and the equations in `kernel
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, assert_never
+from typing import Any
 
 import sympy
 from sympy import Expr, S
@@ -17,30 +17,12 @@ from symrel.algebra.matrix_exponential import expm
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.algebra.special import cancels, safe_to_round
 from symrel.errors import ModelError
-from symrel.kernel.embedded_chain import (
-    FAILURE,
-    EmbeddedChain,
-    Sink,
-    any_failure,
-    failure_in,
-    ingredients,
-)
+from symrel.kernel.embedded_chain import FAILURE, EmbeddedChain, Sink, failure_in, ingredients
 from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import PERIODS, Reward, Subject, rewards_of
 from symrel.kernel.subordinated import Key, Periods
 from symrel.kernel.symbolic.periods import SymbolicPeriods
-from symrel.solvers.protocol import (
-    MTSF,
-    Declined,
-    ExpectedTotal,
-    FirstFailure,
-    Measure,
-    Method,
-    Problem,
-    Solver,
-    SteadyState,
-    Variance,
-)
+from symrel.solvers.protocol import MTSF, Declined, Measure, Method, Problem, Solver
 
 _QUICK_DIGITS = 30  # an integral to more working digits than these takes seconds
 _QUICK_SIZE = 500  # nodes of an unexpanded formula; `evalf` takes time exponential in its depth
@@ -64,27 +46,26 @@ class SymbolicElimination(Solver[Measure]):
         return usable(self._closed_form(request), numeric=self.problem.numeric)
 
     def _limit(self, request: Measure) -> int:
-        return self.variance_terms if isinstance(request, Variance) else self.max_terms
+        return self.variance_terms if request.kind == "variance" else self.max_terms
 
     def _closed_form(self, request: Measure) -> Expr:
         chain = self.problem.chain(request)
         kernel = self.problem.kernel(chain, self._limit(request))
         periods = self._periods(kernel)
-        match request:
-            case SteadyState(name):
-                solved, field = eliminated(kernel, periods, rewards_of(chain, name))
-                amount, per = solved.steady_state(name)
-                if not per and name not in PERIODS:
-                    raise ModelError("In the long run no time passes. Check for a duration of 0.")
-                return field.expression(amount / per) if per else S.Infinity if amount else S.Zero
-            case ExpectedTotal(name):
-                return _mtsf(kernel, periods) if request == MTSF else _total(kernel, periods, name)
-            case FirstFailure(states):
-                solved, field = eliminated(kernel, periods, {}, sink=failure_in(chain, states))
+        match request.kind:
+            case "steady state":
+                return _steady_state(kernel, periods, request.of)
+            case "total":
+                return (
+                    _mtsf(kernel, periods)
+                    if request == MTSF
+                    else _total(kernel, periods, request.of)
+                )
+            case "first failure":
+                solved, field = eliminated(kernel, periods, {}, sink=failure_in(chain, request.of))
                 return field.expression(solved.probability(FAILURE))
-            case Variance():
+            case "variance":
                 return _variance(kernel, periods)
-        assert_never(request)
 
 
 def eliminated(
@@ -93,7 +74,7 @@ def eliminated(
     rewards: Mapping[Key, Reward],
     *,
     discount: Expr = S.Zero,
-    sink: Sink = any_failure,
+    sink: Sink | None = None,
 ) -> tuple[Equations[Any], Exact[Any]]:
     """The equations, solved in the fastest exact number type that holds their entries."""
     ring = Ring([*ingredients(kernel.chain, periods, rewards), discount], kernel.max_terms)
@@ -109,10 +90,10 @@ def within_limit(max_terms: int) -> str:
 
 def usable(result: Expr, *, numeric: bool) -> Expr:
     """The closed form as a user receives it."""
-    return safe_to_round(if_quick(result) if numeric else result)
+    return safe_to_round(unless_slow(result) if numeric else result)
 
 
-def if_quick(number: Expr) -> Expr:
+def unless_slow(number: Expr) -> Expr:
     """The closed form of a number, unless floating point gives it far more quickly."""
     integrals, sums = number.atoms(sympy.Integral), number.atoms(sympy.RootSum)
     repeated = any(len(integral.limits) > 1 for integral in integrals)
@@ -124,6 +105,14 @@ def if_quick(number: Expr) -> Expr:
     if integrals and cancels(number, _QUICK_DIGITS):
         raise Declined("its integrals cancel, and are slow to evaluate to enough digits")
     return number
+
+
+def _steady_state(kernel: SymbolicPeriods, periods: Periods[Expr], name: Subject) -> Expr:
+    solved, field = eliminated(kernel, periods, rewards_of(kernel.chain, name))
+    amount, per = solved.steady_state(name)
+    if not per and name not in PERIODS:
+        raise ModelError("In the long run no time passes. Check for a duration of 0.")
+    return field.expression(amount / per) if per else S.Infinity if amount else S.Zero
 
 
 def _mtsf(kernel: SymbolicPeriods, periods: Periods[Expr]) -> Expr:

@@ -5,13 +5,13 @@ The program is run here for a number, and printed by `codegen/` as a module.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Generic, TypeVar, assert_never
+from typing import Generic, TypeVar
 
 from sympy import Expr, Float, S
 
 from symrel.algebra.gth import TIME
 from symrel.derivation.value_names import labelling
-from symrel.kernel.embedded_chain import FAILURE, LOST, EmbeddedChain, Sink, any_failure, failure_in
+from symrel.kernel.embedded_chain import FAILURE, LOST, EmbeddedChain, Sink, failure_in
 from symrel.kernel.marking import marked
 from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import (
@@ -34,24 +34,10 @@ from symrel.model.measures import built_in
 from symrel.model.system import System
 from symrel.program import interpreter
 from symrel.program.trace import Program, Value
-from symrel.solvers.protocol import (
-    MTSF,
-    ExpectedTotal,
-    FirstFailure,
-    Measure,
-    Method,
-    Problem,
-    Solver,
-    StateSpaces,
-    SteadyState,
-    Transient,
-    Variance,
-    request_for,
-)
+from symrel.solvers.protocol import MTSF, Measure, Method, Problem, Solver, StateSpaces, Transient
 from symrel.solvers.transient import CLOCK_TIME, TRANSIENT_ERROR, at_clock_time
 
 Recorder = TypeVar("Recorder", bound=Program)
-
 
 ALL_NUMERIC, SYMBOLS_LEFT = "every parameter is a number", "a parameter has no value"
 MARKOV_ERROR, GENERAL_ERROR = "1e-13", "1e-11"  # as tests/kernel/test_random_models.py demands
@@ -76,14 +62,14 @@ class TracedElimination(Solver[Measure]):
         if any(chain.clocks):
             name += ", with the kernel of the Markov regenerative process computed numerically"
             error = GENERAL_ERROR if only_races(chain) else TRANSIENT_ERROR
-        if isinstance(request, Variance):
+        if request.kind == "variance":
             error = f"{error if any(chain.clocks) else '1e-12'} (relative to the squared mean)"
         return Method(name, ALL_NUMERIC, error)
 
     def solve(self, request: Measure) -> Expr:
         value = interpreter.number(self._measures.value(request), {})
-        fraction = isinstance(request, SteadyState) and is_probability(request.of)
-        bounded = fraction or isinstance(request, FirstFailure)
+        fraction = request.kind == "steady state" and is_probability(request.of)
+        bounded = fraction or request.kind == "first failure"
         return min(value, Float(1)) if bounded and value.is_Float else value  # despite rounding
 
 
@@ -112,30 +98,29 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
             self._carry(parts)
 
     def measure(self, name: str) -> Value:
-        return self.value(request_for(name))
+        return self.value(Measure.named(name))
 
     def value(self, request: Measure) -> Value:
-        program, chain = self.program, self.chain(request)
+        program, chain, name = self.program, self.chain(request), request.of
         vanishing = program.pivot(program.zero, program.one)
-        match request:
-            case SteadyState(name):
+        match request.kind:
+            case "steady state":
                 amount, per = self._carrying(name).steady_state(name)
                 return amount / (program.pivot(per, vanishing) if name in PERIODS else per)
-            case ExpectedTotal() if request == MTSF:
+            case "total" if request == MTSF:
                 solved = self._solved(chain, {})
                 return solved.total(TIME) + self._if_endless(solved, vanishing)
-            case ExpectedTotal(name):
+            case "total":
                 solved = self._solved(chain, rewards_of(chain, name))
                 rates = (w * sums[name] / sums[TIME] for w, sums in solved.classes if name in sums)
                 return solved.total(name) + sum(rates, program.zero) / vanishing / solved.leaving()
-            case FirstFailure(states):
-                return self._solved(chain, {}, failure_in(chain, states)).probability(FAILURE)
-            case Variance():
+            case "first failure":
+                return self._solved(chain, {}, failure_in(chain, name)).probability(FAILURE)
+            case "variance":
                 return self._variance(vanishing)
-        assert_never(request)
 
     def _solved(
-        self, chain: Chain, rewards: Mapping[Key, Reward], sink: Sink = any_failure
+        self, chain: Chain, rewards: Mapping[Key, Reward], sink: Sink | None = None
     ) -> Equations[Value]:
         periods = self.periods(chain)
         field = labelling(self.program, chain, periods, self.labels)
@@ -168,7 +153,7 @@ class TracedMeasures(StateSpaces, Generic[Recorder]):
         solved = self._solved(chain, {"marked": time_at(chain, range(size, 2 * size))})
         half = solved.total("marked") / rarity
         excess = half + half - mean
-        if self.system.time == "discrete":
+        if chain.discrete:
             excess += program.one  # that was E[T(T - 1)]
         return mean * program.call("fabs", excess) + self._if_endless(solved, vanishing)
 

@@ -13,7 +13,7 @@ from symrel.kernel.overlap import phase_count
 from symrel.model.builder import Model
 from symrel.solution import Solution, solve
 from symrel.solvers import routing
-from symrel.solvers.protocol import StateSpaces, request_for
+from symrel.solvers.protocol import Measure, StateSpaces
 from symrel.text.progress import progress
 
 _SOLVES_PER_COMPILATION = 40  # what compiling costs, where it is affordable at all
@@ -50,7 +50,7 @@ class LargeChain(StateSpaces):
         formula = self.solution.formulas.get(name, Symbol(name))
         used: set[Expr] = {formula}
         for part in filter(self.solution.__contains__, map(str, formula.free_symbols)):
-            chain = self.chain(request_for(part))
+            chain = self.chain(Measure.named(part))
             used |= {*chain.arcs.weights.firsts().values(), *chain.start.values()}
             used |= set(self.system.rewards.get(part, {}).values())
         symbols = {symbol for expr in used for symbol in expr.free_symbols}

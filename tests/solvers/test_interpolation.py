@@ -9,7 +9,7 @@ from models import close, family, graph, seeds
 import symrel as sr
 from symrel.algebra import modular
 from symrel.solvers.interpolation import Interpolation
-from symrel.solvers.protocol import Declined, ExpectedTotal, FirstFailure, Problem, request_for
+from symrel.solvers.protocol import Declined, Measure, Problem
 
 RATES = ["a", "b", "2*a", "a*b", "1/(1 + a)", "(a - b)**2", "3/7", "1e-9", "40000"]
 LINEAR = ["a", "b", "2*a", "a + c", "c/3"]  # these give homogeneous polynomials
@@ -41,10 +41,12 @@ def test_interpolation_gives_the_same_formulas(seed):
     solution = twins(seed, LINEAR if seed % 3 == 2 else RATES)
     other, point = by_interpolation(solution), {"a": 3, "b": sympy.Rational(5, 7), "c": 11}
     pairs = [
-        (other(request_for(n)), solution[n]) for n in ("mtsf", "availability", "mean_down_time")
+        (other(Measure.named(n)), solution[n]) for n in ("mtsf", "availability", "mean_down_time")
     ]
-    pairs += [(other(ExpectedTotal("reward_r")), solution.before_failure("reward_r"))]
-    pairs += [(other(FirstFailure(frozenset({(2, 1)}))), solution.first_failure((2, 1)))]
+    pairs += [(other(Measure("total", "reward_r")), solution.before_failure("reward_r"))]
+    pairs += [
+        (other(Measure("first failure", frozenset({(2, 1)}))), solution.first_failure((2, 1)))
+    ]
     for found, expected in pairs:
         assert found.subs(point) == expected.subs(point)
 
@@ -53,13 +55,13 @@ def test_a_prime_that_divides_a_pivot_is_replaced(monkeypatch):
     primes = [sympy.prevprime(2**26 - 1000 * k) for k in range(40)]
     monkeypatch.setattr(modular, "_primes", lambda: iter(primes))
     solution = sr.solve(graph(f"0>1: a; 1>2: {primes[1]}; 2>0: 1", up=[0, 1]))
-    assert by_interpolation(solution)(request_for("availability")) == solution["availability"]
+    assert by_interpolation(solution)(Measure.named("availability")) == solution["availability"]
 
 
 def test_a_second_closed_class_is_left_to_the_other_way():
     solution = sr.solve(graph("0>1: a; 0>2: 1; 1>3: 1; 3>1: a", up=[0, 1]))
     with pytest.raises(Declined, match="second closed class"):
-        by_interpolation(solution)(request_for("availability"))
+        by_interpolation(solution)(Measure.named("availability"))
 
 
 def test_it_takes_over_where_polynomials_swell():

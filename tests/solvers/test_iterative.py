@@ -23,7 +23,7 @@ def all_iterative(request, monkeypatch):
     if request.param != "LU":
         monkeypatch.setattr(balance, "_NARROW", 0)
     if request.param == "multilevel":
-        monkeypatch.setitem(balance._PRODUCTS, "Gauss-Seidel", -1)
+        monkeypatch.setitem(balance._MAX_PRODUCTS, "Gauss-Seidel", -1)
 
 
 def bound(solution, name):

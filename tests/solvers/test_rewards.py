@@ -6,7 +6,7 @@ from models import close, graph, three_units, within_four_errors
 
 import symrel as sr
 from symrel.program.interpreter import number
-from symrel.solvers.protocol import ExpectedTotal
+from symrel.solvers.protocol import Measure
 
 RATES = {0: "3*w", 1: "w", 3: 7}
 VALUES = {"a": 0.5, "b": 0.25, "c": 0.125, "w": 2}
@@ -62,5 +62,5 @@ def test_the_total_where_the_system_may_never_fail(traced):
     solution = sr.solve(model)
     total = solution.before_failure
     if traced:
-        total = lambda name: number(solution.traced.value(ExpectedTotal(name)), {})  # noqa: E731
+        total = lambda name: number(solution.traced.value(Measure("total", name)), {})  # noqa: E731
     assert [float(total(name)) for name in ("reward_early", "reward_late")] == [2, float("inf")]

@@ -6,7 +6,7 @@ from models import close, cold_standby, family, graph
 
 import symrel as sr
 from symrel.solvers import routing
-from symrel.solvers.protocol import Declined, Method, SteadyState
+from symrel.solvers.protocol import Declined, Measure, Method
 
 EXACT, FLOATING = "The result is exact.", "in floating point, with a relative error"
 
@@ -109,5 +109,5 @@ def test_solvers_are_tried_in_order_past_objections_and_failures():
             return Method(self.name, "it applies")
 
     solvers = [*map(Stub, ["first", "second", "third", "fourth"])]
-    result = routing.first_result(solvers, SteadyState("availability"), "availability")
+    result = routing.first_result(solvers, Measure("steady state", "availability"), "availability")
     assert (str(result.value), result.failures) == ("third", ("second, since it did not converge",))

@@ -156,8 +156,7 @@ class Clock:
         """E[T**order * exp(-s*T)], over the cases in which this activity is the first to end."""
         if len(self.laws) == 1:
             return moment(self.laws[name], s, order)
-        cases = integrable_scenarios(self.laws)
-        return sympy.Add(*(w * Clock(laws)._plain_ending(name, s, order) for w, laws in cases))
+        return self._over_scenarios(lambda laws: Clock(laws)._plain_ending(name, s, order))
 
     def ended(self, name: str, value: Expr, by: Expr) -> Expr:
         """E[value at the age T], over the cases in which this activity is first, by a time."""
@@ -177,9 +176,10 @@ class Clock:
 
         if len(self.laws) == 1:
             return _mixed(self.laws[name], lambda law: of_plain({name: law}))
-        return sympy.Add(
-            *(weight * of_plain(laws) for weight, laws in integrable_scenarios(self.laws))
-        )
+        return self._over_scenarios(of_plain)
+
+    def _over_scenarios(self, of_plain: Callable[[dict[str, Law]], Expr]) -> Expr:
+        return sympy.Add(*(p * of_plain(laws) for p, laws in integrable_scenarios(self.laws)))
 
     def _plain_ending(self, name: str, s: Expr, order: int) -> Expr:
         law, rivals = self.laws[name], [key for key in self.laws if key != name]
@@ -197,8 +197,7 @@ class Clock:
 
     def _tail(self, s: Expr, order: int) -> Expr:
         if len(self.laws) > 1:
-            cases = integrable_scenarios(self.laws)
-            return sympy.Add(*(w * _plain_tail([*laws.values()], s, order) for w, laws in cases))
+            return self._over_scenarios(lambda laws: _plain_tail([*laws.values()], s, order))
         (law,) = self.laws.values()
         if s == 0:
             return moment(law, s, order + 1) / (order + 1)
@@ -208,10 +207,10 @@ class Clock:
 
 def _plain_tail(laws: list[Law], s: Expr, order: int) -> Expr:
     minimum = minimum_of(laws)
-    if minimum and minimum.limit == S.Infinity and minimum.law.moment(s, order + 1) is not None:
-        return Clock({"": minimum.law}).tail(s, order)
-    cut = minimum and minimum.limit != S.Infinity and s == 0
-    if minimum and cut and (closed := minimum.law.tail_by(order, minimum.limit)) is not None:
+    if minimum and minimum.limit == S.Infinity:
+        if minimum.law.moment(s, order + 1) is not None:
+            return Clock({"": minimum.law}).tail(s, order)
+    elif minimum and s == 0 and (closed := minimum.law.tail_by(order, minimum.limit)) is not None:
         return closed
     weight = [Piece(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
     return over_pieces([weight, *map(survival_pieces, laws)])

@@ -14,14 +14,14 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from symrel.model.arcs import Indices, Mask
 from symrel.runtime.core.arithmetic import Array
-from symrel.solvers.sparse.multifrontal import Flows, split_sums
+from symrel.solvers.sparse.multifrontal import Flows, split_sums, totals
 from symrel.solvers.sparse.occupancy import Unsolved
 from symrel.solvers.sparse.preconditioners import GaussSeidel, factored, multilevel
 from symrel.text.progress import progress
 
 ROUNDOFF = 2.0**-53
 _GOAL = 2e-12  # for the part of the bound that further iteration reduces
-_MAX_OCTAVES = 130  # of a rate from 1, so that no flow underflows
+_MAX_EXPONENT = 130  # binary, of a rate, so that no flow underflows
 _FLOOR = 1e-200  # an inflow into every state, which keeps the rarest ones within range
 _NARROW = 250  # states at one distance from the start; up to here, LU factors are cheap
 _PLANE = 30_000  # states; beyond, that width grows as it does in a grid of two dimensions
@@ -30,9 +30,14 @@ _ROUNDS = 30
 _PROOF_ROUNDS = 4
 _ITERATIONS = 100  # in one round
 _ROUGH_ITERATIONS = 25  # while the scale of the states is still a guess
-_PRODUCTS = {"LU": 200, "Gauss-Seidel": 400, "multilevel": 3_000}  # after which each is given up
+_MAX_PRODUCTS = {
+    "LU": 200,
+    "Gauss-Seidel": 400,
+    "multilevel": 3_000,
+}  # after which each is given up
 _REDUCTION = 1e-8  # of the residual in one round
 _SETTLED = 1e-6  # a last step this small leaves the derivative with an error of 1e-14
+_LAST_STEP = 0.1  # of a flow; after a larger step the scale of the states is still wrong
 _RARE = 100  # the fixed state gives way to one that is visited this many times as often
 
 
@@ -45,7 +50,7 @@ class Balance:
 
     def __init__(self, flows: Flows, size: int) -> None:
         sources, targets, wide = flows
-        if abs(wide.exponent[wide.fraction != 0]).max() > _MAX_OCTAVES:
+        if abs(wide.exponent[wide.fraction != 0]).max() > _MAX_EXPONENT:
             raise Unsolved("a rate is beyond the range of its floats")
         self.size, self.rates = size, np.asarray(wide)
         self._place, self._levels = _by_distance(sources, targets, size)
@@ -55,7 +60,7 @@ class Balance:
         self.degree = np.bincount(self.sources, None, size) + np.bincount(self.targets, None, size)
         narrow = np.diff(self._levels).max() <= _NARROW * max(1, np.sqrt(size / _PLANE))
         self._guess = np.where(np.arange(size) == (0 if narrow else self._busiest()), 1.0, _FLOOR)
-        self._count = 0
+        self._products = 0
         with np.errstate(all="ignore"), progress("Solving", "iterations") as self._report:
             for self._kind in ["LU"] if narrow else ["Gauss-Seidel", "multilevel"]:
                 if self._converges():
@@ -68,10 +73,9 @@ class Balance:
         driving = (self.flow / self.leaving)[self.sources] * rates
         with np.errstate(all="ignore"):
             for _ in range(_ROUNDS):
-                residual = self._net(driving) + self._net(
-                    (found / self.leaving)[self.sources] * self.rates
-                )
-                found += (step := self._solved(residual, self.flow, 0))
+                induced = (found / self.leaving)[self.sources] * self.rates
+                residual = self._net_inflow(driving) + self._net_inflow(induced)
+                found += (step := self._iterated(residual, self.flow, 0))
                 if abs(step / self.flow).max() <= _SETTLED * abs(found / self.flow).max():
                     return (found / self.leaving)[self._place]
         raise Unsolved("a derivative does not converge")
@@ -87,62 +91,66 @@ class Balance:
     def _converges(self) -> bool:
         self._fix(int(self._guess.argmax()))
         flow = self._smoothed(self._guess / self._guess.max())
-        jumps = np.inf  # the most that a residual is magnified: the mean steps since `fixed`
+        magnification = np.inf  # of a residual, at most: the mean steps since the fixed state
         for _ in range(_ROUNDS):
-            if self._count > _PRODUCTS[self._kind]:
+            if self._products > _MAX_PRODUCTS[self._kind]:
                 break
             weights = flow / self.leaving
-            residual = self._net(weights[self.sources] * self.rates) + _FLOOR * self._free
-            step = self._solved(residual, flow, _GOAL / jumps, rough=np.isinf(jumps))
+            residual = self._net_inflow(weights[self.sources] * self.rates) + _FLOOR * self._free
+            step = self._iterated(
+                residual, flow, _GOAL / magnification, rough=np.isinf(magnification)
+            )
             if not np.isfinite(step).all():
                 return False
-            if abs(step / flow).max() > 0.1 or flow.max() > _RARE:
+            if abs(step / flow).max() > _LAST_STEP or flow.max() > _RARE:
                 flow = self._smoothed(np.maximum(abs(flow + step), flow * _REDUCTION))
                 continue
-            if np.isinf(jumps):
-                jumps = (self._above(flow, flow) / flow).max()
-                if np.isinf(jumps) and abs(step / flow).max() < _GOAL:
+            if np.isinf(magnification):
+                magnification = (self._upper_bound(flow, flow) / flow).max()
+                if np.isinf(magnification) and abs(step / flow).max() < _GOAL:
                     break  # it has converged, so no further round would bring a proof
-            image, rounding = self._applied(step)
+            image, rounding = self._net_outflow(step)
             rounding += 4 * ROUNDOFF * abs(residual) + (4 * ROUNDOFF * self.degree) ** 2 * flow
-            error = jumps * ((abs(residual - image) + rounding) / flow).max()
+            error = magnification * ((abs(residual - image) + rounding) / flow).max()
             if error <= 10 * _GOAL:
-                self._accept(flow, weights + step / self.leaving, error, jumps)
+                self._accept(flow, weights + step / self.leaving, error, magnification)
                 return True
             flow = flow + step
         self._guess = flow
         return False
 
-    def _accept(self, flow: Array, weights: Array, error: float, jumps: float) -> None:
-        lifted = _FLOOR * jumps / flow.min()  # the most that the floor adds, relative to a flow
+    def _accept(self, flow: Array, weights: Array, error: float, magnification: float) -> None:
+        lifted = (
+            _FLOOR * magnification / flow.min()
+        )  # the most that the floor adds, relative to a flow
         self.bounded: Mask = np.zeros(self.size, bool)
         if lifted > ROUNDOFF:
             ones = np.ones(self.size)
-            self.bounded = ~(_FLOOR * self._above(ones, ones) <= ROUNDOFF * flow)[self._place]
+            self.bounded = ~(_FLOOR * self._upper_bound(ones, ones) <= ROUNDOFF * flow)[self._place]
         self.flow, self.weights = weights * self.leaving, weights[self._place]
         # A flow has been rounded twice, as a rate and as a product, both into and out of a state.
-        rounding = 4 * ROUNDOFF * min(2 * jumps, self.size) + 8 * ROUNDOFF
-        self.error = float(1.3 * (2 * error + rounding))  # a last step may change a flow by 10%
+        rounding = 4 * ROUNDOFF * min(2 * magnification, self.size) + 8 * ROUNDOFF
+        self.error = float(1.3 * (2 * error + rounding))  # with room for `_LAST_STEP`
 
-    def _net(self, flows: Array) -> Array:
+    def _net_inflow(self, flows: Array) -> Array:
         """The inflow less the outflow of each state that is not fixed, without cancellation."""
         (a, b), (c, d) = (split_sums(flows, end, self.size) for end in (self.targets, self.sources))
         return ((a - c) + (b - d)) * self._free
 
-    def _solved(
+    def _iterated(
         self, inflow: Array, scale: Array, tolerance: float, *, rough: bool = False
     ) -> Array:
         """About the flows that an inflow causes, to an absolute `tolerance` times the `scale`."""
 
         def product(relative: Array) -> Array:
-            self._count += 1
-            self._report(self._count)
+            self._products += 1
+            self._report(self._products)
             flow = relative * scale
-            if isinstance(self._inverse, GaussSeidel):  # the same, without the product
-                return relative - self._inverse.without_inflow(flow) / scale
-            return self._inverse(flow - self._jumps @ flow) / scale
+            if isinstance(self._preconditioner, GaussSeidel):  # the same, without the product
+                return relative - self._preconditioner.without_inflow(flow) / scale
+            return self._preconditioner(flow - self._jumps @ flow) / scale
 
-        right = self._inverse(inflow) / scale
+        right = self._preconditioner(inflow) / scale
         if not 0 < (norm := abs(right).max()) < np.inf:
             return right
         operator = LinearOperator((self.size, self.size), product, dtype=float)
@@ -150,18 +158,18 @@ class Balance:
         found, _ = bicgstab(operator, right / norm, rtol=_REDUCTION, atol=least, maxiter=most)
         return found * norm * scale
 
-    def _above(self, inflow: Array, scale: Array) -> Array:
+    def _upper_bound(self, inflow: Array, scale: Array) -> Array:
         """Flows that are proved to be no less than those that a positive inflow causes."""
-        found, lacking = np.zeros(self.size), inflow * self._free
+        found, residual = np.zeros(self.size), inflow * self._free
         for _ in range(_PROOF_ROUNDS):
-            found += self._solved(lacking, scale, 1)
-            image, rounding = self._applied(found)
+            found += self._iterated(residual, scale, 1)
+            image, rounding = self._net_outflow(found)
             if (least := ((image - rounding) / inflow)[self._free].min()) > 0.5:
                 return found / least
-            lacking = inflow * self._free - image
+            residual = inflow * self._free - image
         return np.full(self.size, np.inf)
 
-    def _applied(self, flow: Array) -> tuple[Array, Array]:
+    def _net_outflow(self, flow: Array) -> tuple[Array, Array]:
         """The outflow less the inflow, and a bound on its rounding error, with that of rates."""
         gross = abs(flow) + self._jumps @ abs(flow)
         return flow - self._jumps @ flow, (self.degree + 8) * ROUNDOFF * gross
@@ -171,13 +179,13 @@ class Balance:
         if flow.max() > _RARE:
             self._fix(int(flow.argmax()))
         flow, inflow = flow / flow[~self._free] * self._free, self._from_fixed + _FLOOR * self._free
-        if not isinstance(self._plain, GaussSeidel):
-            return abs(self._plain(inflow)) + ~self._free
+        if not isinstance(self._smoother, GaussSeidel):
+            return abs(self._smoother(inflow)) + ~self._free
         for _ in range(_SWEEPS):
-            flow = self._plain(inflow, flow)
+            flow = self._smoother(inflow, flow)
         flow += ~self._free
         if self._kind == "multilevel":
-            self._inverse = multilevel(self._jumps, self._to_fixed, self._levels, flow)
+            self._preconditioner = multilevel(self._jumps, self._to_fixed, self._levels, flow)
         return flow
 
     def _fix(self, fixed: int) -> None:
@@ -185,14 +193,12 @@ class Balance:
         self._free = np.arange(self.size) != fixed
         probabilities = self._probabilities.copy()
         out, back = self.sources == fixed, self.targets == fixed
-        self._from_fixed = np.bincount(self.targets[out], probabilities[out], self.size)
-        self._to_fixed = (
-            np.bincount(self.sources[back], probabilities[back], self.size) + ~self._free
-        )
+        self._from_fixed = totals(self.targets[out], probabilities[out], self.size)
+        self._to_fixed = totals(self.sources[back], probabilities[back], self.size) + ~self._free
         probabilities[out | back] = 0
         self._jumps = jumps = self._matrix(probabilities)
-        self._plain = factored(jumps) if self._kind == "LU" else GaussSeidel(jumps, self._levels)
-        self._inverse = self._plain
+        self._smoother = factored(jumps) if self._kind == "LU" else GaussSeidel(jumps, self._levels)
+        self._preconditioner = self._smoother
 
     def _matrix(self, probabilities: Array) -> sparse.csr_array:
         ends = self.targets.astype(np.int32), self.sources.astype(np.int32)

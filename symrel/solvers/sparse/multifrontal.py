@@ -53,7 +53,7 @@ def sojourns(flows: Flows, size: int) -> Wide:
 
     >>> flows = Flows(np.array([2, 0, 1, 1]), np.array([0, 1, 0, 2]), Wide([1.0, 2.0, 3.0, 1.0]))
     >>> np.asarray(sojourns(flows, 2)).tolist()
-    [2.0, 1.0]
+    [2.0, 1.0, 1.0]
     """
     place = np.append(_order(flows, size), size)
     pairs = place[flows.sources] * (size + 1) + place[flows.targets]
@@ -61,28 +61,28 @@ def sojourns(flows: Flows, size: int) -> Wide:
     sources, targets = np.divmod(pairs, size + 1)
     rates = _narrowed(sums(flows.rates, merged, len(pairs)))
     fronts = list(_fronts(sources, targets, size))
-    home = np.full(size + 1, len(fronts))
+    front_of = np.full(size + 1, len(fronts))
     for number, front in enumerate(fronts):
-        home[front.nodes[: front.pivots]] = number
-    owners = home[np.minimum(sources, targets)]
-    own = np.split(np.argsort(owners), np.cumsum(np.bincount(owners, minlength=len(fronts))))
+        front_of[front.nodes[: front.pivots]] = number
+    owners = front_of[np.minimum(sources, targets)]
+    arcs_of = np.split(np.argsort(owners), np.cumsum(np.bincount(owners, minlength=len(fronts))))
 
     updates: dict[int, list[tuple[Indices, Block]]] = defaultdict(list)
     columns: list[Block] = []
     with progress("Eliminating", "fronts", len(fronts)) as report:
-        for number, ((nodes, pivots), arcs) in enumerate(zip(fronts, own, strict=False)):
+        for number, ((nodes, pivots), arcs) in enumerate(zip(fronts, arcs_of, strict=False)):
             parts = [(sources[arcs], targets[arcs], rates[arcs])]
             parts += [(among[:, None], among, block) for among, block in updates.pop(number, ())]
             matrix = _eliminated(_assembled(nodes, parts), pivots)
             columns.append(_narrowed(matrix[:, :pivots]))
             update = nodes[pivots:], _narrowed(matrix[pivots:, pivots:])
-            updates[home[nodes[pivots]]].append(update)
+            updates[front_of[nodes[pivots]]].append(update)
             report(number)
 
     times = Wide(np.ones(size + 1))
     for (nodes, pivots), column in zip(reversed(fronts), reversed(columns), strict=True):
-        times[nodes[:pivots]] = _substituted(column, times[nodes[pivots:]])
-    return times[place[:size]]
+        times[nodes[:pivots]] = _back_substituted(column, times[nodes[pivots:]])
+    return times[place]
 
 
 def sums(values: Wide, groups: Indices, count: int) -> Wide:
@@ -206,20 +206,19 @@ def _in_doubles(matrix: Array, pivots: int) -> Array:
             matrix[k, k] = leaving = row.sum()
             row /= leaving
         # BLAS need not report an underflow, so look at the least factors that it has met.
-        rates, probabilities = (
-            np.tril(matrix[first:, first:end]),
-            np.triu(matrix[first:end, first:], 1),
-        )
-        least = rates.min(0, where=rates > 0, initial=1) * probabilities.min(
-            1, where=probabilities > 0, initial=1
-        )
-        if least.min() < _TINY:
+        rates = _least(np.tril(matrix[first:, first:end]), axis=0)
+        probabilities = _least(np.triu(matrix[first:end, first:], 1), axis=1)
+        if (rates * probabilities).min() < _TINY:
             raise FloatingPointError
         matrix[end:, end:] += matrix[end:, first:end] @ matrix[first:end, end:]
     return matrix
 
 
-def _substituted(columns: Block, known: Wide) -> Wide:
+def _least(values: Array, axis: int) -> Array:
+    return values.min(axis, where=values > 0, initial=1)
+
+
+def _back_substituted(columns: Block, known: Wide) -> Wide:
     """The times in a front's pivots, from those in its other nodes."""
     from scipy.linalg import solve_triangular
 

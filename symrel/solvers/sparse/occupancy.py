@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -15,14 +15,7 @@ from symrel.model.arcs import Arcs, Categorical, Indices, Mask
 from symrel.program.interpreter import MAX_EXPONENT
 from symrel.program.trace import binary_form
 from symrel.runtime.core.arithmetic import Wide
-from symrel.solvers.protocol import (
-    Declined,
-    ExpectedTotal,
-    FirstFailure,
-    Measure,
-    SteadyState,
-    Variance,
-)
+from symrel.solvers.protocol import Declined, Measure
 from symrel.solvers.sparse.multifrontal import Flows, sums
 from symrel.text.expressions import sign_of
 
@@ -35,7 +28,7 @@ class Unsolved(Declined):
 
 
 class Times(NamedTuple):
-    """What `multifrontal.sojourns` solves for, with the outside as the last node."""
+    """The expected time in each node, per unit time in the last, which is the outside."""
 
     values: Wide
     bounded: Mask  # where a value is so small that only an upper bound is known
@@ -114,20 +107,19 @@ class Occupancy:
         self.closed = ~np.isin(self.classes, sources[sources != targets])
 
     def measure(self, request: Measure) -> Expr:
-        chain = self.chain
-        match request:
-            case SteadyState(name) if name in PERIODS:
+        chain, name = self.chain, request.of
+        match request.kind:
+            case "steady state" if name in PERIODS:
                 return self.mean_period(name)
-            case SteadyState(name):
+            case "steady state":
                 return self.rate(RateRewards.of(chain, name))
-            case ExpectedTotal(name):
+            case "total":
                 return self.total(RateRewards.of(chain, name))
-            case FirstFailure(states):
-                ends = (node for node in chain.terminal if chain.states[node] in states)
+            case "first failure":
+                ends = (node for node in chain.terminal if chain.states[node] in name)
                 return self.rate(RateRewards.time_at(np.fromiter(ends, np.intp)))
-            case Variance():
+            case "variance":
                 return self.variance()
-        assert_never(request)
 
     @cached_property
     def transient_times(self) -> Wide:

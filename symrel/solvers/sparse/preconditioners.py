@@ -18,6 +18,7 @@ from symrel.solvers.sparse.multifrontal import totals
 Inverse = Callable[[Array], Array]
 _SHIFT = 1e-14  # keeps the LU factors regular, even if the chain is hardly ever left
 _COARSEST = 600  # states
+_MOST_LUMPS = 0.9  # per state; with more, nearly all leave at once and a coarser level is no help
 
 
 def factored(jumps: sparse.csr_array) -> Inverse:
@@ -63,24 +64,20 @@ def multilevel(jumps: sparse.csr_array, exits: Array, levels: Indices, flow: Arr
     count, labels = connected_components(links, directed=False)
     lumps = labels.astype(np.intp)
     sweep = GaussSeidel(jumps, levels)
-    if count > 0.9 * size:  # nearly all leave at once
+    if count > _MOST_LUMPS * size:
         return sweep
-    sources, targets = lumps[arcs.col], lumps[arcs.row]
-    across, leaving = sources != targets, totals(lumps, exits * flow, count)
-    sources, targets, crossing = (
-        sources[across],
-        targets[across],
-        (arcs.data * flow[arcs.col])[across],
-    )
+    across = lumps[arcs.col] != lumps[arcs.row]
+    sources, targets = lumps[arcs.col[across]], lumps[arcs.row[across]]
+    crossing, leaving = (arcs.data * flow[arcs.col])[across], totals(lumps, exits * flow, count)
     outflow = leaving + totals(sources, crossing, count)
     coarse = sparse.csr_array((crossing / outflow[sources], (targets, sources)), (count, count))
     begins = np.searchsorted(np.unique(lumps, return_index=True)[1], levels)
     inverse = multilevel(coarse, leaving / outflow, np.unique(begins), outflow)
-    shares = flow / outflow[lumps]
+    fractions = flow / outflow[lumps]
 
     def cycle(inflow: Array) -> Array:
         found = sweep(inflow)
-        lacking = totals(lumps, inflow - found + jumps @ found, count)
-        return sweep(inflow, found + shares * inverse(lacking)[lumps])
+        residual = totals(lumps, inflow - found + jumps @ found, count)
+        return sweep(inflow, found + fractions * inverse(residual)[lumps])
 
     return cycle
