@@ -31,7 +31,7 @@ _SMALL_CHAIN = 40  # states of a subordinated chain whose matrices are still qui
 
 
 @dataclass(frozen=True)
-class Measure:
+class Compiled:
     """A function of a generated module. `keywords` has the argument for each varying name."""
 
     source: str
@@ -75,7 +75,7 @@ class Scheduled:
         return found
 
 
-Evaluator = Measure | Scheduled | Pointwise
+Evaluator = Compiled | Scheduled | Pointwise
 
 
 class Measures:
@@ -139,12 +139,12 @@ class Measures:
             return Scheduled(self.solution.model, name, _periods(self.solution, self.varying))
         keywords = {x: self.plan.keywords[s] for x, s in self.symbols.items() if x != self.time}
         source, effort = _source(self.plan, function.name), _effort(self.plan, function)
-        return Measure(source, function.name, keywords, self.time, effort)
+        return Compiled(source, function.name, keywords, self.time, effort)
 
     def _function(self, name: str) -> Function | None:
         """None if it can be traced only once the periods of a schedule have their values."""
         try:
-            return _function(self.plan, self._functions[name])
+            return _traced(self.plan, self._functions[name])
         except OutOfReach:
             if _periods(self.solution, self.varying):
                 return None
@@ -203,14 +203,14 @@ def _plan(solution: Solution) -> Plan:
 
 
 @lru_cache(maxsize=64)
-def _function(plan: Plan, name: str) -> Function:
+def _traced(plan: Plan, name: str) -> Function:
     with plan.lock:
         return plan.function(name)
 
 
 @lru_cache(maxsize=64)
 def _source(plan: Plan, name: str) -> str:
-    return python_source(plan, Contents([_function(plan, name)]), "numpy")
+    return python_source(plan, Contents([_traced(plan, name)]), "numpy")
 
 
 @lru_cache(maxsize=64)

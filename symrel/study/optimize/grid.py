@@ -11,7 +11,7 @@ from symrel.errors import Error
 from symrel.study.optimize.characteristic_scales import Knots, thinned
 from symrel.study.optimize.objective import MOST_LISTED, Axis, Objective, Point
 
-BESIDE = 1e-13  # the relative distance from a breakpoint at which each side is evaluated
+SIDE_OFFSET = 1e-13  # the relative distance from a breakpoint at which each side is evaluated
 ROUNDING = 1e-14  # values that are relatively closer than this are equal
 _ATOMS_AT_ONCE = 48
 _CONVERGED = 1e-9  # a smaller relative change, as the parameter doubles, means the limit is reached
@@ -124,15 +124,17 @@ class Line:
     def add_atoms(self, around: NDArray[np.intp]) -> bool:
         """Add both sides of the atoms near these indices, and return whether any was new."""
         atoms = self.knots.atoms
-        atoms = atoms[~np.isin(atoms * (1 - BESIDE), self.points)]
+        atoms = atoms[~np.isin(atoms * (1 - SIDE_OFFSET), self.points)]
         after, count = np.searchsorted(self.points, atoms), len(self.points)
         near = thinned(atoms[np.isin(after, around[:, None] + [-1, 0, 1, 2])], _ATOMS_AT_ONCE)
-        self.add(np.outer(near, [1 - BESIDE, 1 + BESIDE]).ravel())
+        self.add(np.outer(near, [1 - SIDE_OFFSET, 1 + SIDE_OFFSET]).ravel())
         return len(self.points) > count
 
     def adjacent(self, x: float, y: float) -> bool:
         """Whether two points are too close for another to lie between them."""
-        return bool(self.axis.listed or abs(x - y) <= max(4 * BESIDE * abs(x), self.axis.whole))
+        return bool(
+            self.axis.listed or abs(x - y) <= max(4 * SIDE_OFFSET * abs(x), self.axis.whole)
+        )
 
     def between(self, x: float, y: float, count: int) -> Floats:
         spaced = np.geomspace if x * y > 0 else np.linspace
@@ -141,7 +143,7 @@ class Line:
 
     def breakpoint_at(self, point: float) -> float | None:
         breakpoints = np.r_[self.knots.breakpoints, self.knots.atoms]
-        near = breakpoints[abs(breakpoints - point) <= 4 * BESIDE * abs(point)]
+        near = breakpoints[abs(breakpoints - point) <= 4 * SIDE_OFFSET * abs(point)]
         return float(near[0]) if len(near) and not self.axis.whole else None
 
     def has_converged(self) -> bool:
@@ -192,9 +194,9 @@ def with_knots(points: Floats, axis: Axis, knots: Knots, budget: Budget) -> Floa
     if axis.whole:
         return inside(np.r_[points, breakpoints - 1, breakpoints, breakpoints + 1].round())
     # A tie of two fixed times may be undefined, so a breakpoint itself is evaluated only on demand.
-    on_breakpoint = np.isclose(points[:, None], breakpoints, rtol=2 * BESIDE, atol=0).any(1)
+    on_breakpoint = np.isclose(points[:, None], breakpoints, rtol=2 * SIDE_OFFSET, atol=0).any(1)
     points = points[~on_breakpoint | np.isin(points, [axis.low, axis.high])]
-    return inside(np.r_[points, breakpoints * (1 - BESIDE), breakpoints * (1 + BESIDE)])
+    return inside(np.r_[points, breakpoints * (1 - SIDE_OFFSET), breakpoints * (1 + SIDE_OFFSET)])
 
 
 def _extent(axis: Axis, knots: Knots, budget: Budget) -> tuple[float, float]:
