@@ -9,7 +9,17 @@ from symrel.errors import Error, NoFormula, TooLarge
 from symrel.kernel.rewards import PERIODS
 from symrel.model.system import System
 from symrel.present.arrows import drawn_system
-from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph
+from symrel.present.blocks import (
+    Block,
+    Equations,
+    Heading,
+    Math,
+    Paragraph,
+    Picture,
+    Reference,
+    Table,
+    listed,
+)
 from symrel.present.compact import with_named_mixtures
 from symrel.present.contents import Contents
 from symrel.present.declaration import declaration, state_diagram
@@ -64,10 +74,17 @@ def _start(solution: Solution, case: Solution, contents: Contents) -> tuple[Resu
     blocks: list[Block] = []
     if "states" in contents:
         opening, *rest = declaration(system, notation, case.model.descriptions, picture=picture)
-        blocks = [opening, *results.given_values(), *rest]
+        blocks = [opening, *results.given_values(), _citing(rest), *rest]
     elif picture:
         blocks = list(state_diagram(system, notation, keyed=False))
     return results, [Heading("Model description"), *blocks] * bool(blocks)
+
+
+def _citing(blocks: list[Block]) -> Paragraph:
+    """A journal wants each table and figure cited in the text."""
+    cited = (block for block in blocks if isinstance(block, Table | Picture))
+    phrases = ([f"the {str(x.caption).partition('.')[0].lower()} in ", Reference(x)] for x in cited)
+    return Paragraph(["We give ", *listed(phrases, " and "), "."])
 
 
 def _body(case: Solution, results: Results, contents: Contents) -> tuple[list[Block], Terms | None]:
