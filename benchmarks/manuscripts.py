@@ -16,10 +16,10 @@ from pathlib import Path
 import sympy
 
 import symrel as sr
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.passages import contents_of
 from symrel.audit.manuscript.sources import Sources
 from symrel.audit.manuscript.with_model.glossary import Glossary
-from symrel.audit.manuscript.with_model.links import is_convolution
 from symrel.audit.notation.setting import Point
 from symrel.errors import Error
 
@@ -94,12 +94,12 @@ def changes_a_value(model, paths, place):
     laws = {name: sr.Gamma(2, values.pop(name)) for name in model.bound.general_laws}
     values |= {x: sympy.S(v) for x, v in zip("shtnN", ("3/7", "3/7", 3, 3, 5), strict=True)}
     for path in paths:
-        glossary = Glossary(model, {}, None, ())
-        statements = contents_of(Sources(path).tokens).statements
-        glossary.define(statements)
-        statement = [one for one in statements if one.start <= place][-1]
-        transformed = is_convolution(glossary, statement)
-        trees.append(glossary.side(statement, 1, transformed=transformed).tree)
+        sources = Sources(path)
+        outline = Outline(contents_of(sources.tokens).statements, sources.text)
+        glossary = Glossary(outline, model, {})
+        glossary.define()
+        side = [sides[1] for sides in outline.sides if sides[0].statement.start <= place][-1]
+        trees.append(glossary.formula(side, glossary.is_convolution(side.statement)).tree)
         value = glossary.value(glossary.shown(trees[-1]), Point(values, laws))
         free = {x: sympy.Rational(random.Random(x.name).random()) for x in value.free_symbols}
         numbers.append(sympy.N(value.xreplace(free), 40))

@@ -1,56 +1,55 @@
 """One finding for each formula, out of those against earlier lines and those against a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.ledger import Obstacle, sentence, span_of
+from symrel.audit.manuscript.ledger import Obstacle, sentence, withdraw
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.report import Coverage
 from symrel.audit.manuscript.steps.review import StepReview
-from symrel.audit.manuscript.with_model.review import Review
 
-Key = tuple[int, int]  # the number of a statement, and the place of a side in it
 Located = tuple[range, Finding]  # with where it stands in the source
+Findings = Mapping[Side, Finding]
 
 _DECIDED = ("confirmed", "refuted")
 
 
 def settled_by(steps: StepReview) -> dict[int, bool]:
     """The statements that the relations decide whatever the model is, and whether each is right."""
-    settled, general = {}, steps.settled()
-    for sides in steps.paper.outline.sides:
-        number = sides[0].statement.number
-        found = {
-            s: one for s in sides if (one := steps.ledger.found.get((number, s.place))) and s.tree
-        }
-        if found and (
-            found.keys() <= general
-            or (any(one.cause for one in found.values()) and found.keys() & general)
-        ):
-            settled[number] = all(one.verdict == "confirmed" for one in found.values())
+    settled, general, found = {}, _for_any_kernel(steps), steps.ledger.found
+    for number, sides in enumerate(steps.paper.outline.sides):
+        listed = {side for side in sides if side.tree and side in found}
+        if listed & general and (listed <= general or any(found[side].cause for side in listed)):
+            settled[number] = all(found[side].verdict == "confirmed" for side in listed)
     return settled
 
 
-def combined(steps: StepReview, model: Review | None, contents: Contents) -> list[Located]:
+def _for_any_kernel(steps: StepReview) -> set[Side]:
+    """The sides whose verdict comes from the relations alone, directly or through other such."""
+    found, premises = set[Side](), steps.paper.premises
+    for _ in range(3 * any(kernel.systems for kernel in steps.paper.kernels)):
+        for side, outcome in steps.decided_by.items():
+            general = not (outcome.reading.printed or outcome.reading.rests_on)
+            earlier = outcome.other.sides.keys() - {side}
+            if general and any(other in found or other.number in premises for other in earlier):
+                found.add(side)
+    return found
+
+
+def combined(steps: StepReview, of_model: Findings, contents: Contents) -> list[Located]:
     """In the order of the source, with what could not be read at all."""
     found = dict(steps.ledger.found)
-    if model:
-        _add_model(found, steps, model.ledger.found)
-        _withdraw_consequences(found, steps, model.ledger.found)
-    located = []
-    for (number, place), finding in found.items():
-        statement = contents.statements[number]
-        tokens = statement.equation.sides[place]
-        located.append(
-            (
-                range(*span_of(tokens)) if tokens else range(statement.start, statement.start + 1),
-                finding,
-            )
-        )
+    for side, finding in of_model.items():
+        if side in found and found[side].obstacle == Obstacle.UNREAD:
+            unread = finding.obstacle == Obstacle.NO_VALUE
+            finding.obstacle = Obstacle.UNREAD if unread else finding.obstacle
+        if _prevails(finding, side, steps):
+            found[side] = finding
+    _withdraw_consequences(found, steps)
+    located = [(side.span, finding) for side, finding in found.items()]
     sources = steps.ledger.sources
-    gaps = {
-        (*sources.place(offset), why): offset for offset, why in [*sources.gaps, *contents.gaps]
-    }
+    gaps = {(*sources.place(at), why): at for at, why in [*sources.gaps, *contents.gaps]}
     for (file, line, why), offset in gaps.items():
         gap = Finding(f"line {line}", "", "undecided", sentence(why), file=file, line=line)
         gap.obstacle, gap.against = Obstacle.UNREAD, ""
@@ -58,51 +57,33 @@ def combined(steps: StepReview, model: Review | None, contents: Contents) -> lis
     return sorted(located, key=lambda entry: entry[0].start)
 
 
-def _add_model(found: dict[Key, Finding], steps: StepReview, of_model: dict[Key, Finding]) -> None:
+def _prevails(of_model: Finding, side: Side, steps: StepReview) -> bool:
     """The model's verdict comes first. Without one, the finding that says more is kept."""
     outline, own = steps.paper.outline, steps.ledger.found
-    for key, finding in of_model.items():
-        earlier, sides = own.get(key), outline.sides[key[0]]
-        if finding.verdict in _DECIDED or (earlier is None and finding.verdict == "definition"):
-            found[key] = finding
-        elif earlier is None:
-            idle = finding.obstacle in (Obstacle.CONDITION, Obstacle.UNUSED, Obstacle.UNDEFINED)
-            listed = any((key[0], side.place) in own for side in sides)
-            setting = outline.is_setting(sides[0].statement) and (idle or not sides[-1].tree)
-            if _rank(finding) > 1 or not (listed or setting or sides[key[1]] in outline.heads):
-                found[key] = finding
-        elif _rank(finding) >= _rank(earlier):
-            unread = earlier.obstacle == Obstacle.UNREAD and finding.obstacle == Obstacle.NO_VALUE
-            finding.obstacle = earlier.obstacle if unread else finding.obstacle or Obstacle.NO_VALUE
-            found[key] = finding
+    if side in own:
+        return _rank(of_model) >= _rank(own[side])
+    sides = outline.sides[side.number]
+    idle = of_model.obstacle in (Obstacle.CONDITION, Obstacle.UNUSED, Obstacle.UNDEFINED)
+    setting = outline.is_setting(side.number) and (idle or not sides[-1].tree)
+    listed = any(other in own for other in sides)
+    return _rank(of_model) > 1 or not (listed or setting or side in outline.heads)
 
 
-def _withdraw_consequences(
-    found: dict[Key, Finding], steps: StepReview, of_model: dict[Key, Finding]
-) -> None:
-    """What rests on a line that the model refutes is not refuted too."""
+def _withdraw_consequences(found: Findings, steps: StepReview) -> None:
+    """What rests on a line that only the model refutes is not refuted too."""
     own = steps.ledger.found
-    keys = {id(finding): key for key, finding in own.items()}
-    for side, grounds in steps.grounds.items():
-        finding = found[key := (side.statement.number, side.place)]
-        if finding is not own[key] or finding.verdict != "refuted":
+    refuted = {side for side, finding in own.items() if finding.verdict == "refuted"}
+    overturned = {side for side in found.keys() - refuted if found[side].verdict == "refuted"}
+    final = {id(finding): found[side] for side, finding in own.items()}
+    for side, finding in own.items():
+        if side not in refuted or found[side] is not finding:
             continue
-        places = [(other.statement.number, other.place) for other in grounds]
-        overturned = [
-            k
-            for k in places
-            if k in of_model
-            and of_model[k].verdict == "refuted"
-            and found[k] is not own.get(k)
-            and (k not in own or own[k].verdict != "refuted")
-        ]
-        finding.cause = finding.cause and found[keys[id(finding.cause)]]
-        if overturned or (finding.cause and finding.cause.verdict != "refuted"):
-            finding.verdict, finding.kind, finding.cause = "undecided", None, None
-            finding.obstacle, finding.latex = Obstacle.DIFFERS, ""
-            finding.reason = (
-                f"It disagrees with {finding.against}, where the model finds the error."
-            )
+        finding.cause = finding.cause and final[id(finding.cause)]
+        used = steps.decided_by[side].sides if side in steps.decided_by else []
+        if overturned.intersection(used) or (finding.cause and finding.cause.verdict != "refuted"):
+            why = f"It disagrees with {finding.against}, where the model finds the error."
+            withdraw(finding, why)
+            finding.cause, finding.latex = None, ""
 
 
 def _rank(finding: Finding) -> int:
@@ -118,12 +99,9 @@ def _rank(finding: Finding) -> int:
 
 def coverage(displays: Sequence[range], findings: Sequence[Located]) -> Coverage:
     """Of the displays that state anything, those with a verdict or a premise in them."""
-    verdicts = [
-        {
-            one.verdict
-            for span, one in findings
-            if span.start < display.stop and display.start < span.stop
-        }
-        for display in displays
-    ]
-    return Coverage(sum(bool(each - {"undecided"}) for each in verdicts), sum(map(bool, verdicts)))
+    checked = total = 0
+    for display in displays:
+        inside = [f for at, f in findings if at.start < display.stop and display.start < at.stop]
+        checked += any(finding.verdict != "undecided" for finding in inside)
+        total += bool(inside)
+    return Coverage(checked, total)

@@ -3,21 +3,26 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import TypeVar
 
+from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding
 from symrel.audit.manuscript.names import readable
+from symrel.audit.manuscript.outline import Side, span_of
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources
-from symrel.audit.notation.trees import Edit, at
+from symrel.audit.notation.trees import Edit, at, edited, to_sympy
+from symrel.audit.time_limit import TimedOut, within
 from symrel.errors import Error
 from symrel.text.latex.equations import GAPS
 from symrel.text.latex.tokens import Token
 from symrel.text.latex.typesetting import printed
 from symrel.text.syntax import Node
 
+T = TypeVar("T")
 SECONDS = 2.0  # for one comparison, and again for the search for its correction
+UNUSED = "it defines a name that no checked equation uses"
 _OPENINGS = ("it", "its", "a", "an", "the", "neither", "nothing", "no", "what", "by")
 
 
@@ -36,54 +41,71 @@ class Obstacle(StrEnum):
     UNUSED = "is tied to nothing that is checked"
 
 
-class Doubt(NamedTuple):
-    obstacle: Obstacle
-    words: str
-    names: tuple[str, ...] = ()  # that a notation entry could explain
+class Undecided(Error):
+    """A formula gets no verdict. `names` are those that a notation entry could explain."""
 
-
-class Doubtful(Error):
-    """A formula gets no verdict."""
-
-    def __init__(self, obstacle: Obstacle, words: str, names: Sequence[str] = ()) -> None:
+    def __init__(
+        self, words: str, obstacle: Obstacle = Obstacle.NO_VALUE, names: Sequence[str] = ()
+    ) -> None:
         super().__init__(words)
-        self.doubt = Doubt(obstacle, words, tuple(names))
+        self.obstacle, self.names = obstacle, tuple(names)
+
+
+def attempt(task: Callable[[], T], seconds: float = SECONDS) -> T:
+    """The result of some work on one formula, or else `Undecided`.
+
+    Every layer below has its reasons to refuse a formula. None may end the audit of the others.
+    """
+    try:
+        return within(seconds, task)
+    except Undecided:
+        raise
+    except Error as error:
+        obstacle = Obstacle.TIME if isinstance(error, TimedOut) else Obstacle.NO_VALUE
+        raise Undecided(str(error), obstacle) from None
+
+
+def shows(test: Callable[[T], object], subject: T) -> bool:
+    """Whether a test can be carried out, and succeeds."""
+    try:
+        return bool(attempt(lambda: test(subject)))
+    except Undecided:
+        return False
 
 
 class Ledger:
-    """`found` has them by the number of the statement and the place of the side."""
+    """One checker's finding on each side."""
 
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
-        self.found: dict[tuple[int, int], Finding] = {}
+        self.found: dict[Side, Finding] = {}
         self._rewriter = Rewriter(sources.text)
-
-    def has(self, statement: Statement, place: int) -> bool:
-        return (statement.number, place) in self.found
 
     def learn(self, tree: Node | None) -> None:
         """Takes note of how the author writes each symbol, for use in corrections."""
         if tree:
             self._rewriter.learn(tree)
 
-    def add(
-        self, statement: Statement, place: int, finding: Finding, tree: Node | None = None
-    ) -> None:
+    def add(self, side: Side, finding: Finding, tree: Node | None = None) -> None:
         """A finding stands at its first edit in the tree, or else where its side starts."""
-        sides = statement.equation.sides
-        start, end = span_of(sides[place]) if sides[place] else (statement.start,) * 2
+        start, statement = side.span.start, side.statement
         if span := tree and finding.changes and at(tree, finding.changes[0].path).span:
-            start = span[0] if start <= span[0] < end else start
+            start = span[0] if span[0] in side.span else start
         finding.file, finding.line = self.sources.place(start)
         finding.label = statement.label or f"line {finding.line}"
-        finding.subject, finding.printed = f"{self.source(sides[0]):.60}", self.source(sides[place])
+        finding.subject, finding.printed = (
+            f"{self.subject(statement):.60}",
+            self.source(side.tokens),
+        )
         finding.reason, finding.edits = readable(finding.reason), (*map(readable, finding.edits),)
-        self.found[statement.number, place] = finding
+        if finding.verdict == "undecided":
+            finding.obstacle = finding.obstacle or Obstacle.NO_VALUE
+        self.found[side] = finding
 
-    def skip(self, statement: Statement, place: int, doubt: Doubt) -> None:
-        finding = Finding("", "", "undecided", sentence(doubt.words), against="")
-        finding.obstacle, finding.undefined = doubt.obstacle, doubt.names
-        self.add(statement, place, finding)
+    def skip(self, side: Side, why: Undecided) -> None:
+        finding = Finding("", "", "undecided", sentence(str(why)), against="")
+        finding.obstacle, finding.undefined = why.obstacle, why.names
+        self.add(side, finding)
 
     def corrected(
         self,
@@ -94,13 +116,18 @@ class Ledger:
     ) -> str:
         """The side with these edits, in the author's LaTeX, if that can be read back."""
 
-        def read(text: str) -> Node:
-            return parse([t for t in printed(self.sources.expanded(text)) if t.text not in GAPS])
+        def is_right(text: str) -> bool:
+            read = parse([t for t in printed(self.sources.expanded(text)) if t.text not in GAPS])
+            return proved(to_sympy(read), to_sympy(edited(tree, edits)))
 
-        return self._rewriter.repaired(span_of(tokens), tree, edits, read) if edits else ""
+        ways = self._rewriter.repaired(span_of(tokens), tree, edits) if edits else ()
+        return next((text for text, whole in ways if shows(is_right, whole)), "")
 
     def source(self, tokens: Sequence[Token]) -> str:
         return self.sources.text[slice(*self._rewriter.balanced(span_of(tokens)))] if tokens else ""
+
+    def subject(self, statement: Statement) -> str:
+        return self.source(statement.equation.sides[0])
 
     def equation(self, statement: Statement) -> str:
         return " = ".join(map(self.source, statement.equation.sides))
@@ -122,8 +149,10 @@ class Ledger:
         return re.sub(r"line (\d+) to line ", r"lines \1 to ", text)
 
 
-def span_of(tokens: Sequence[Token]) -> tuple[int, int]:
-    return min(token.start for token in tokens), max(token.end for token in tokens)
+def withdraw(finding: Finding, reason: str) -> None:
+    """Turns a refutation into a failure that may be meant otherwise."""
+    finding.verdict, finding.kind = "undecided", None
+    finding.obstacle, finding.reason = Obstacle.DIFFERS, reason
 
 
 def sentence(words: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
-from itertools import chain, takewhile
+from itertools import chain
 from string import ascii_letters
 
 from symrel.audit.manuscript.names import (
@@ -22,7 +22,7 @@ from symrel.audit.manuscript.names import (
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.symbol_table import SymbolTable, Tokens, coded
 from symrel.audit.notation.trees import ONE, index_of, walk
-from symrel.errors import Error
+from symrel.errors import ParseError
 from symrel.text.latex.equations import APPROXIMATE, EXACT
 from symrel.text.latex.formulas import parse_formula
 from symrel.text.syntax import Node
@@ -37,16 +37,30 @@ _RANGE = re.compile(
 
 @dataclass(eq=False)
 class Side:
-    """One side of an equation. If it has no `tree`, `why` says what could not be read."""
+    """One side of an equation. If it has no `tree`, `why` says what could not be read.
+
+    It is `exact` if equals signs alone join it to the left side.
+    """
 
     statement: Statement
     place: int
     tree: Node | None = None
     why: str = ""
+    exact: bool = True
+
+    @property
+    def number(self) -> int:
+        return self.statement.number
 
     @property
     def tokens(self) -> Tokens:
         return self.statement.equation.sides[self.place]
+
+    @property
+    def span(self) -> range:
+        """Where it stands in the source. An empty side stands at the start of its equation."""
+        start = self.statement.start
+        return range(*span_of(self.tokens)) if self.tokens else range(start, start + 1)
 
     @cached_property
     def symbols(self) -> list[Node]:
@@ -69,8 +83,18 @@ class Definition:
     local: bool = False
 
     @property
+    def number(self) -> int:
+        return self.statement.number
+
+    @property
     def is_number(self) -> bool:
         return not any(side.symbols for side in self.sides) and any(s.tree for s in self.sides)
+
+    def holds_at(self, use: Statement) -> bool:
+        """A second definition, for a particular case, holds only in its own section."""
+        own = self.statement
+        same_section = own.passage.section == use.passage.section
+        return own.doubt in ("", use.doubt) or (same_section and (self.local or own.in_a_case))
 
 
 @dataclass(frozen=True)
@@ -88,8 +112,11 @@ class Outline:
     def __init__(self, statements: Sequence[Statement], text: str) -> None:
         self.statements, self._text = statements, text
         self.symbols = SymbolTable([one.equation.sides for one in statements])
-        self.sides = [list(self._read(one)) for one in statements]
+        self.sides = [
+            [self._read(one, n) for n in range(len(one.equation.sides))] for one in statements
+        ]
         self.readable = [side for sides in self.sides for side in sides if side.tree]
+        self.written = {node.value for side in self.readable for node in side.symbols}
         nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
         self.sums = [node for node in nodes if node.value in ("Sum", "Product") and index_of(node)]
         self.ranges = {one.number: found for one in statements if (found := self._range(one))}
@@ -116,21 +143,22 @@ class Outline:
     def parsed(self, tokens: Tokens) -> Node:
         return parse_formula(self.symbols.normalised(tokens), self.symbols.kind)
 
-    def _read(self, statement: Statement) -> Iterator[Side]:
-        equation = statement.equation
-        exact = 1 + len(list(takewhile(lambda sign: sign in EXACT, equation.relations)))
-        for place, tokens in enumerate(equation.sides):
-            try:
-                if place >= exact or exact == 1:
-                    equal = place and equation.relations[place - 1] in (*EXACT, *APPROXIMATE)
-                    raise Error("it is part of an approximation or an inequality" * bool(equal))
-                if any(re.fullmatch(r'"\w+( \w+){2,}', token.text) for token in tokens) and place:
-                    raise Error("it has words in it" * (len(tokens) > 8))  # or it is all words
-                if not tokens:
-                    raise Error("a side of it stands outside the formula")
-                yield Side(statement, place, self.parsed(tokens))
-            except Error as error:
-                yield Side(statement, place, why=str(error))
+    def _read(self, statement: Statement, place: int) -> Side:
+        tokens, signs = statement.equation.sides[place], statement.equation.relations
+        if not all(sign in EXACT for sign in signs[: place or 1]):
+            equal = place and signs[place - 1] in (*EXACT, *APPROXIMATE)
+            why = "it is part of an approximation or an inequality" if equal else ""
+            return Side(statement, place, why=why, exact=False)
+        if place and any(re.fullmatch(r'"\w+( \w+){2,}', token.text) for token in tokens):
+            all_words = len(tokens) <= 8
+            return Side(statement, place, why="" if all_words else "it has words in it")
+        if not tokens:
+            end = "right" if place else "left"
+            return Side(statement, place, why=f"its {end} side stands outside the formula")
+        try:
+            return Side(statement, place, self.parsed(tokens))
+        except ParseError as error:
+            return Side(statement, place, why=str(error))
 
     def _range(self, statement: Statement) -> Range | None:
         """As in "i = 1, 2, ..., n", just after an equation that has that index."""
@@ -154,18 +182,20 @@ class Outline:
         used: dict[str, list[Statement]] = defaultdict(list)
         for statement in statements:
             sides = self.sides[statement.number]
-            for head, formula in chain(self._defined_by(sides), self._complement(sides)):
-                if re.match(r"[pqQm]_[ijk]_?[ijk]", formula.key):
+            for head, definition in chain(self._defined_by(sides), self._complement(sides)):
+                if re.match(r"[pqQm]_[ijk]_?[ijk]", definition.key):
                     self.heads |= dict.fromkeys(sides)
                     break
-                self.redefines |= formula.key in self.definitions
-                self._classify(formula, head, used[self._use(head)])
-                self.definitions[formula.key].append(formula)
-                self._by_letter[_letter(formula.key)].append(formula)
-                if (letters := indices_in(formula.key)) and not formula.is_number:
+                self.redefines |= definition.key in self.definitions
+                self._classify(definition, head, used[self._use(head)])
+                self.definitions[definition.key].append(definition)
+                self._by_letter[_letter(definition.key)].append(definition)
+                if (letters := indices_in(definition.key)) and not definition.is_number:
                     groups = {letter: rf"(?P<{letter}>\d+)" for letter in letters}
                     if len(groups) == len(letters):
-                        self._general[formula.key] = re.compile(at_indices(formula.key, groups))
+                        self._general[definition.key] = re.compile(
+                            at_indices(definition.key, groups)
+                        )
             for side in sides[is_symbol(sides[0].tree) :]:
                 for node in side.symbols:
                     used[self._use(node)].append(statement)
@@ -184,8 +214,8 @@ class Outline:
         for side, head in ((side, side.tree) for side in heads if side.tree):
             variables = tuple(child.value for child in head.children if _key(head).endswith("_"))
             values = [side for side in sides if side not in heads]
-            self.heads[side] = formula = Definition(_key(head), statement, variables, values)
-            yield head, formula
+            self.heads[side] = definition = Definition(_key(head), statement, variables, values)
+            yield head, definition
 
     def _complement(self, sides: list[Side]) -> Iterator[tuple[Node, Definition]]:
         """p + q = 1 defines q."""
@@ -201,22 +231,22 @@ class Outline:
             rest = Node("add", (ONE, *(Node("neg", (other,)) for other in others)))
             yield last, Definition(last.value, statement, (), [Side(statement, 1, rest)])
 
-    def _classify(self, formula: Definition, head: Node, uses: Sequence[Statement]) -> None:
+    def _classify(self, definition: Definition, head: Node, uses: Sequence[Statement]) -> None:
         """Decides whether a definition is `local`, and whether it is a `setting`."""
-        statement, earlier = formula.statement, self.definitions.get(formula.key, [])
+        statement, earlier = definition.statement, self.definitions.get(definition.key, [])
         near = [use for use in uses if statement.passage.at - use.passage.at < NEARBY]
         near = [use for use in near if use.passage.section == statement.passage.section]
-        formula.local = any(nearest([*earlier, formula], use) is formula for use in near)
-        if re.fullmatch(r"[pqQm]_\d\w+|(mu|psi|Psi)_\d\w*_prime", formula.key):
+        definition.local = any(nearest([*earlier, definition], use) is definition for use in near)
+        if re.fullmatch(r"[pqQm]_\d\w+|(mu|psi|Psi)_\d\w*_prime", definition.key):
             return
         if self._lists_values(head, statement):
-            formula.setting = True
-        elif formula.is_number and not formula.variables:
-            formula.setting = not (formula.local and near == uses and statement.explains)
+            definition.setting = True
+        elif definition.is_number and not definition.variables:
+            definition.setting = not (definition.local and near == uses and statement.explains)
         elif self._law(head.value):
-            formula.setting = bool(uses)
-        elif uses and not earlier and not formula.local and head.kind == "name":
-            formula.setting = statement.in_a_case or self._equates_parameters(formula)
+            definition.setting = bool(uses)
+        elif uses and not earlier and not definition.local and head.kind == "name":
+            definition.setting = statement.in_a_case or self._equates_parameters(definition)
 
     def _lists_values(self, head: Node, statement: Statement) -> bool:
         """As r = 0.2, 0.3 and k = G do."""
@@ -224,11 +254,11 @@ class Outline:
         listed = not last.tree and re.fullmatch(r"-?[\d.]+¤?|[A-Z]¤?", coded(last.tokens))
         return bool(listed) or (head.value in (*INDICES, "t") and len(last.tokens) == 1)
 
-    def _equates_parameters(self, formula: Definition) -> bool:
+    def _equates_parameters(self, definition: Definition) -> bool:
         """As λ₁ = λ₂ does: each side has one symbol, which has no definition."""
-        return all(len(side.symbols) == 1 for side in formula.sides) and all(
+        return all(len(side.symbols) == 1 for side in definition.sides) and all(
             node.kind == "name" and not self.definitions.get(node.value)
-            for side in formula.sides
+            for side in definition.sides
             for node in side.symbols
         )
 
@@ -242,27 +272,17 @@ class Outline:
             law if law in self.symbols.laws and self.symbols.kind(unmarked(name)) == "law" else ""
         )
 
-    def _meant(self, key: str, use: int, earlier: bool) -> tuple[Definition, dict[str, int]] | None:
+    def _meant(
+        self, key: str, use: int, earlier: bool = False
+    ) -> tuple[Definition, dict[str, int]] | None:
         """The definition of a name for a statement, and the values of its general indices."""
         matches = ((k, pattern.fullmatch(key)) for k, pattern in self._general.items())
         general = [(k, found.groupdict()) for k, found in matches if found]
+        user = self._user(use)
         for name, indices in [(key, {}), *sorted(general, key=lambda pair: len(pair[1]))]:
-            group = [
-                one
-                for one in self.definitions.get(name, ())
-                if not one.setting and (one.statement.number < use or not earlier)
-            ]
-            # A later formula for a particular case holds only in its own section.
-            user = self._user(use)
-            group[1:] = [
-                one
-                for one in group[1:]
-                if one.statement.doubt in ("", user.doubt)
-                or (
-                    one.statement.passage.section == user.passage.section
-                    and (one.local or one.statement.in_a_case)
-                )
-            ]
+            namesakes = self.definitions.get(name, ())
+            group = [d for d in namesakes if not d.setting and (d.number < use or not earlier)]
+            group[1:] = [later for later in group[1:] if later.holds_at(user)]
             if found := nearest(group, user):
                 values = {letter: int(number) for letter, number in indices.items()}
                 return found, values | self._misnamed_index(found, values)
@@ -292,51 +312,56 @@ class Outline:
             seen |= more
         return found
 
-    def _misnamed_index(self, formula: Definition, values: dict[str, int]) -> dict[str, int]:
+    def _misnamed_index(self, general: Definition, values: dict[str, int]) -> dict[str, int]:
         """In E(X_n) = 1/k, where k is the index of the manuscript's sums, k is n."""
-        names = {node.value for side in formula.sides for node in side.symbols}
+        names = {node.value for side in general.sides for node in side.symbols}
         used = names.union(*map(indices_in, names))
         unused = [values[letter] for letter in values.keys() - used]
         others = names & {index_of(node) for node in self.sums} - values.keys() - {*self.counts}
         return dict.fromkeys(others, unused[0]) if len(unused) == len(others) == 1 else {}
 
-    def is_outside_range(self, call: Node, use: Statement) -> bool:
+    def definition_of(self, symbol: Node, use: int) -> Definition | None:
+        """That which a name or a call has in the statement with this number."""
+        found = self.meant(symbol.value + "_of_" * bool(symbol.children), use)
+        return found[0] if found else None
+
+    def defined_in(self, number: int) -> Definition | None:
+        """The definition of a statement's left side, if it is one."""
+        return self.heads.get(self.sides[number][0])
+
+    def is_outside_range(self, call: Node, use: int) -> bool:
         """Whether a function is taken at a number, and may be defined only for others."""
         at_number = [child.kind for child in call.children] == ["number"]
-        found = at_number and self.meant(f"{call.value}_of_", use.number, False)
-        if not found:
+        if not (found := at_number and self.definition_of(call, use)):
             return False
-        there = found[0].statement
-        return bool(there.restricted & {*found[0].variables}) or there.in_a_case
+        return bool(found.statement.restricted & {*found.variables}) or found.statement.in_a_case
 
-    def is_setting(self, statement: Statement) -> bool:
-        """Whether it gives a value to a parameter or an index, as t = 0 and i = 1, 2 do."""
-        formula = self.heads.get(self.sides[statement.number][0])
-        return bool(formula and formula.setting and not formula.variables)
+    def is_setting(self, number: int) -> bool:
+        """Whether a statement gives a parameter or an index a value, as t = 0 and i = 1, 2 do."""
+        found = self.defined_in(number)
+        return bool(found and found.setting and not found.variables)
 
     def settings(
         self, place: Statement, *, whole_paper: bool = False, inclusive: bool = False
     ) -> dict[str, Definition]:
         """Those in force at a statement: its section's, and the last for each distribution."""
-        found = {}
-        for key, group in self.definitions.items():
-            for one in (
-                one for one in group if one.setting and (inclusive or one.statement is not place)
-            ):
-                there, here = one.statement.passage, place.passage
-                own = there.section == here.section
-                if one.statement.number <= place.number:
-                    if own or one.variables or (whole_paper and one.is_number):
-                        found[key] = one
-                elif own and there.at - here.at < NEARBY / 2 and key not in found:
-                    found[key] = one
+        found: dict[str, Definition] = {}
+        every = (one for group in self.definitions.values() for one in group if one.setting)
+        for setting in (one for one in every if inclusive or one.statement is not place):
+            there, here = setting.statement.passage, place.passage
+            own = there.section == here.section
+            if setting.number <= place.number:
+                if own or setting.variables or (whole_paper and setting.is_number):
+                    found[setting.key] = setting
+            elif own and there.at - here.at < NEARBY / 2:
+                found.setdefault(setting.key, setting)
         return found
 
 
 def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | None:
     """The one in a "where" that follows, or else the last one before, or else the next."""
-    group = [one for one in namesakes if one.statement.number != use.number]
-    before = [one for one in group if one.statement.number < use.number]
+    group = [one for one in namesakes if one.number != use.number]
+    before = [one for one in group if one.number < use.number]
     after = group[len(before) :]
     for one in after[:1]:
         here, there = use.passage, one.statement.passage
@@ -346,6 +371,10 @@ def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | Non
         if before[-1].statement.passage.section < here.section == there.section:
             return one
     return before[-1] if before else None
+
+
+def span_of(tokens: Tokens) -> tuple[int, int]:
+    return min(token.start for token in tokens), max(token.end for token in tokens)
 
 
 def _key(head: Node) -> str:

@@ -8,8 +8,10 @@ import sympy
 from flint import arb, ctx, fmpq
 
 from symrel.audit.equality.ball_arithmetic import BallEvaluator
-from symrel.audit.manuscript.ledger import span_of
+from symrel.audit.manuscript.extraction import Passage
+from symrel.audit.manuscript.ledger import Obstacle, Undecided
 from symrel.audit.manuscript.names import shown
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.steps.calculus import BITS
 from symrel.audit.manuscript.steps.review import StepReview
@@ -17,9 +19,9 @@ from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.manuscript.with_model.review import Review
 from symrel.audit.notation.setting import Point
 from symrel.audit.notation.variables import names_in
-from symrel.errors import Error
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.text.functions import LawName
+from symrel.text.latex.equations import Equation
 from symrel.text.latex.tokens import Token
 from symrel.text.syntax import Node
 
@@ -35,12 +37,12 @@ class Computed(NamedTuple):
     spans: tuple[range, ...] = ()  # where the formulas that it needed stand in the source
 
 
-class Lacking(Error):
+class Lacking(Undecided):
     """A quantity cannot be computed, as these `names` have no value or no meaning."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        super().__init__(f"nothing gives a value to {', '.join(map(shown, names))}")
-        self.names = tuple(names)
+        words = f"nothing gives a value to {', '.join(map(shown, names))}"
+        super().__init__(words, Obstacle.UNDEFINED, names)
 
 
 class Quantities:
@@ -56,7 +58,7 @@ class Quantities:
     def _before(self, offset: int) -> Statement:
         statements = self.outline.statements
         if not statements:
-            raise Error("the manuscript has no equations")
+            raise Undecided("the manuscript has no equations")
         return next((one for one in reversed(statements) if one.start < offset), statements[0])
 
     def by_earlier_lines(
@@ -74,19 +76,21 @@ class Quantities:
         if lacking := sorted(at.trace.parameters - values.keys() | at.trace.functions):
             raise Lacking(lacking)
         if at.trace.arbitrary or at.trace.guessed:
-            raise Error("it needs a transition probability or a time that is not printed")
+            raise Undecided("it needs a transition probability or a time that is not printed")
         against = self.steps.ledger.places(side.statement for side in at.trace.sides)
-        spans = tuple(range(*span_of(side.tokens)) for side in at.trace.sides if side.tokens)
+        spans = tuple(side.span for side in at.trace.sides)
         return Computed(float(value), against, frozenset(at.trace.parameters), spans)
 
-    def by_the_model(
-        self, quantity: Sequence[Token] | str, offset: int, values: Numbers
-    ) -> Computed:
-        """Of a formula's tokens, or of the name of a measure. The model's own values fill in."""
+    def by_the_model(self, tokens: Sequence[Token], offset: int, values: Numbers) -> Computed:
+        """The model's own values fill in."""
         if not self.model:
-            raise Error("there is no model")
+            raise Undecided("there is no model")
         glossary = self.model.glossary
-        formula = with_laws(self.model.formula(quantity, offset), self.model.laws_at(offset))
+        # It stands between two statements, and in no section.
+        number = sum(one.start < offset for one in self.outline.statements) - 0.5
+        use = Statement(Equation([[*tokens]]), Passage([], 0, -1, ""), number)  # type: ignore[arg-type]
+        tree = glossary.formula(Side(use, 0)).tree
+        formula = with_laws(glossary.in_parameters(tree), self.model.cases.laws_at(offset))
         known = glossary.paper_point.values if glossary.paper_point else {}
         point = {**known, **{name: sympy.Rational(value) for name, value in values.items()}}
         names = names_in(formula) | {str(law) for law in formula.atoms(LawName)}
@@ -95,5 +99,5 @@ class Quantities:
         with ctx.workprec(BITS):
             value = BallEvaluator(glossary, Point(point, {}))(formula)
         if not (value.is_finite() and value.imag.contains(0)):
-            raise Error("the model has no value there")
+            raise Undecided("the model has no value there")
         return Computed(float(value.real.mid()), "the model", frozenset(names & values.keys()))

@@ -1,15 +1,14 @@
 """A repair in the author's own LaTeX: the source with the edits made in it, and read again."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate, product
 
 import sympy
 
-from symrel.audit.equality.proof import proved
 from symrel.audit.notation.trees import ONE, Edit, at, edited, to_sympy, walk
-from symrel.errors import Error
+from symrel.errors import ParseError
 from symrel.text.latex.tokens import Cursor, tokenize
 from symrel.text.names import to_latex
 from symrel.text.syntax import Node
@@ -46,24 +45,18 @@ class Rewriter:
                     self.spellings.setdefault(node, source)
 
     def repaired(
-        self, span: tuple[int, int], tree: Node, edits: Sequence[Edit], read: Callable[[str], Node]
-    ) -> str:
-        """Of the ways to make the edits, the first that reads as the right formula; else none."""
-        right, span = edited(tree, edits), self.balanced(span)
+        self, span: tuple[int, int], tree: Node, edits: Sequence[Edit]
+    ) -> Iterator[tuple[str, str]]:
+        """Each way to make the edits: as it would stand there, and with all its groups closed."""
+        span = self.balanced(span)
         closed, opened = cut = _unmatched(self.text[slice(*span)])
         ways = product(*(self._splices(tree, edit, span[0]) for edit in edits))
-        for text in (*(self._spliced(span, way) for way in ways), self._written(right)):
-            try:
-                whole = "{" * closed + text + "}" * opened
-                if (
-                    text
-                    and _unmatched(text) == cut
-                    and proved(to_sympy(read(whole)), to_sympy(right))
-                ):
-                    return text
-            except Error:
-                continue
-        return ""
+        for text in (
+            *(self._spliced(span, way) for way in ways),
+            self._written(edited(tree, edits)),
+        ):
+            if text and _unmatched(text) == cut:
+                yield text, "{" * closed + text + "}" * opened
 
     def _spliced(self, span: tuple[int, int], splices: Sequence[Splice]) -> str:
         text, (place, last) = "", span
@@ -153,7 +146,7 @@ def _unmatched(text: str) -> tuple[int, int]:
 
 def _upside_down(text: str) -> str:
     tokens = tokenize(text)
-    with suppress(Error):
+    with suppress(ParseError):
         if tokens[0].text.endswith("frac"):
             (cursor := Cursor(tokens, 1)).argument()
             middle = cursor.since(tokens[0]).end

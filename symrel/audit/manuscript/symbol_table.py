@@ -11,9 +11,9 @@ from contextlib import suppress
 from zlib import crc32
 
 from symrel.audit.manuscript.names import EVENT
-from symrel.errors import Error
+from symrel.errors import ParseError
 from symrel.text.latex.formulas import BUILT_IN
-from symrel.text.latex.letters import Kind, base_name, letter_at, stem_of
+from symrel.text.latex.letters import Kind, Names, base_name, letter_at, stem_of
 from symrel.text.latex.tokens import Token, joined
 
 Tokens = Sequence[Token]
@@ -147,7 +147,7 @@ def _following(sides: Sequence[Tokens]) -> dict[str, list[str]]:
     follows: dict[str, list[str]] = defaultdict(list)
     for side in sides:
         text = coded(side)
-        for name, _, after in _letters(side):
+        for name, _, after in letters_in(side):
             follows[name].append(text[after : after + 8])
     return follows
 
@@ -175,7 +175,7 @@ def _laws_in(sides: Sequence[Tokens], follows: Mapping[str, Sequence[str]]) -> s
 def _distribution_functions(side: Tokens) -> Iterator[str]:
     """The G of dG(t), and of a survival function with a bar."""
     text = coded(side)
-    for name, first, after in _letters(side):
+    for name, first, after in letters_in(side):
         differential = text[first - 1 : first] == "d" and re.fullmatch(r"[F-HK]\w*", name)
         if (differential or text[first - 2 : first] == "¯{") and text[after:][:1] == "(":
             yield name
@@ -212,14 +212,12 @@ def _label(tokens: Tokens, found: re.Match[str]) -> tuple[str, str]:
     return "p" if stem in "qQm" else stem, re.sub(r"[{}^*]", "", found["it"])
 
 
-def _letters(tokens: Tokens) -> Iterator[tuple[str, int, int]]:
+def letters_in(tokens: Tokens, kind: Names = lambda name: None) -> Iterator[tuple[str, int, int]]:
     """The name of each symbol, where it starts and where its scripts end."""
     skip = 0
-    for place, token in enumerate(tokens):
-        with suppress(Error):
-            if place >= skip and token.text != "{":
-                if not (found := letter_at(tokens, place, lambda name: None)):
-                    continue
+    for place in range(len(tokens)):
+        with suppress(ParseError):
+            if place >= skip and (found := letter_at(tokens, place, kind)):
                 letter, after = found
                 skip = after - len(letter.power) - bool(letter.power)
-                yield letter.name(lambda name: None), place, place if letter.power else after
+                yield letter.name(kind), place, place if letter.power else after

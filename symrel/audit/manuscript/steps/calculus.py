@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from flint import arb
 
-from symrel.errors import Error
+from symrel.audit.manuscript.ledger import Undecided
 
 BITS = 400
 INFINITY = arb(2) ** 100
@@ -19,7 +19,7 @@ _NEGLIGIBLE = 1e-24
 Function = Callable[[arb], arb]
 
 
-class NoValue(Error):
+class NoValue(Undecided):
     """A formula has no value at these parameters. It may have one at others."""
 
 

@@ -10,6 +10,7 @@ from functools import partial
 
 from flint import arb
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, shown
 from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.steps.kernel import Kernel
@@ -18,13 +19,12 @@ from symrel.audit.manuscript.steps.meanings import LIVES, Manuscript
 from symrel.audit.manuscript.steps.relations import Relations, Transition, state_named
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
 from symrel.audit.notation.trees import walk
-from symrel.errors import Error
 from symrel.text.syntax import Node
 
 _ROW_SUM_TOLERANCE = 1e-9  # probabilities that fall short of one by more are not a whole row
 
 
-class Link(Enum):
+class Basis(Enum):
     """Why two things should be equal. That decides what evidence a refutation needs."""
 
     STEP = auto()  # an equals sign joins them, or the left side follows from earlier lines
@@ -50,7 +50,7 @@ class Claim:
     """
 
     side: Side
-    link: Link
+    basis: Basis
     reference: Value
     printed: Value | None = None
     other: Side | None = None  # the reference, if that is a side of the same equation
@@ -69,7 +69,7 @@ def claims_of(paper: Manuscript) -> Iterator[Claim]:
         yield from _kolmogorov(paper, markov)
         yield from _conservation(paper, markov)
     for sides in paper.outline.sides:
-        if sides[0].statement.number not in paper.premises:
+        if sides[0].number not in paper.premises:
             yield from _steps(paper, sides)
 
 
@@ -83,10 +83,10 @@ def _steps(paper: Manuscript, sides: Sequence[Side]) -> Iterator[Claim]:
     values = [
         side for side in sides if side.tree and side not in named and side not in outline.heads
     ]
-    if any(outline.is_outside_range(node, first.statement) for s in sides for node in s.symbols):
+    if any(outline.is_outside_range(node, first.number) for s in sides for node in s.symbols):
         return
-    if first.tree and first in outline.heads and (link := _link_to_earlier(paper, first, values)):
-        yield from (Claim(side, link, partial(_earlier, paper, first.tree)) for side in values)
+    if first.tree and first in outline.heads and (basis := _basis_in_earlier(paper, first, values)):
+        yield from (Claim(side, basis, partial(_earlier, paper, first.tree)) for side in values)
     yield from _equalities(paper, sides, values)
 
 
@@ -96,28 +96,26 @@ def _equalities(
     """Among the `values`, which are the sides that the equation does not define."""
     outline, first, last = paper.outline, sides[0], sides[-1]
     names = [str(node.value) for node in first.symbols]
-    solved = any(paper.is_solved(name, first.statement.number) for name in names)
+    solved = any(paper.is_solved(name, first.number) for name in names)
     if first not in outline.heads and last in values and not last.symbols:
-        link = Link.STEP if solved else Link.CONDITION
-        yield from (Claim(side, link, _value_of(last), other=last) for side in values[:-1])
+        basis = Basis.STEP if solved else Basis.CONDITION
+        yield from (Claim(side, basis, _value_of(last), other=last) for side in values[:-1])
         return
     worked = first.tree and first.tree.kind == "call"  # a sum, an integral or a limit
-    link = Link.STEP if first in outline.heads or solved or worked else Link.CONDITION
+    basis = Basis.STEP if first in outline.heads or solved or worked else Basis.CONDITION
     for place, side in enumerate(values):
-        yield from (
-            Claim(side, link, _value_of(other), other=other) for other in values[:place][:3]
-        )
+        for other in values[:place][:3]:
+            yield Claim(side, basis, _value_of(other), other=other)
 
 
-def _link_to_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Link | None:
+def _basis_in_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Basis | None:
     """How a definition is tied to a meaning that its left side may have already."""
-    outline, number = paper.outline, head.statement.number
+    outline, number = paper.outline, head.number
     formula, name = outline.heads[head], head.symbols[0].value
     if formula is None or (formula.setting and not formula.is_number):
         return None
     repeats = any(
-        one.statement.number < number and not one.setting
-        for one in outline.definitions[formula.key]
+        one.number < number and not one.setting for one in outline.definitions[formula.key]
     )
     has_meaning = repeats or name in LIVES or paper.is_solved(name, number)
     if formula.setting and not head.symbols[0].children and not has_meaning:
@@ -126,32 +124,35 @@ def _link_to_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> L
         return None  # an initial condition
     kernel = paper.kernel(number)
     if kernel.is_of_kernel(name):
-        return Link.REPEAT if repeats else _link_to_kernel(kernel, formula, values)
+        return Basis.REPEAT if repeats else _basis_in_kernel(kernel, formula, values)
     if not repeats or paper.is_solved(name, number):
-        return Link.STEP
-    return None if formula.local else Link.REPEAT
+        return Basis.STEP
+    return None if formula.local else Basis.REPEAT
 
 
-def _link_to_kernel(kernel: Kernel, formula: Definition, values: Sequence[Side]) -> Link | None:
+def _basis_in_kernel(kernel: Kernel, formula: Definition, values: Sequence[Side]) -> Basis | None:
     """The first formula for a p_ij or a μ_i claims something only if it is in other p_ij."""
     in_kernel = any(kernel.transition(n.value) for side in values for n in side.symbols)
-    return Link.CONDITION if in_kernel and not kernel.in_means(formula) else None
+    return Basis.CONDITION if in_kernel and not kernel.in_means(formula) else None
 
 
 def _earlier(paper: Manuscript, head: Node, at: Valuation) -> arb:
     arguments = [at.value(child) for child in head.children]
     if (value := paper.meaning(at, at.instance(head.value), arguments, True)) is None:
-        raise Undefined
+        raise NoClaim
     return value
 
 
-class Undefined(Error):
-    """The left side of an equation has no meaning yet, so the equation claims nothing of it."""
+class NoClaim(Undecided):
+    """There is nothing to compare with, as when the left side has no meaning yet."""
+
+    def __init__(self) -> None:
+        super().__init__("it claims nothing")
 
 
-def _formulas(kernel: Kernel, name: str) -> list[Definition]:
+def _definitions(kernel: Kernel, name: str) -> list[Definition]:
     groups = (kernel.outline.definitions.get(key, ()) for key in (name, f"{name}_of_"))
-    own = (one for group in groups for one in group if one.statement.number in kernel.span)
+    own = (one for group in groups for one in group if one.number in kernel.span)
     return [one for one in own if one.sides and not kernel.in_means(one)]
 
 
@@ -160,7 +161,7 @@ def _probabilities(kernel: Kernel) -> Iterator[Claim]:
     printed: dict[Transition, list[Definition]] = {}
     for transition, names in list(kernel.names.items()):
         groups = [
-            _formulas(kernel, name) for name in sorted(names, key=lambda n: "pQq".index(n[0]))
+            _definitions(kernel, name) for name in sorted(names, key=lambda n: "pQq".index(n[0]))
         ]
         if not (groups := [group for group in groups if group]):
             continue
@@ -168,7 +169,7 @@ def _probabilities(kernel: Kernel) -> Iterator[Claim]:
         if first.key[0] == "p" and groups[1:]:
             yield Claim(
                 first.sides[-1],
-                Link.PREMISE,
+                Basis.PREMISE,
                 partial(_probability, kernel, [transition], "Qq"),
                 demand=f"{shown(first.key)} must be the limit of its Q(t)",
                 settings={group[0].key: group[0] for group in groups},
@@ -187,14 +188,14 @@ def _first_steps(
     if state not in kernel.complete or not printed.keys() >= {*steps, *row}:
         return
     for step in sorted(steps):
-        formulas = [printed[t][0] for t in (step, *kernel.parts(step))]
+        definitions = [printed[t][0] for t in (step, *kernel.parts(step))]
         yield Claim(
-            formulas[0].sides[-1],
-            Link.PREMISE,
+            definitions[0].sides[-1],
+            Basis.PREMISE,
             partial(_probability, kernel, kernel.parts(step), "pQq"),
             partial(_probability, kernel, [step], "pQq"),
             demand=f"entering state {step.target} must be as likely as passing it",
-            settings={one.key: one for one in formulas},
+            settings={one.key: one for one in definitions},
         )
 
 
@@ -208,27 +209,27 @@ def _row_sums(
     total = partial(_probability, kernel, row, "pQq")
     again = all(len(printed[transition]) > 1 for transition in row)
     for which in (0, -1) if again else (0,):
-        formulas = [printed[transition][which] for transition in row]
+        definitions = [printed[transition][which] for transition in row]
         yield Claim(
-            max(formulas, key=lambda one: one.statement.number).sides[-1],
-            Link.PREMISE,
+            max(definitions, key=lambda one: one.number).sides[-1],
+            Basis.PREMISE,
             lambda at: arb(1),
             total if complete else partial(_unless_short, total),
             demand=f"the transition probabilities from state {state} must sum to one",
-            settings={one.key: one for one in formulas},
+            settings={one.key: one for one in definitions},
         )
 
 
 def _probability(kernel: Kernel, row: Sequence[Transition], letters: str, at: Valuation) -> arb:
     values = [kernel.printed_probability(at, transition, letters) for transition in row]
-    if any(value is None for value in values):
-        raise Undefined
-    return sum((value for value in values if value is not None), arb(0))
+    if len(printed := [value for value in values if value is not None]) < len(row):
+        raise NoClaim
+    return sum(printed, arb(0))
 
 
 def _unless_short(total: Value, at: Valuation) -> arb:
     if (value := total(at)) < 1 - _ROW_SUM_TOLERANCE:
-        raise Undefined  # the other transitions may not be printed
+        raise NoClaim  # the other transitions may not be printed
     return value
 
 
@@ -240,16 +241,19 @@ def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
     for state, names in kernel.times.items():
         for name in (n for n in names if "_prime" not in n and state not in kernel.indirect):
             # In discrete time, some authors count the step of the transition and some do not.
-            formulas = _formulas(kernel, name) if name in factors or not kernel.discrete else []
-            for survival in kernel.survivals[state][:1] if formulas else ():
+            definitions = (
+                _definitions(kernel, name) if name in factors or not kernel.discrete else []
+            )
+            for survival in kernel.survivals[state][:1] if definitions else ():
                 transform = f"{shown(survival)}*({int(kernel.discrete)})"
                 yield Claim(
-                    formulas[0].sides[-1],
-                    Link.PREMISE,
+                    definitions[0].sides[-1],
+                    Basis.PREMISE,
                     partial(kernel.total_of, survival),
                     demand=f"{shown(name)} stands for {transform} in limits, so must equal it",
                     settings={
-                        one.key: one for one in (formulas[0], *_formulas(kernel, survival)[:1])
+                        one.key: one
+                        for one in (definitions[0], *_definitions(kernel, survival)[:1])
                     },
                 )
 
@@ -259,23 +263,21 @@ def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
     families: dict[str, list[Claim]] = defaultdict(list)
     sums, named = [], set[Side]()
     for side in kernel.sides:
-        place = side.statement.number
+        place = side.number
         system = next((one for one in reversed(kernel.systems) if one.place < place), None)
         if not (system and side.tree) or place in paper.premises:
             continue
         times = {s: n for n in side.symbols if (s := kernel.state_of_time(n.value)) is not None}
         for name, state in _coefficients(kernel, side.tree):
-            found = kernel.outline.meant(name.value + "_of_" * bool(name.children), place, False)
-            if found and (body := found[0].sides[-1]) not in named and _in_kernel(kernel, body):
+            found = kernel.outline.definition_of(name, place)
+            if found and (body := found.sides[-1]) not in named and _in_kernel(kernel, body):
                 named.add(body)
-                claim = Claim(
-                    body, Link.COFACTOR, partial(_weighted, kernel, system, body, {state: None})
-                )
+                claim = _cofactor_claim(kernel, system, body, {state: None})
                 claim.demand = f"{shown(name.value)} must be the cofactor of state {state}"
                 claim.siblings = families[letter_of(name.value)]
                 claim.siblings.append(claim)
         if len(times) > 1 and _in_kernel(kernel, side) and side.tree.kind == "add":
-            claim = Claim(side, Link.COFACTOR, partial(_weighted, kernel, system, side, times))
+            claim = _cofactor_claim(kernel, system, side, times)
             claim.demand = "the coefficient of each state's time must be its cofactor"
             sums.append(claim)
     yield from (claim for family in families.values() for claim in family)
@@ -296,24 +298,28 @@ def _in_kernel(kernel: Kernel, side: Side) -> bool:
     return bool(side.symbols) and all(kernel.is_of_kernel(node.value) for node in side.symbols)
 
 
-def _weighted(
-    kernel: Kernel, system: Relations, side: Side, times: Mapping[str, Node | None], at: Valuation
-) -> arb:
+def _cofactor_claim(
+    kernel: Kernel, system: Relations, side: Side, times: Mapping[str, Node | None]
+) -> Claim:
+    """That a side is the sum of the cofactors of these states, each with any time as a factor."""
     transformed = any(re.match(r"[qQ]_", node.value) for node in side.symbols)
-    x = kernel.variable(at) if transformed else kernel.origin
-    cofactors = kernel.solved(at, system, system.start, x).cofactors
-    if not cofactors.keys() >= times.keys():
-        raise Undefined
-    return sum(
-        (cofactors[s] * (at.value(time) if time else 1) for s, time in times.items()), arb(0)
-    )
+
+    def total(at: Valuation) -> arb:
+        x = kernel.variable(at) if transformed else kernel.origin
+        cofactors = kernel.solved(at, system, system.start, x).cofactors
+        if not cofactors.keys() >= times.keys():
+            raise NoClaim
+        terms = (cofactors[s] * (at.value(time) if time else 1) for s, time in times.items())
+        return sum(terms, arb(0))
+
+    return Claim(side, Basis.COFACTOR, total)
 
 
 def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
     """What leaves one state enters another, so the equations of all the states sum to zero."""
     for equations in (markov.differential, markov.balance):
-        with suppress(Error):
-            at = Valuation(paper, equations[0][0].statement.number if equations else 0, Reading())
+        with suppress(Undecided):
+            at = Valuation(paper, equations[0][0].number if equations else 0, Reading())
             rows = markov.weighted(at, equations)
             unbalanced = imbalance(rows)
             if not markov.closed and unbalanced and all(x < 0 for x in unbalanced.values()):
@@ -321,7 +327,7 @@ def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
             state = next(iter(unbalanced or rows))
             yield Claim(
                 rows[state][0].equation[1],
-                Link.PREMISE,
+                Basis.PREMISE,
                 lambda at: arb(1),
                 partial(_total, markov, [*rows.values()]),
                 demand=f"the rates out of state {state} must equal those into the other states",
@@ -334,8 +340,8 @@ def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
     """Each differential equation is the model's, perhaps with the failed states absorbing."""
     family: list[Claim] = []
     for equation in markov.differential if paper.model else ():
-        with suppress(Error):
-            at = Valuation(paper, equation[0].statement.number, Reading())
+        with suppress(Undecided):
+            at = Valuation(paper, equation[0].number, Reading())
             rows = list(markov.linear(at, [equation]))
             if len(rows) == len(rows[0].derivatives) == 1 and paper.model:
                 ((state, scale),) = rows[0].derivatives.items()
@@ -344,7 +350,7 @@ def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
                 reference = min(flows, key=lambda flow: abs(float(flow(at) - printed(at))))
                 demand = f"it must be the model's equation for state {state}"
                 family.append(
-                    Claim(equation[1], Link.MODEL, reference, printed, None, demand, {}, family)
+                    Claim(equation[1], Basis.MODEL, reference, printed, None, demand, {}, family)
                 )
     yield from family
 

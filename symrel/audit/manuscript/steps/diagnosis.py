@@ -8,28 +8,23 @@ and they have the same parameters.
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from symrel.audit.manuscript.ledger import SECONDS, Doubtful, Obstacle, sentence
+from symrel.audit.manuscript.ledger import SECONDS, Obstacle, Undecided, sentence
 from symrel.audit.manuscript.names import shown, symbols
 from symrel.audit.manuscript.outline import Side
-from symrel.audit.manuscript.steps.claims import Claim, Link
+from symrel.audit.manuscript.steps.claims import Basis, Claim
 from symrel.audit.manuscript.steps.comparison import (
-    Changes,
     Outcome,
-    compare,
     dependence,
     number_in,
     term_by_term,
 )
 from symrel.audit.manuscript.steps.corrections import Correction, corrections
-from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.notation.trees import Edit, at, walk
 from symrel.audit.time_limit import TimedOut, within
-from symrel.errors import Error
 from symrel.text.latex.tokens import joined
 
 _MOST_SUSPECTS = 24
@@ -42,6 +37,8 @@ _OTHER_LINE, _PER_LINE = 0.01, 1e-6
 
 
 class Diagnosis(NamedTuple):
+    """If there are `edits`, the `reason` leads up to a list of them."""
+
     side: Side
     outcome: Outcome
     reason: str
@@ -49,69 +46,61 @@ class Diagnosis(NamedTuple):
     rivals: tuple[Side, ...] = ()  # where an edit is as likely
 
 
-def diagnose(
-    paper: Manuscript,
-    claim: Claim,
-    found: Sequence[Outcome],
-    changes: Changes,
-    others: Mapping[Claim, Sequence[Outcome]],
-) -> Diagnosis:
+def diagnose(found: Sequence[Outcome], others: Mapping[Claim, Sequence[Outcome]]) -> Diagnosis:
     """From the first reading that gives evidence: a particular case, or else the most general."""
     failed = [one for one in found if one.equal is False]
-    if (
-        not failed[0].reading.printed
-        and failed[0].own.arbitrary
-        and failed[0].other.arbitrary
-        and failed[0].own.parameters <= {*"shz"}
-    ):
-        # It has only the kernel's terms.
+    own, other = failed[0].own, failed[0].other
+    in_kernel_terms = own.arbitrary and other.arbitrary and own.parameters <= {*"shz"}
+    if in_kernel_terms and not failed[0].reading.printed:
         failed = [one for one in failed if not one.reading.printed]
-    distinct = {round(one.trials[0].gap, 12): one for one in reversed(failed)}.values()
+    distinct: dict[float, Outcome] = {}
+    for outcome in failed:
+        distinct.setdefault(round(outcome.trials[0].gap, 12), outcome)
     doubts = []
-    for outcome in sorted(
-        distinct, key=lambda one: (not (one.settings or one.reading.absorbing), failed.index(one))
-    ):
+    for outcome in sorted(distinct.values(), key=lambda o: not (o.settings or o.reading.absorbing)):
         try:
-            return _Inquiry(paper, claim, outcome, changes, others).diagnosis()
-        except Doubtful as doubt:
+            return _Inquiry(outcome, others).diagnosis()
+        except Undecided as doubt:
             doubts.append(doubt)
-    doubts.append(Doubtful(Obstacle.DIFFERS, "it holds in none of the readings that were tried"))
-    raise min(doubts, key=lambda one: (one is doubts[-1], len(one.doubt.names)))
+    raise min(doubts, key=lambda doubt: len(doubt.names))
 
 
-@dataclass
 class _Inquiry:
-    paper: Manuscript
-    claim: Claim
-    outcome: Outcome
-    changes: Changes
-    others: Mapping[Claim, Sequence[Outcome]]
+    """Into one failed `outcome`, in the light of those of the `others`."""
+
+    def __init__(self, outcome: Outcome, others: Mapping[Claim, Sequence[Outcome]]) -> None:
+        self.outcome, self.others, self.check = outcome, others, outcome.check
+        self.paper, self.claim, self.kernel = self.check.paper, self.check.claim, self.check.kernel
+        self.outline, self.markov = self.paper.outline, self.paper.markov(self.claim.side.number)
+        # The times, in the printed formula, of states that are passed between regenerations.
+        self.passed = {name for name in outcome.own.parameters if self.kernel.state_of_time(name)}
 
     def diagnosis(self) -> Diagnosis:
         claim, outcome = self.claim, self.outcome
         self._check_case()
         self._check_is_a_result()
         if unknown := sorted(outcome.own.functions ^ outcome.other.functions):
-            raise Doubtful(
-                Obstacle.UNDEFINED, f"nothing defines the function {shown(unknown[0])}", unknown
+            raise Undecided(
+                f"nothing defines the function {shown(unknown[0])}", Obstacle.UNDEFINED, unknown
             )
-        if error := compare(self.paper, claim, outcome.reading, self.changes, thorough=True).error:
-            raise Doubtful(Obstacle.DIFFERS, str(error))
-        if not claim.side.symbols and number_in(claim.side) and claim.link != Link.PREMISE:
+        if error := self.check.outcome(thorough=True).error:
+            raise Undecided(str(error), Obstacle.DIFFERS)
+        if not claim.side.symbols and number_in(claim.side) and claim.basis != Basis.PREMISE:
             return self._of_a_number()
         return self._of_a_formula()
 
     def _of_a_formula(self) -> Diagnosis:
         claim, outcome = self.claim, self.outcome
-        own, other = dependence(self.paper, claim, outcome, self.changes)
+        own, other = dependence(outcome)
         extraneous = self._extraneous(own - other)
-        right, wrong = self._terms() if not extraneous else ([], [])
+        by_terms = not (extraneous or outcome.reading.printed or claim.siblings)
+        right, wrong = term_by_term(outcome) if by_terms else ([], [])
         borne_out = bool(right and wrong) or any(self.others[s][0].equal for s in claim.siblings)
-        if claim.link in (Link.COFACTOR, Link.MODEL) and not borne_out:
-            raise Doubtful(Obstacle.DIFFERS, "it is not the model's, but its states may be others")
+        if claim.basis in (Basis.COFACTOR, Basis.MODEL) and not borne_out:
+            raise Undecided("it is not the model's, but its states may be others", Obstacle.DIFFERS)
         if len(extraneous) < 2 and (found := self._by_an_edit(extraneous, other - own)):
-            if claim.link == Link.COFACTOR and self._drops_a_time(found):
-                raise Doubtful(Obstacle.DIFFERS, "a term may be that of a state that it lacks")
+            if claim.basis == Basis.COFACTOR and self._drops_a_time(found):
+                raise Undecided("a term may be that of a state that it lacks", Obstacle.DIFFERS)
             return found
         self._check_refutable(own, extraneous or (set() if borne_out else other - own), borne_out)
         if right and wrong:
@@ -125,7 +114,7 @@ class _Inquiry:
         claim = self.claim
         if (claim.printed and not claim.siblings) or (claim.other and not claim.other.symbols):
             return set()  # it is compared with a constant
-        return only_printed - self._passed()
+        return only_printed - self.passed
 
     def _check_refutable(self, own: set[str], unmatched: set[str], borne_out: bool) -> None:
         """With no correction found, a relation that is not read must be ruled out."""
@@ -133,24 +122,16 @@ class _Inquiry:
         if missing := sorted(unmatched):
             names = ", ".join(map(shown, missing[:4]))
             words = f"nothing says how {names} is tied to the other side"
-            raise Doubtful(Obstacle.UNDEFINED, words, missing)
+            raise Undecided(words, Obstacle.UNDEFINED, missing)
         if self._is_confirmed(claim.side) or not (borne_out or self._is_self_contained(own)):
-            words = (
-                f"{claim.demand}, and this is not so"
-                if claim.demand
-                else "it differs from what it should follow from"
-            )
-            raise Doubtful(Obstacle.DIFFERS, f"{words}; it may rest on something that is not read")
+            words = "it differs from what it should follow from"
+            words = f"{claim.demand}, and this is not so" if claim.demand else words
+            raise Undecided(f"{words}; it may rest on something that is not read", Obstacle.DIFFERS)
 
     def _drops_a_time(self, found: Diagnosis) -> bool:
-        kernel, tree = self.paper.kernel(found.side.statement.number), found.side.tree
+        kernel, tree = self.paper.kernel(found.side.number), found.side.tree
         dropped = (at(tree, edit.path) for edit in found.edits if tree and edit.kind == "drop")
         return any(kernel.state_of_time(n.value) for term in dropped for n in symbols(term))
-
-    def _passed(self) -> set[str]:
-        """The times of states that are passed between regenerations, in the printed formula."""
-        kernel = self.paper.kernel(self.claim.side.statement.number)
-        return {name for name in self.outcome.own.parameters if kernel.state_of_time(name)}
 
     def _opening(self) -> str:
         return f"{sentence(self.claim.demand)} " if self.claim.demand else ""
@@ -158,35 +139,35 @@ class _Inquiry:
     def _check_case(self) -> None:
         """An equation may be meant for another case, unless that is the case that was compared."""
         claim, outcome, statement = self.claim, self.outcome, self.claim.side.statement
-        ranged = statement.number in self.paper.outline.ranges
-        markov = self.paper.markov(statement.number)
-        solved = markov and any(markov.state(node.value) for node in claim.side.symbols)
+        ranged = statement.number in self.outline.ranges
+        solved = self.markov and any(self.markov.state(node.value) for node in claim.side.symbols)
         own_case = ranged or (claim.other and not solved) or bool(claim.demand)
         # Premises that come with the same doubt are those of the case itself.
-        premises = (s.statement for s in outcome.sides if s.statement.number in self.paper.premises)
+        premises = (s.statement for s in outcome.sides if s.number in self.paper.premises)
         own_case = own_case or any(one.doubt == statement.doubt for one in premises)
         if statement.doubt and not (statement.in_a_case and (own_case or outcome.settings)):
-            raise Doubtful(Obstacle.CASE, f"{statement.doubt}; in general it fails")
+            raise Undecided(f"{statement.doubt}; in general it fails", Obstacle.CASE)
         for there in (side.statement for side in outcome.sides):
             if there.doubt and not there.in_a_case and there.number not in self.paper.premises:
-                raise Doubtful(
-                    Obstacle.CASE, f"it fails, but of a line that it uses, {there.doubt}"
+                raise Undecided(
+                    f"it fails, but of a line that it uses, {there.doubt}", Obstacle.CASE
                 )
 
     def _check_is_a_result(self) -> None:
         """A rounded formula, a condition or a new definition need not hold identically."""
         claim, outcome = self.claim, self.outcome
-        if not number_in(claim.side) and re.search(
-            r"(?<![_{\d])\d*\.\d", joined(claim.side.tokens)
-        ):
-            raise Doubtful(Obstacle.CASE, "it fails, but its decimals may be rounded")
-        if claim.link == Link.CONDITION and (
+        decimals = re.search(r"(?<![_{\d])\d*\.\d", joined(claim.side.tokens))
+        if decimals and not number_in(claim.side):
+            raise Undecided("it fails, but its decimals may be rounded", Obstacle.CASE)
+        if claim.basis == Basis.CONDITION and (
             (claim.other and not claim.other.symbols) or not outcome.sides[2:]
         ):
-            raise Doubtful(Obstacle.CONDITION, "it is a condition, which holds only at some values")
-        if claim.link == Link.REPEAT and not outcome.settings and not self._is_derived():
-            raise Doubtful(
-                Obstacle.REDEFINED, "it defines a name anew, and no checked equation uses it"
+            raise Undecided(
+                "it is a condition, which holds only at some values", Obstacle.CONDITION
+            )
+        if claim.basis == Basis.REPEAT and not outcome.settings and not self._is_derived():
+            raise Undecided(
+                "it defines a name anew, and no checked equation uses it", Obstacle.REDEFINED
             )
 
     def _is_derived(self) -> bool:
@@ -194,37 +175,32 @@ class _Inquiry:
         sides = [*self.outcome.other.sides]
         nodes = (node for side in sides[:1] if side.tree for _, node in walk(side.tree))
         operators = any(node.value in ("Sum", "Integral", "Subs", "Derivative") for node in nodes)
-        return operators or len({side.statement.number for side in sides}) > 1
+        return operators or len({side.number for side in sides}) > 1
 
     def _is_self_contained(self, parameters: set[str]) -> bool:
         """Whether nothing unknown could make the two equal, though no edit does."""
         claim, traces = self.claim, (self.outcome.own, self.outcome.other)
         if any(trace.functions or trace.arbitrary or trace.guessed for trace in traces):
             return False
-        if len(parameters & {*self.paper.outline.counts}) > 1 or self.outcome.reading.latest:
+        if len(parameters & {*self.outline.counts}) > 1 or self.outcome.reading.latest:
             return False  # it may hold only if one count is below another
         if claim.printed:  # it is not known which of several formulas is wrong
             return False
-        if self._may_absorb():
-            return False
+        timed = any(node.value in ("s", "t") for node in claim.side.symbols)
+        if self.markov and claim.side.statement.until_failure and timed:
+            return False  # any states may be absorbing
         doubt = claim.side.statement.doubt and not claim.other
-        return claim.link == Link.PREMISE or (claim.link == Link.STEP and not doubt)
-
-    def _may_absorb(self) -> bool:
-        """Whether it is about a Markov chain in time, in which any states may be absorbing."""
-        statement = self.claim.side.statement
-        timed = any(node.value in ("s", "t") for node in self.claim.side.symbols)
-        return bool(self.paper.markov(statement.number)) and statement.until_failure and timed
+        return claim.basis == Basis.PREMISE or (claim.basis == Basis.STEP and not doubt)
 
     def _of_a_number(self) -> Diagnosis:
         """Every value must be set just once, or else it is not clear which is meant."""
-        outline, here = self.paper.outline, self.claim.side.statement.passage
+        outline, here = self.outline, self.claim.side.statement.passage
         for setting in self.outcome.settings:
             group = [one for one in outline.definitions[setting.key] if one.setting]
             near = [one for one in group if one.statement.passage.section == here.section]
             if (near or group) != [setting]:
-                raise Doubtful(
-                    Obstacle.CASE, f"it fails, but {shown(setting.key)} is set more than once"
+                raise Undecided(
+                    f"it fails, but {shown(setting.key)} is set more than once", Obstacle.CASE
                 )
         unit = 10.0 ** int(Decimal(number_in(self.claim.side)).as_tuple().exponent)
         first = self.outcome.trials[0]
@@ -232,31 +208,24 @@ class _Inquiry:
             first.gap < _CARRIED and any(map(self.paper.is_result, self.outcome.settings))
         )
         if rounded or self.outcome.other.guessed:
-            raise Doubtful(Obstacle.CASE, "it is a little off, as if worked with rounded numbers")
+            raise Undecided("it is a little off, as if worked with rounded numbers", Obstacle.CASE)
         return Diagnosis(
             self.claim.side, self.outcome, "The number does not follow from the formula."
         )
 
-    def _terms(self) -> tuple[list[str], list[str]]:
-        if self.outcome.reading.printed or self.claim.siblings:
-            return [], []
-        return term_by_term(self.paper, self.claim, self.outcome, self.changes)
-
     def _is_confirmed(self, side: Side) -> bool:
         """Whether a formula that needs it follows from the premises."""
-        holding = (found[0] for claim, found in self.others.items() if claim.link != Link.COFACTOR)
-        return any(
-            one.equal
-            and side in one.own.sides.keys() - one.other.sides
-            and one.is_anchored(self.paper)
-            for one in holding
+        holding = (
+            found[0] for claim, found in self.others.items() if claim.basis != Basis.COFACTOR
         )
+        anchored = (outcome for outcome in holding if outcome.equal and outcome.is_anchored)
+        return any(side in one.own.sides and side not in one.other.sides for one in anchored)
 
     def _suspects(self) -> list[Side]:
         """The sides that have a part in the claim, and are neither corrected nor confirmed."""
-        sides = [self.claim.side] if self.claim.link == Link.COFACTOR else self.outcome.sides
-        readable = (side for side in sides if side in self.paper.outline.readable)
-        return [s for s in readable if s not in self.changes and not self._is_confirmed(s)]
+        sides = [self.claim.side] if self.claim.basis == Basis.COFACTOR else self.outcome.sides
+        readable = (side for side in sides if side in self.outline.readable)
+        return [s for s in readable if s not in self.check.changes and not self._is_confirmed(s)]
 
     def _by_an_edit(self, extraneous: set[str], absent: set[str]) -> Diagnosis | None:
         """In the formula or its own definitions; or in an earlier line, if that explains more."""
@@ -267,7 +236,7 @@ class _Inquiry:
         earlier = [
             side
             for side, others in witnesses.items()
-            if not any(found.equal for _, found in others)
+            if not any(found.equal for found in others)
             and (others or not ranked or side is claim.other)
         ]
         with suppress(TimedOut):
@@ -278,15 +247,14 @@ class _Inquiry:
         close = (one.side for r, one in ranked if r[0] == rank[0] and r[2] < rank[2] + _AS_LIKELY)
         rivals = tuple(side for side in close if side.statement is not best.side.statement)
         count = "One correction makes" if len(best.edits) == 1 else "Two corrections make"
-        reason = f"{self._opening()}{count} it right: {{edits}}."
+        reason = f"{self._opening()}{count} it right"
         return Diagnosis(best.side, self.outcome, reason, best.edits, rivals)
 
     def _ranked(
         self, suspects: Sequence[Side], extraneous: set[str], absent: set[str]
     ) -> list[tuple[tuple[int, bool, float], Correction]]:
         found: list[Correction] = []
-        rounds = corrections(self.paper, self.claim, self.outcome, self.changes, suspects)
-        for number, more in enumerate(rounds):
+        for number, more in enumerate(corrections(self.outcome, suspects)):
             found += (one for one in more if self._explains(one, extraneous, absent))
             # A term that is missing from one of several equations can be made up for in another.
             if found and (number or not self.claim.printed):
@@ -294,55 +262,48 @@ class _Inquiry:
         return [(self._rank(one), one) for one in found]
 
     def _is_own(self, side: Side) -> bool:
-        outline, premises = self.paper.outline, () if self.claim.printed else self.paper.premises
-        formula = outline.heads.get(outline.sides[side.statement.number][0])
-        local = (
-            self.claim.printed
-            or (formula and formula.local)
-            or self.outcome.is_anchored(self.paper)
-        )
-        return side is self.claim.side or bool(
-            local and side in self.outcome.own.sides and side.statement.number not in premises
-        )
+        """Whether it is the claim's side, or a definition that is given for it."""
+        claim, definition = self.claim, self.outline.defined_in(side.number)
+        local = (definition and definition.local) or self.outcome.is_anchored
+        given = claim.printed or (local and side.number not in self.paper.premises)
+        return side is claim.side or bool(given and side in self.outcome.own.sides)
 
-    def _witnesses(self, side: Side) -> list[tuple[Claim, Outcome]]:
-        """The other claims that a side has a part in. In a Markov chain, that is any."""
-        markov = self.claim.printed and self.paper.markov(side.statement.number)
+    def _witnesses(self, side: Side) -> list[Outcome]:
+        """Those of the other claims that a side has a part in. In a Markov chain, that is any."""
+        markov = self.claim.printed and self.paper.markov(side.number)
         found = []
         for claim, outcomes in self.others.items():
             own = [one for one in outcomes if side in one.sides and one.equal is not None]
-            later = markov and self.paper.markov(claim.side.statement.number) is markov
+            later = markov and self.paper.markov(claim.side.number) is markov
             if claim is not self.claim and (own or later):
-                found.append((claim, (own or outcomes)[0]))
+                found.append((own or outcomes)[0])
         return found
 
     def _keeps_recurrent(self, one: Correction) -> bool:
         """Whether a Markov chain that is solved for its steady state still has one."""
-        place = one.side.statement.number
+        place = one.side.number
         if (markov := self.paper.markov(place)) and markov.closed:
-            after = {**self.changes, one.side: one.value}
+            after = self.check.changed(one.side, one.value).changes
             try:
                 markov.steady_state(Valuation(self.paper, place, Reading(), 0, after), strict=True)
-            except Error:
+            except Undecided:
                 return False
         return True
 
     def _explains(self, one: Correction, extraneous: set[str], absent: set[str]) -> bool:
         """Whether a correction after which the claim holds is a credible account of the error."""
         kinds = {edit.kind for edit in one.edits}
-        if self.claim.link == Link.PREMISE and not self._keeps_recurrent(one):
+        if self.claim.basis == Basis.PREMISE and not self._keeps_recurrent(one):
             return False
         if self.outcome.other.guessed and not self.outcome.reading.printed and kinds != {"replace"}:
             return False
-        sections = {
-            side.statement.passage.section
-            for side in self.outcome.sides[:1] + [*self.outcome.other.sides][:1]
-        }
+        compared = self.outcome.sides[:1] + [*self.outcome.other.sides][:1]
+        sections = {side.statement.passage.section for side in compared}
         terms = kinds & {"plus", "minus", "drop"} and not self.outcome.settings
         reworded = len(one.edits) > 1 or terms
-        if self.claim.link == Link.REPEAT and reworded and len(sections) > 1:
+        if self.claim.basis == Basis.REPEAT and reworded and len(sections) > 1:
             return False  # it may be that of another model
-        if self._passed() and not kinds <= {"replace", "negate"}:
+        if self.passed and not kinds <= {"replace", "negate"}:
             return False  # its terms may be parts of a regeneration period
         return not extraneous or self._replaces_misprints(one, extraneous, absent)
 
@@ -350,29 +311,21 @@ class _Inquiry:
         """A name that the other side lacks is a misprint only if it can be no alias."""
         if not extraneous <= {str(at(one.tree, edit.path).value) for edit in one.edits}:
             return False
-        names = (
-            {node.value for node in side.symbols}
-            for side in self.paper.outline.readable
-            if side is not one.side
-        )
-        return {edit.kind for edit in one.edits} == {"replace"} and (
-            not absent or any(extraneous | absent <= each for each in names)
-        )
+        others = (side for side in self.outline.readable if side is not one.side)
+        together = (extraneous | absent <= {n.value for n in side.symbols} for side in others)
+        return {edit.kind for edit in one.edits} == {"replace"} and (not absent or any(together))
 
     def _rank(self, one: Correction) -> tuple[int, bool, float]:
         """How many more claims fail after it, whether it is in an earlier line, and its cost."""
-        failing, after = 0, {**self.changes, one.side: one.value}
-        for claim, outcome in self._witnesses(one.side)[:_MOST_WITNESSES]:
-            holds = compare(self.paper, claim, outcome.reading, after).equal
-            failing += bool(outcome.equal) - bool(holds)
+        failing = 0
+        for before in self._witnesses(one.side)[:_MOST_WITNESSES]:
+            after = before.check.changed(one.side, one.value).outcome()
+            failing += bool(before.equal) - bool(after.equal)
         elsewhere = one.side.statement is not self.claim.side.statement
-        cost = one.cost - _OTHER_LINE * elsewhere - _PER_LINE * one.side.statement.number
+        cost = one.cost - _OTHER_LINE * elsewhere - _PER_LINE * one.side.number
         return failing, not self._is_own(one.side), cost
 
 
 def _states(states: Sequence[str]) -> str:
-    return (
-        f"that of state {states[0]} is"
-        if len(states) == 1
-        else f"those of states {', '.join(states)} are"
-    )
+    listed = ", ".join(states)
+    return f"those of states {listed} are" if states[1:] else f"that of state {listed} is"

@@ -2,41 +2,45 @@
 
 from flint import arb
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import unmarked
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY
 from symrel.audit.manuscript.steps.valuation import Valuation
-from symrel.errors import Error
 
-_ZERO = arb(0)
+Phases = list[tuple[arb, arb]]  # the weights and rates of a mixture of exponentials
+_ZERO, _INSTANT = arb(0), arb(2) ** -40
+_EXPONENTIAL = 1e-30  # the relative distance from an exponential density that is only rounding
+_QUADRATURE_ERROR = 1e-9  # by which the integral of a density may differ from one
 
 
 class Distribution:
     """It is what the manuscript defines in any of these forms, or else an arbitrary mixture."""
 
-    def __init__(self, at: Valuation, name: str) -> None:
-        self.at, self.name = at, name[0].upper() + unmarked(name)[1:]
-        self._lower = self.name[0].lower() + self.name[1:]
-        # The weights and rates of exponential phases, if it is a mixture of them.
-        self._phases = at.once(("law", self.name, at.user), lambda inner: self._mixture(inner))
+    def __init__(self, at: Valuation, name: str, phases: Phases) -> None:
+        self.at, self.name, self._phases = at, name, phases
+        self._lower = name[0].lower() + name[1:]
 
-    def _mixture(self, at: Valuation) -> list[tuple[arb, arb]]:
-        self.at, outer = at, self.at
+    @classmethod
+    def of(cls, at: Valuation, symbol: str) -> "Distribution":
+        name = symbol[0].upper() + unmarked(symbol)[1:]
+        phases = at.once(("law", name, at.user), lambda inner: cls(inner, name, [])._mixture())
+        return cls(at, name, phases)
+
+    def _mixture(self) -> Phases:
+        """Two arbitrary phases if nothing is printed, one if it is exponential, and else none."""
         forms = (self._printed_density, self._printed_survival, self._printed_transform)
-        density, survival, transform = (form(arb(1) / 2**40) for form in forms)
-        if density is None and survival is None and transform is None:
-            at.trace.parameters.add(self.name)
-            weight, slow, fast = (at.drawn(self.name + part) for part in ("", " 1", " 2"))
-            phases = [(weight, slow), (1 - weight, 3 * fast)]
-        elif density is None and survival is None:
-            phases = []
-        else:
-            self._phases = []
-            rate = self.density(_ZERO) if survival is None else -survival.log() * 2**40
-            fits = (abs(self.density(n / rate) * arb(n).exp() / rate - 1) < 1e-30 for n in (1, 2))
-            phases = [(arb(1), rate)] if rate > 0 and all(fits) else []
-        self.at = outer
-        return phases
+        density, survival, transform = (form(_INSTANT) for form in forms)
+        if density is None and survival is None:
+            return self._arbitrary() if transform is None else []
+        rate = self.density(_ZERO) if survival is None else -survival.log() / _INSTANT
+        errors = (self.density(n / rate) * arb(n).exp() / rate - 1 for n in (1, 2))
+        return [(arb(1), rate)] if rate > 0 and all(abs(e) < _EXPONENTIAL for e in errors) else []
+
+    def _arbitrary(self) -> Phases:
+        self.at.trace.parameters.add(self.name)
+        weight, slow, fast = (self.at.drawn(self.name + part) for part in ("", " 1", " 2"))
+        return [(weight, slow), (1 - weight, 3 * fast)]
 
     def _printed_density(self, t: arb) -> arb | None:
         return self.at.defined(self._lower, [t])
@@ -55,7 +59,7 @@ class Distribution:
         if (found := self._printed_density(t)) is not None:
             return found
         if self._printed_survival(t) is None:
-            raise Error(f"only the transform of {self.name} is printed")
+            raise Undecided(f"only the transform of {self.name} is printed")
         return -t * calculus.derivative(lambda x: self.survival(t * x), arb(1)) / t**2
 
     def survival(self, t: arb) -> arb:
@@ -70,25 +74,18 @@ class Distribution:
             return sum((w * rate / (rate + s) for w, rate in self._phases), _ZERO)
         if (found := self._printed_transform(s)) is not None:
             return found
-        top, total = (
-            calculus.integral(lambda t, x=x: (-x * t).exp() * self.density(t), _ZERO, INFINITY)  # type: ignore[misc]
-            for x in (s, _ZERO)
-        )
-        if not abs(total - 1) < 1e-9:
-            raise Error(f"what is printed for {self.name} is no distribution")
+        top = calculus.integral(lambda t: (-s * t).exp() * self.density(t), _ZERO, INFINITY)
+        total = calculus.integral(self.density, _ZERO, INFINITY)
+        if not abs(total - 1) < _QUADRATURE_ERROR:
+            raise Undecided(f"what is printed for {self.name} is no distribution")
         return top / total
 
     def value(self, name: str, x: arb) -> arb:
         """That of G, g, Ḡ, or the transform of one of them."""
+        if "_star" not in name and "_bar" in name:
+            return self.survival(x)
         if "_star" not in name:
-            survives = "_bar" in name
-            return (
-                self.density(x)
-                if name[0].islower() and not survives
-                else self.survival(x)
-                if survives
-                else 1 - self.survival(x)
-            )
+            return self.density(x) if name[0].islower() else 1 - self.survival(x)
         if "_bar" in name:
             return calculus.limit(lambda s: (1 - self.transform(s)) / s, x)
         return self.transform(x) / (x if self.at.reading.laplace and name[0].isupper() else 1)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import indices_in, letter_of, shown, symbols
 from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.kernel import Kernel
@@ -12,7 +13,6 @@ from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.manuscript.symbol_table import coded
 from symrel.audit.notation.trees import Edit, index_of, walk
-from symrel.errors import Error
 from symrel.text.names import GREEK
 from symrel.text.syntax import Node
 
@@ -67,7 +67,7 @@ def _signs(kernel: Kernel) -> Iterator[Flaw]:
 def _loose_indices(paper: Manuscript, head: Side, side: Side) -> Iterator[Flaw]:
     """A symbol that depends on an index, where neither a sum nor the left side has that index."""
     outline, left = paper.outline, coded(head.tokens)
-    if not side.tree or outline.ranges.get(side.statement.number):
+    if not side.tree or outline.ranges.get(side.number):
         return
     if member := _lone_member(paper, head, side):
         yield member
@@ -112,14 +112,14 @@ def _scopes(
         yield from _scopes(child, bound | {index_of(node)})
 
 
-def _sojourn_formulas(kernel: Kernel) -> list[Side]:
+def _sojourn_times(kernel: Kernel) -> list[Side]:
     """The first formula for each sojourn time, unless it is in the m_ij."""
     groups = (
         kernel.outline.definitions.get(n, ()) for names in kernel.times.values() for n in names
     )
     firsts = (group[0] for group in groups if group)
     sides = {one.sides[-1] for one in firsts if one.sides and not kernel.in_means(one)}
-    return sorted(sides, key=lambda side: side.statement.number)
+    return sorted(sides, key=lambda side: side.number)
 
 
 def _dimensions(paper: Manuscript, kernel: Kernel, checked: set[Side]) -> Iterator[Flaw]:
@@ -127,10 +127,10 @@ def _dimensions(paper: Manuscript, kernel: Kernel, checked: set[Side]) -> Iterat
     if kernel.discrete:
         return
     ratios, parameters = {}, {}
-    for side in _sojourn_formulas(kernel):
-        with suppress(Error):
-            plain = Valuation(paper, side.statement.number, Reading(printed=True))
-            fast = Valuation(paper, side.statement.number, Reading(printed=True))
+    for side in _sojourn_times(kernel):
+        with suppress(Undecided):
+            plain = Valuation(paper, side.number, Reading(printed=True))
+            fast = Valuation(paper, side.number, Reading(printed=True))
             value = plain.side(side)
             names = parameters[side] = plain.trace.parameters
             rates = [name for name in names if letter_of(name) in GREEK]

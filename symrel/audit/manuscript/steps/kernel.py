@@ -17,13 +17,13 @@ from flint import arb
 from sympy import Expr
 
 from symrel.algebra.gth import Field, Row, eliminate
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import is_symbol, letter_of, unmarked
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue
 from symrel.audit.manuscript.steps.relations import Relation, Relations, Transition
 from symrel.audit.manuscript.steps.transitions import Transitions
 from symrel.audit.manuscript.steps.valuation import Valuation
-from symrel.errors import Error
 
 _EXIT = ("exit",)
 _ROUNDING = 1e-12  # printed probabilities whose sum is this near to one are normalised
@@ -92,7 +92,7 @@ class Kernel(Transitions):
         """The printed probabilities, and arbitrary ones that share what those leave."""
         found = {}
         for transition in self.bases[state] if at.reading.printed else ():
-            with suppress(Error):
+            with suppress(Undecided):
                 if (value := self.printed_probability(at, transition)) is not None:
                     found[transition] = value
         total = sum(found.values(), arb(0))
@@ -136,11 +136,11 @@ class Kernel(Transitions):
 
     def _printed_time(self, at: Valuation, state: str, period: bool) -> arb | None:
         for name in self.times[state] if at.reading.printed else ():
-            with suppress(Error):
+            with suppress(Undecided):
                 if ("_prime" in name) == period and (value := self.explicit(at, name)) is not None:
                     return value
         for name in self.survivals[state] if at.reading.printed and not period else ():
-            with suppress(Error):
+            with suppress(Undecided):
                 return self.total_of(name, at)
         return None
 
@@ -152,7 +152,7 @@ class Kernel(Transitions):
             if (sides := [side for side in one.sides if side is not self.in_means(one)])
             and not one.setting
         ]
-        earlier = [one for one in group if one.statement.number < at.place]
+        earlier = [one for one in group if one.number < at.place]
         return at.formula((earlier or group[:1])[-1], name) if group else None
 
     def _times(self, at: Valuation, state: str) -> tuple[arb, arb]:
@@ -220,7 +220,9 @@ class Kernel(Transitions):
                 total += self._transform(at, transition, x) / (self._distance(x) if density else 1)
         for node in row.free:
             if is_symbol(node) and self.state_of_time(node.value) not in (None, row.state):
-                raise Error(f"the free term for state {row.state} has another state's subscript")
+                raise Undecided(
+                    f"the free term for state {row.state} has another state's subscript"
+                )
             if is_symbol(node) and self.state_of_time(unmarked(node.value)) is not None:
                 total += at.symbol(f"{unmarked(node.value)}_star", [x])
             elif "_star" in row.head:
@@ -246,7 +248,7 @@ class Kernel(Transitions):
                 {**weights, _EXIT: 1 - sum(weights.values(), arb(0))}, {state: arb(1)}
             )
         if start not in rows:
-            raise Error(f"no relation is printed for state {start}")
+            raise Undecided(f"no relation is printed for state {start}")
         pivots = reduce(mul, eliminate(rows, start, _Numbers()), arb(1))
         cofactors = {state: weight * pivots for state, weight in rows[start].totals.items()}
         return Solved(cofactors, rows[start].weights[_EXIT] * pivots)
@@ -260,7 +262,7 @@ class Kernel(Transitions):
         for row in rows.values():
             for transition, term in row.transitions.items():
                 if term.function and transition.target not in rows:
-                    raise Error(f"no relation is read for state {transition.target}")
+                    raise Undecided(f"no relation is read for state {transition.target}")
         return rows
 
     def fraction(self, at: Valuation, system: Relations, start: str, x: arb) -> tuple[arb, arb]:

@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 
 from flint import arb, arb_mat
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import indices_in, is_symbol, letter_of, symbols, unmarked
 from symrel.audit.manuscript.outline import Outline, Side
 from symrel.audit.manuscript.steps.calculus import NoValue, is_infinite, whole
 from symrel.audit.manuscript.steps.valuation import Valuation
 from symrel.audit.manuscript.symbol_table import D_DT, coded
 from symrel.audit.notation.trees import ONE, walk
-from symrel.errors import Error
 from symrel.text.syntax import Node
 
 MAX_STATES = 200
@@ -45,7 +45,7 @@ class ModelChain(NamedTuple):
     def flow(self, state: str, absorbing: bool, at: Valuation) -> arb:
         """One more than the net flow into a state, at arbitrary probabilities."""
         if state not in self.rates:
-            raise Error(f"the model has no state {state}")
+            raise Undecided(f"the model has no state {state}")
         terms = (
             at.value(rate) * at.drawn(f"P {j}")
             for j, rate in self.rates[state].items()
@@ -91,7 +91,7 @@ class MarkovChain:
         return inner.side(equation[0]) - inner.side(equation[1])
 
     def instances(self, at: Valuation, equation: Equation) -> list[dict[str, arb]]:
-        if not (given := at.outline.ranges.get(equation[0].statement.number)):
+        if not (given := at.outline.ranges.get(equation[0].number)):
             return [{}]
         first, last = (whole(at.value(end)) or 0 for end in (given.first, given.last))
         return [{given.index: arb(n)} for n in range(first, min(last, MAX_STATES) + 1)]
@@ -105,7 +105,7 @@ class MarkovChain:
         seen: dict[str, arb] = defaultdict(arb)
         constant = self.residual(at, equation, seen.__getitem__)
         if any(indices_in(f"P_{state}") for state in seen):
-            raise Error("the range of an index in its equations is not read")
+            raise Undecided("the range of an index in its equations is not read")
 
         def coefficient(state: str, growth: int) -> arb:
             return self.residual(at, equation, lambda j: arb(int(j == state)), growth) - constant
@@ -125,14 +125,14 @@ class MarkovChain:
             matrix = arb_mat([[row.rates.get(j, 0) for j in states] for row in rows])
             lone = any(row.equation[0] in at.outline.heads for row in rows)
             if lone or len(rows) < len(states) or not rows:
-                raise Error("the balance equations are not those of every state")
+                raise Undecided("the balance equations are not those of every state")
         for row in sorted(rows, key=lambda row: -len(row.rates)):
             own = _own_state(row, row.rates.keys() - found.keys() or states)
             found[own] = row, -1 if (row.derivatives or row.rates).get(own, 0) > 0 else 1
         if found.keys() != states or not rows or at.trace.functions:
-            raise Error("the equations are not those of every state")
+            raise Undecided("the equations are not those of every state")
         if equations is self.balance and imbalance(found) and not _are_independent(matrix):
-            raise Error("the equations agree, and so some are those of several states")
+            raise Undecided("the equations agree, and so some are those of several states")
         return found
 
     def generator(self, at: Valuation) -> tuple[list[str], arb_mat]:
@@ -140,13 +140,13 @@ class MarkovChain:
         rows = {}
         for row in self.linear(at, self.differential):
             if len(row.derivatives) != 1:
-                raise Error("a differential equation is not that of one state")
+                raise Undecided("a differential equation is not that of one state")
             ((state, scale),) = row.derivatives.items()
             rows[state] = {j: -rate / scale for j, rate in row.rates.items()}
         if absent := {j for row in rows.values() for j in row} - rows.keys():
-            raise Error(f"no differential equation is read for state {min(absent)}")
+            raise Undecided(f"no differential equation is read for state {min(absent)}")
         if not 0 < len(rows) <= MAX_STATES or at.trace.functions:
-            raise Error("no differential equations with constant rates are read")
+            raise Undecided("no differential equations with constant rates are read")
         left = rows.keys() - at.reading.absorbing
         matrix = [[row.get(j, 0) * (j in left) for j in rows] for row in rows.values()]
         return [*rows], arb_mat(matrix)
@@ -185,9 +185,9 @@ class MarkovChain:
             if any(
                 abs(sum(column, arb(0))) > _ZERO_COLUMN_SUM for column in zip(*rows, strict=True)
             ):
-                raise Error("its equations do not conserve probability")
+                raise Undecided("its equations do not conserve probability")
             return _normalised(states, rows[1:])
-        except Error:
+        except Undecided:
             if self.absorbs or (self.differential and (strict or not self.balance)):
                 raise
         return self._by_balance(at)
@@ -205,7 +205,7 @@ class MarkovChain:
                 chosen = more
                 at.trace.add(trace)
         if len(chosen) + 1 != len(states) or not self.closed:
-            raise Error("its equations do not determine a steady state")
+            raise Undecided("its equations do not determine a steady state")
         return _normalised(states, chosen)
 
     def value(self, at: Valuation, name: str, arguments: Sequence[arb]) -> arb | None:
@@ -289,7 +289,7 @@ def chains_in(outline: Outline) -> list[MarkovChain]:
     for sides in outline.sides:
         form = _form(sides)
         if form and (not found or _begins_another(form, sides[0], found[-1], seen)):
-            found.append(MarkovChain(form.letter, sides[0].statement.number))
+            found.append(MarkovChain(form.letter, sides[0].number))
             seen = set()
         if not found:
             continue

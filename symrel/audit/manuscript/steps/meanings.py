@@ -1,4 +1,4 @@
-"""A manuscript as a chain of steps: what each symbol means, by the equations alone."""
+"""What each symbol of a manuscript means, by its equations alone."""
 
 import re
 from bisect import bisect_right
@@ -10,6 +10,7 @@ from typing import Any
 
 from flint import arb
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import (
     at_indices,
     indices_in,
@@ -28,7 +29,7 @@ from symrel.audit.manuscript.steps.relations import Relations, relations_in, sta
 from symrel.audit.manuscript.steps.valuation import MEAN, Trace, Valuation, Value
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import to_tree
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.text.syntax import Node
 
 _IN_TIME = "it has a function of time of which only the transform is known"
@@ -47,7 +48,7 @@ class Manuscript:
         self.notation: dict[str, Node] = {}
         systems = relations_in(outline, self.premises)
         self.chains = [] if systems else chains_in(outline)
-        self.premises |= {e[0].statement.number for one in self.chains for e in one.differential}
+        self.premises |= {e[0].number for one in self.chains for e in one.differential}
         unknowns = {one.letter for one in self.chains} | {letter_of(one.family) for one in systems}
         outline.define([one for one in statements if one.number not in self.premises], unknowns)
         self._starts = [0, *self._new_models(systems)]
@@ -59,17 +60,13 @@ class Manuscript:
 
     def declare(self, notation: Meanings) -> None:
         """Takes in the entries that speak of the manuscript's own symbols alone, or of the MTSF."""
-        written = {node.value for side in self.outline.readable for node in side.symbols}
         rows = self.model.rates.values() if self.model else ()
-        written |= {node.value for row in rows for rate in row.values() for node in symbols(rate)}
+        in_rates = {node.value for row in rows for rate in row.values() for node in symbols(rate)}
         for name, meaning in notation.items():
-            with suppress(Error):
+            with suppress(ModelError):
                 tree = to_tree("MTSF" if meaning == "mtsf" else meaning)  # type: ignore[arg-type]
-                names = {node.value for node in symbols(tree)}
-                if (
-                    names <= (written - self.notation.keys() - {name}) | {"MTSF"}
-                    and name not in LIVES
-                ):
+                known = (self.outline.written | in_rates) - {name, *self.notation} | {"MTSF"}
+                if name not in LIVES and all(node.value in known for node in symbols(tree)):
                     self.notation[name] = tree
 
     def redefines(self, name: str) -> bool:
@@ -87,33 +84,28 @@ class Manuscript:
         for before, system in zip([None, *systems], systems, strict=False):
             old = first.setdefault(system.family, system)
             if before and _kernel_names(old) != _kernel_names(system) and len(system.rows) > 1:
-                again = [
-                    one.statement.number
-                    for key, group in self.outline.definitions.items()
-                    if re.match(r"[pqQ]_\d", key)
-                    for one in group
-                    if before.place < one.statement.number < system.place
-                ]
-                sections = [self.outline.statements[n].passage.section for n in again]
-                yield min(
-                    (n for n, s in zip(again, sections, strict=True) if s == max(sections)),
-                    default=system.place,
-                )
+                yield self._start_of_model(range(before.place + 1, system.place))
                 first = {system.family: system}
+
+    def _start_of_model(self, between: range) -> int:
+        """Its first p_ij in the last section that has any, or else its relations, which follow."""
+        groups = (g for key, g in self.outline.definitions.items() if re.match(r"[pqQ]_\d", key))
+        again = [one.statement for group in groups for one in group if one.number in between]
+        first = max(again, key=lambda one: (one.passage.section, -one.number), default=None)
+        return first.number if first else between.stop
 
     def _fractions(self) -> Iterator[tuple[str, tuple[Side, Relations, str, int]]]:
         """X*(s) = N(s)/D(s) names the two, if no formula for D(s) is read."""
         for head, *sides in self.outline.sides:
-            name, place = str(head.tree.value) if head.tree else "", head.statement.number
+            name, place = str(head.tree.value) if head.tree else "", head.number
             if "_star" not in name or not (found := self.function(name, place)):
                 continue
             for side in sides:
                 parts = [node for node in side.symbols if node.kind == "call"]
-                if len(parts) == 2 and side.tree == Node(
-                    "mul", (parts[0], Node("inv", (parts[1],)))
-                ):
-                    meant = self.outline.meant(f"{parts[1].value}_of_", place, False)
-                    if not meant or not any(one.tree for one in meant[0].sides):
+                ratio = parts[1:] and Node("mul", (parts[0], Node("inv", (parts[1],))))
+                if len(parts) == 2 and side.tree == ratio:
+                    bottom = self.outline.definition_of(parts[1], place)
+                    if not bottom or not any(one.tree for one in bottom.sides):
                         yield from ((part.value, (side, *found, n)) for n, part in enumerate(parts))
 
     def kernel(self, place: int) -> Kernel:
@@ -133,7 +125,7 @@ class Manuscript:
                 other = local and state != system.start and name == unmarked(name)
                 return None if other else (system, state)
             bare = f"{unmarked(name)}_#" == system.family and "_star" in name  # R* for R*_0
-            if bare and not self.outline.meant(f"{name}_of_", place, False):
+            if bare and not self._is_function(name, place):
                 return system, system.start
         return None
 
@@ -145,7 +137,7 @@ class Manuscript:
 
     def is_result(self, setting: Definition) -> bool:
         """Whether it gives a number, perhaps rounded, to a name that has a value without it."""
-        defined = self.outline.meant(setting.key, place := setting.statement.number, True)
+        defined = self.outline.meant(setting.key, place := setting.number, True)
         return setting.is_number and bool(defined or self.is_solved(setting.key, place))
 
     def meaning(
@@ -181,14 +173,14 @@ class Manuscript:
         """By a definition, but for the terms of an arbitrary kernel."""
         kernel = self.kernel(at.place)
         for one in self.outline.definitions.get(name, ()) if not earlier else ():
-            if (means := kernel.in_means(one)) and one.statement.number in kernel.span:
+            if (means := kernel.in_means(one)) and one.number in kernel.span:
                 found = kernel.explicit(at, name) if at.reading.printed else None
                 return at.side(means) if found is None else found
         if not at.reading.printed and (value := kernel.symbol(at, name, arguments)) is not None:
             return value
         try:
             return at.defined(name, arguments, earlier)
-        except Error:
+        except Undecided:
             if name in self.fractions or kernel.is_of_kernel(name):
                 return None
             raise
@@ -208,14 +200,14 @@ class Manuscript:
         if "_star" in name:
             return kernel.solution(at, *found, arguments[0] if arguments else kernel.variable(at))
         if arguments and not calculus.is_infinite(arguments[0]):
-            raise Error(_IN_TIME)
+            raise Undecided(_IN_TIME)
         return kernel.final_value(lambda x: kernel.solution(at, *found, x))
 
     def _derived(
         self, at: Valuation, name: str, arguments: Sequence[arb], earlier: bool
     ) -> arb | None:
         """What follows from another symbol: a derivative, a transform, a limit or a mean."""
-        kernel, known = self.kernel(at.place), self._is_function
+        kernel = self.kernel(at.place)
         if name.startswith("E_of_") and self.outline.meant(name[5:], at.user, earlier):
             return self.expectation(at, Node("name", value=name[5:]), own=True)
         if name[0].islower() and name[1:2] == "_" and name[2:] in self.outline.symbols.family:
@@ -230,14 +222,14 @@ class Manuscript:
         if plain != name and self.outline.symbols.kind(name) != "value":
             return calculus.derivative(lambda y: at.symbol(plain, [y]), x)
         if self.outline.symbols.kind(unmarked(name)) == "law" and not arguments[1:]:
-            return (
-                None if earlier and "_star" not in name else Distribution(at, name).value(name, x)
-            )
-        if name.endswith("_star") and known(at, original := name.removesuffix("_star")):
+            is_premise = earlier and "_star" not in name
+            return None if is_premise else Distribution.of(at, name).value(name, x)
+        original = name.removesuffix("_star")
+        if original != name and self._is_function(original, at.user):
             return kernel.transformed(lambda t: at.symbol(original, [t]), x)
-        if known(at, f"{name}_star"):
+        if self._is_function(f"{name}_star", at.user):
             if not calculus.is_infinite(x):
-                raise Error(_IN_TIME)
+                raise Undecided(_IN_TIME)
             return kernel.final_value(lambda y: at.symbol(f"{name}_star", [y]))
         return None
 
@@ -246,22 +238,22 @@ class Manuscript:
         kernel = self.kernel(at.place)
         if name in LIVES and not kernel.discrete:
             for system in reversed(kernel.systems):
-                with suppress(Error):
+                with suppress(Undecided):
                     if system.place < at.place and not system.recurrent:
                         return kernel.mean_life(at, system)
         if name in LIVES and (markov := self.markov(at.place)) and markov.down_states(self.outline):
-            with suppress(Error):
+            with suppress(Undecided):
                 return markov.mean_life(at)
         found = self.outline.meant(f"{name}_of_", at.user, True)
         if found and found[0].variables == ("t",) and self.chains:
             return at.symbol(name, [calculus.INFINITY])
         return None
 
-    def _is_function(self, at: Valuation, name: str) -> bool:
-        return bool(self.outline.meant(f"{name}_of_", at.user, False))
+    def _is_function(self, name: str, place: int) -> bool:
+        return bool(self.outline.meant(f"{name}_of_", place))
 
     def _has_mean(self, name: str, place: int) -> bool:
-        return bool(self.outline.meant(f"E_of_{name}", place, False))
+        return bool(self.outline.meant(f"E_of_{name}", place))
 
     def expectation(self, at: Valuation, tree: Node, own: bool = False) -> arb:
         """Of a formula that is linear in random variables whose means are printed."""
@@ -275,13 +267,13 @@ class Manuscript:
             name = at_indices(node.value, dict.fromkeys(indices_in(node.value), 2))
             if not own and (self._has_mean(name, place) or self._has_mean(node.value, place)):
                 return 1
-            found = self.outline.meant(name, place, False) if depth < 10 else None
+            found = self.outline.meant(name, place) if depth < 10 else None
             trees = [side.tree for side in found[0].sides if side.tree] if found else []
             return max((self._degree(tree, place, depth=depth + 1) for tree in trees), default=0)
         degrees = [self._degree(child, place, depth=depth) for child in node.children]
         linear = node.kind in ("add", "neg") or (node.kind == "mul" and sum(degrees) < 2)
         if any(degrees) and not (linear or (node.value == "Sum" and not degrees[1])):
-            raise Error("it needs the mean of a function of random variables")
+            raise Undecided("it needs the mean of a function of random variables")
         return max(degrees, default=0)
 
 

@@ -60,7 +60,7 @@ class Relations:
 
     @cached_property
     def place(self) -> int:
-        return min(row.side.statement.number for row in self.rows.values())
+        return min(row.side.number for row in self.rows.values())
 
     @cached_property
     def recurrent(self) -> bool:
@@ -115,7 +115,7 @@ def relations_in(outline: Outline, premises: set[int]) -> list[Relations]:
         known = last.rows.get(row.state) if last else None
         if known and "_star" in head.value and "_star" not in known.head:
             continue
-        premises.add(row.side.statement.number)
+        premises.add(row.side.number)
         if last and not known:
             last.rows[row.state] = row
         elif not (last and known and known.terms == row.terms and len(last.rows) == 1):

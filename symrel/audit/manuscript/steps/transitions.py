@@ -56,9 +56,7 @@ class Transitions:
         doubtful = [
             (row, term) for row in relations for term in row.terms if not self._fits(row, term)
         ]
-        formulas = [
-            f for group in outline.definitions.values() for f in group if f.statement.number in span
-        ]
+        formulas = [f for group in outline.definitions.values() for f in group if f.number in span]
         self.names = self._defined_names(formulas)
         self.defined = set(self.names)
         self.summed = dict(self._sums(sides))
@@ -134,7 +132,7 @@ class Transitions:
     def _sums(self, sides: Sequence[Side]) -> Iterator[tuple[Side, set[Transition]]]:
         """Each row that is said to sum to one."""
         for side in sides:
-            last = self.outline.sides[side.statement.number][-1]
+            last = self.outline.sides[side.number][-1]
             if side.tree and side.tree.kind == "add" and last.tree == ONE:
                 row = [
                     self.transition(str(n.value)) if n.kind == "name" else None

@@ -13,12 +13,12 @@ from typing import Any, Protocol, TypeVar, cast
 
 from flint import arb, fmpq
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import at_indices, indices_in, shown
 from symrel.audit.manuscript.outline import Definition, Outline, Side
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue, whole
 from symrel.audit.notation.trees import index_of
-from symrel.errors import Error
 from symrel.text.latex.formulas import BUILT_IN
 from symrel.text.syntax import Node
 
@@ -195,13 +195,13 @@ class Valuation:
 
     def _side(self, side: Side) -> arb:
         if side in self._pending or len(self._pending) > _MOST_NESTED:
-            raise Error("its definitions go round in a circle, or too deep")
-        self._pending, self.user = (*self._pending, side), side.statement.number
+            raise Undecided("its definitions go round in a circle, or too deep")
+        self._pending, self.user = (*self._pending, side), side.number
         self.trace.sides[side] = [self]
         if side in self.changes:
             return self.changes[side](self)
         if not side.tree:
-            raise Error(side.why)
+            raise Undecided(side.why)
         return self.value(side.tree)
 
     def defined(
@@ -223,14 +223,16 @@ class Valuation:
 
     def formula(self, formula: Definition, name: str) -> arb:
         """Its last side, or an earlier one if that needs less that is unknown."""
-        found, failure = [], Error("")
+        found, failure = [], Undecided("")
         general = [side for side in formula.sides if side.symbols and not formula.setting]
         for side in reversed(general or formula.sides):
             try:
                 value, trace = self._traced_side(side)
-            except Error as error:
+            except Undecided as error:
                 failure = (
-                    error if side.tree else Error(f"the definition of {shown(name)} is not read")
+                    error
+                    if side.tree
+                    else Undecided(f"the definition of {shown(name)} is not read")
                 )
                 continue
             found.append((len(trace.functions), value, trace))
@@ -295,7 +297,7 @@ class Valuation:
             case "pow":
                 power = whole(parts[1])
                 return parts[0] ** (parts[1] if power is None else power)
-        raise Error("it has a part that is not evaluated")
+        raise Undecided("it has a part that is not evaluated")
 
     def function(self, node: Node, variable: str) -> calculus.Function:
         return lambda x: self.bound({variable: x}).value(node)
@@ -320,7 +322,7 @@ class Valuation:
             operation = _FUNCTIONS.get(name) or getattr(arb, name.lower())
             return operation(*map(self.value, node.children))
         except (AttributeError, TypeError):
-            raise Error(f"{name.lower()} is not evaluated in this form") from None
+            raise Undecided(f"{name.lower()} is not evaluated in this form") from None
 
     def finite(self, value: Value) -> arb:
         found = value(self)

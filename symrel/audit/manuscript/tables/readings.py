@@ -140,7 +140,7 @@ def by_the_model(
 
     @cache
     def compiled(names: frozenset[str]) -> Measures:
-        solution = particular(glossary, review.laws_at(offset))
+        solution = particular(glossary, review.cases.laws_at(offset))
         return Measures(solution, sorted(names & {*parameters_of(solution), "t"}))
 
     def numerically(measure: str, timed: bool, values: Numbers) -> Computed:

@@ -1,22 +1,25 @@
 """Equations that say which case is meant, such as λ = 0.1 or G(t) = 1 - exp(-μt), and no result."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 
 from sympy import Expr, Symbol, exp
 
 from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding, listing
+from symrel.audit.manuscript.ledger import Undecided, attempt
+from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.trees import walk
 from symrel.audit.notation.variables import names_in
 from symrel.audit.verdicts import judge
-from symrel.errors import Error
+from symrel.errors import ParseError
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.gamma import Exponential
 from symrel.laws.law import Law
@@ -28,167 +31,163 @@ from symrel.text.syntax import Node, free_names
 _NEARBY = 80  # characters after an equation within which a case may still be meant for it
 
 
-@dataclass
+@dataclass(frozen=True)
 class Case:
-    """`names` are the parameters or the law that it is about. It may give `values` or `laws`."""
+    """It is about some parameters, or about one law, and may give them `values` or `laws`."""
 
-    statement: Statement
+    sides: Sequence[Side]
     names: set[str]
-    values: dict[str, Expr]
+    is_of_a_law: bool = False
+    values: dict[str, Expr] = field(default_factory=dict)
     laws: dict[str, Law] = field(default_factory=dict)
 
+    @property
+    def statement(self) -> Statement:
+        return self.sides[0].statement
 
-def cases_in(glossary: Glossary, statements: Sequence[Statement]) -> Iterator[Case]:
-    """Those of the statements, none of them confirmed, that start with parameters or a law."""
-    parameters = set(glossary.solution.bound.parameters)
-    for statement in statements:
-        with suppress(Error):
-            trees = [glossary.parsed(statement.equation.sides[0])]
-            law = base_name(trees[0].value) if trees[0].kind == "call" else ""
-            if law and glossary.kind(law) == "law":
-                laws = _exponential(glossary, statement)
-                parameters |= names_in(*(x for one in laws.values() for x in one.expressions()))
-                yield Case(statement, {law, "the law"}, {}, laws)
-            elif any(node.kind == "call" for _, node in walk(trees[0])):
-                continue  # as in B(N) = ..., which sets no N
-            elif (names := set(free_names(trees[0]))) and names <= parameters:
-                case = Case(statement, names, {})
-                with suppress(Error):
-                    places = range(len(statement.equation.sides))
-                    *left, right = (
-                        glossary.resolved(glossary.shown(glossary.side(statement, p).tree))
-                        for p in places
-                    )
-                    case.names |= names_in(*left, right)
-                    if all(side.is_Symbol for side in left) and case.names <= parameters:
-                        case.values = dict.fromkeys(map(str, left), right)
-                yield case
+    def precedes(self, other: Statement) -> bool:
+        return self.statement.number < other.number
+
+    def shares_section(self, other: Statement) -> bool:
+        return self.statement.passage.section == other.passage.section
+
+    def is_near(self, other: Statement) -> bool:
+        """Whether it stands in that one's section, and before it or closely after it."""
+        close = self.statement.passage.at - other.passage.at < _NEARBY
+        return self.shares_section(other) and (self.precedes(other) or close)
 
 
-def _exponential(glossary: Glossary, statement: Statement) -> dict[str, Law]:
-    """The law that an equation such as g(t) = θ exp(-θt) puts for a general one."""
-    with suppress(Error):
-        sides = (glossary.side(statement, place).tree for place in (0, -1))
-        left, right = (glossary.resolved(glossary.shown(side)) for side in sides)
-        rates = (-power.args[0] / glossary.time for power in right.atoms(exp))
-        for name, rate in product(left.atoms(LawName), rates):
+class Cases:
+    """The equations, other than those that are `confirmed`, that start with parameters or a law."""
+
+    def __init__(self, glossary: Glossary, confirmed: Collection[int]) -> None:
+        self.glossary, self._cases = glossary, list[Case]()
+        self._parameters = set(glossary.solution.bound.parameters)
+        for sides in glossary.outline.sides:
+            with suppress(ParseError):
+                if sides[0].number not in confirmed and (case := self._read(sides)):
+                    self._cases.append(case)
+
+    def _read(self, sides: Sequence[Side]) -> Case | None:
+        left = self.glossary.parsed(sides[0].tokens)
+        if left.kind == "call" and self.glossary.kind(law := base_name(left.value)) == "law":
+            case, complete = Case(sides, {law}, is_of_a_law=True), self._with_law
+        elif any(node.kind == "call" for _, node in walk(left)):
+            return None  # as in B(N) = ..., which sets no N
+        elif (names := set(free_names(left))) and names <= self._parameters:
+            case, complete = Case(sides, names), self._with_values
+        else:
+            return None
+        with suppress(Undecided):
+            return attempt(partial(complete, case))
+        return case
+
+    def _value(self, side: Side) -> Expr:
+        return self.glossary.in_parameters(self.glossary.formula(side).tree)
+
+    def _with_values(self, case: Case) -> Case:
+        *left, right = map(self._value, case.sides)
+        names = case.names | names_in(*left, right)
+        plain = all(side.is_Symbol for side in left) and names <= self._parameters
+        return Case(case.sides, names, values={str(side): right for side in left if plain})
+
+    def _with_law(self, case: Case) -> Case:
+        """That which an equation such as g(t) = θ exp(-θt) puts for a general one."""
+        left, right = self._value(case.sides[0]), self._value(case.sides[-1])
+        for name, rate in product(left.atoms(LawName), self._rates(right)):
             laws: dict[str, Law] = {str(name): Exponential(rate)}
-            if not rate.has(glossary.time) and proved(with_laws(left, laws), right):
-                return laws
-    return {}
+            if not rate.has(self.glossary.time) and proved(with_laws(left, laws), right):
+                self._parameters |= names_in(rate)
+                return replace(case, laws=laws)
+        return case
 
+    def _rates(self, formula: Expr) -> list[Expr]:
+        return [-power.args[0] / self.glossary.time for power in formula.atoms(exp)]
 
-def as_printed(glossary: Glossary, case: Case) -> Law:
-    """Its exponential law with the rate by name, whatever number that is given elsewhere."""
-    tree = glossary.read(glossary.parsed(case.statement.equation.sides[-1]))
-    powers = [power.args[0] for power in glossary.shown(tree).atoms(exp)]
-    return Exponential(-powers[0] / glossary.time) if powers else next(iter(case.laws.values()))
+    def laws_at(self, offset: int) -> dict[str, Law]:
+        """Those up to this place, each with its rate by name, whatever number that is given."""
+        glossary, found = self.glossary, dict[str, Law]()
+        for case in (case for case in self._cases if case.laws and case.statement.start < offset):
+            rates = self._rates(
+                glossary.shown(glossary.read(glossary.parsed(case.sides[-1].tokens)))
+            )
+            found |= dict.fromkeys(case.laws, Exponential(rates[0])) if rates else case.laws
+        return found
 
+    def sets_a_law(self, link: Link) -> bool:
+        return any(case.laws and link.side in case.sides for case in self._cases)
 
-def under_its_laws(
-    glossary: Glossary, cases: Sequence[Case], link: Link, text: str
-) -> Finding | None:
-    """The verdict on a formula in the rates of the laws that its section has put in."""
-    laws = _laws_before(cases, link)
-    if not laws or not link.printed.uses.isdisjoint(glossary.laws):
-        return None
-    if not link.printed.uses and in_its_case(glossary, cases, link, text):
-        return None  # a number, for which the values are given too
-    sides = [glossary.resolved(glossary.shown(s.tree)) for s in (link.printed, link.target)]
-    used = {str(name) for side in sides for name in side.atoms(LawName)} & laws.keys()
-    printed, target = (with_laws(side, laws) for side in sides)
-    if (
-        not used
-        or not names_in(printed) <= names_in(target) | glossary.solution.bound.parameters.keys()
-    ):
-        return None
-    finding = judge([glossary], Node("sympy", value=printed), Node("sympy", value=target), text, 0)
-    finding.rests_on = listing({name: laws[name] for name in sorted(used)})
-    return finding
+    def _laws_before(self, link: Link) -> dict[str, Law]:
+        """Those that its section has put in, of those that it has."""
+        here, formulas = link.side.statement, link.in_parameters
+        earlier = (one for one in self._cases if one.precedes(here) and one.shares_section(here))
+        laws = {name: law for case in earlier for name, law in case.laws.items()}
+        used = (
+            {str(name) for formula in formulas for name in formula.atoms(LawName)} if laws else ()
+        )
+        return {name: laws[name] for name in sorted(laws) if name in used}
 
+    def under_laws(self, link: Link) -> Finding | None:
+        """The verdict on a formula in the rates of the laws that its section has put in."""
+        if not link.printed.uses.isdisjoint(self.glossary.laws):
+            return None
+        if not (laws := self._laws_before(link)) or (link.is_number and self.at_values(link)):
+            return None  # for a number, the values are given too
+        printed, target = (with_laws(formula, laws) for formula in link.in_parameters)
+        known = names_in(target) | self.glossary.solution.bound.parameters.keys()
+        return _judged(link, [printed, target], laws) if names_in(printed) <= known else None
 
-def _laws_before(cases: Sequence[Case], link: Link) -> dict[str, Law]:
-    here = link.statement
-    earlier = (case for case in cases if case.statement.number < here.number)
-    local = (case for case in earlier if case.statement.passage.section == here.passage.section)
-    return {name: law for case in local for name, law in case.laws.items()}
+    def at_values(self, link: Link) -> Finding | None:
+        """The verdict at the values that the manuscript has set, and for a number at the model's.
 
-
-def doubt_from(cases: Sequence[Case], link: Link) -> str:
-    """A case in the same section may be meant, if the equation lacks a name that it sets."""
-    here = link.statement
-    cases = [case for case in cases if case.statement.passage.section == here.passage.section]
-    settings = Counter(name for case in cases for name in case.values)
-    for case in cases:
-        there = case.statement
-        if not link.printed.uses and case.values and all(settings[n] == 1 for n in case.values):
-            continue  # a number is checked at these values, and there are no others
-        near = there.number < here.number or there.passage.at - here.passage.at < _NEARBY
-        if near and not case.names <= link.uses:
-            return f"the manuscript sets {', '.join(sorted(case.names - {'the law'}))} nearby"
-    return ""
-
-
-def in_its_case(glossary: Glossary, cases: Sequence[Case], link: Link, text: str) -> Finding | None:
-    """The verdict at the values that the manuscript has set, and for a number at the model's.
-
-    A formula takes only the values of its own section, and no number for a name that it has.
-    """
-    here, is_number = link.statement, not link.printed.uses
-    values = dict(glossary.paper_point.values) if glossary.paper_point and is_number else {}
-    section = here.passage.section
-    finding = None
-    for chosen in _candidates(cases, here):
-        given = values | {k: v for case in chosen for k, v in case.values.items()}
-        finding = _at_values(glossary, link, given, text, _laws_before(cases, link))
-        if not finding or finding.verdict != "confirmed":
-            continue
-        if is_number:
+        A formula takes only the values of its own section, and no number for a name that it has.
+        """
+        here, point = link.side.statement, self.glossary.paper_point
+        defaults = point.values if point and link.is_number else {}
+        earlier = [case for case in self._cases if case.precedes(here)]
+        following = [case for case in self._cases if case.is_near(here) and not case.precedes(here)]
+        for chosen in [earlier, earlier + following] if following else [earlier]:
+            finding = self._at(link, defaults | {k: v for c in chosen for k, v in c.values.items()})
+            if finding and finding.verdict == "confirmed":
+                break
+        if not finding or link.is_number:
             return finding
-        own = {
-            name: value
-            for case in chosen
-            for name, value in case.values.items()
-            if case.statement.passage.section == section
-            and not (value.is_number and name in link.printed.uses)
-        }
-        if special := _at_values(glossary, link, own, text, {}):
+        local = (pair for c in chosen if c.shares_section(here) for pair in c.values.items())
+        own = {name: x for name, x in local if not (x.is_number and name in link.printed.uses)}
+        if special := self._at(link, own):
             return special
-        raise Error(f"it is right at {finding.rests_on}, but not in general")
+        raise Undecided(f"it is right at {finding.rests_on}, but not in general")
+
+    def _at(self, link: Link, values: Mapping[str, Expr]) -> Finding | None:
+        """A confirmation at these values, or any verdict on a number for which they suffice."""
+        parameters = self.glossary.solution.bound.parameters
+        changes = {parameters.get(name, Symbol(name)): value for name, value in values.items()}
+        laws = self._laws_before(link) if link.is_number else {}
+        pair = [with_laws(formula, laws) for formula in link.in_parameters]
+        used = {str(k): v for k, v in changes.items() if any(formula.has(k) for formula in pair)}
+        for _ in range(2):  # one value may be in terms of another
+            pair = [substitute(formula, changes) for formula in pair]
+        if not (used or (link.is_number and pair[1].is_number)):
+            return None
+        finding = _judged(link, pair, {**laws, **used})
+        settled = link.is_number and not (pair[1].free_symbols or pair[1].has(LawName))
+        return finding if settled or finding.verdict == "confirmed" else None
+
+    def doubt(self, link: Link) -> str:
+        """A case in the same section may be meant, if the equation lacks a name that it sets."""
+        here = link.side.statement
+        settings = Counter(n for one in self._cases if one.shares_section(here) for n in one.values)
+        for case in (case for case in self._cases if case.is_near(here)):
+            if link.is_number and case.values and all(settings[name] == 1 for name in case.values):
+                continue  # a number is checked at these values, and there are no others
+            if case.is_of_a_law or not case.names <= link.uses:
+                names = ", ".join(sorted(case.names))
+                return f"it may be about another case, as the manuscript sets {names} nearby"
+        return ""
+
+
+def _judged(link: Link, pair: Sequence[Expr], given: Mapping[str, object]) -> Finding:
+    printed, target = (Node("sympy", value=formula) for formula in pair)
+    finding = judge([link.glossary], printed, target, link.text, 0)
+    finding.rests_on = listing(given)
     return finding
-
-
-def _candidates(cases: Sequence[Case], here: Statement) -> Iterator[list[Case]]:
-    """The cases before a statement, and then also those that closely follow it in its section."""
-    earlier = [case for case in cases if case.statement.number < here.number]
-    yield earlier
-    following = [
-        case
-        for case in cases
-        if case.statement.passage.section == here.passage.section
-        and case.statement.number >= here.number
-        and case.statement.passage.at - here.passage.at < _NEARBY
-    ]
-    if following:
-        yield earlier + following
-
-
-def _at_values(
-    glossary: Glossary, link: Link, values: Mapping[str, Expr], text: str, laws: dict[str, Law]
-) -> Finding | None:
-    """A confirmation at these values, or any verdict on a number for which they suffice."""
-    is_number, parameters = not link.printed.uses, glossary.solution.bound.parameters
-    changes = {parameters.get(k, Symbol(k)): v for k, v in values.items()}
-    sides = [glossary.resolved(glossary.shown(s.tree)) for s in (link.printed, link.target)]
-    laws = {str(n): laws[str(n)] for n in sides[1].atoms(LawName) if is_number and str(n) in laws}
-    sides = [with_laws(side, laws) for side in sides]
-    used = {str(k): v for k, v in changes.items() if any(side.has(k) for side in sides)}
-    for _ in range(2):  # one value may be in terms of another
-        sides = [substitute(side, changes) for side in sides]
-    if not (used or (is_number and sides[1].is_number)):
-        return None
-    printed, target = (Node("sympy", value=side) for side in sides)
-    finding = judge([glossary], printed, target, text, 0)
-    finding.rests_on = listing({**laws, **used})
-    settled = is_number and not (sides[1].free_symbols or sides[1].has(LawName))
-    return finding if settled or finding.verdict == "confirmed" else None

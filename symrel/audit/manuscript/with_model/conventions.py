@@ -7,6 +7,7 @@ from functools import partial
 import sympy
 from sympy import Expr, S, Symbol
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.derivation.terms import state_labels
 from symrel.errors import Error
 from symrel.kernel.rewards import reward_of
@@ -150,7 +151,7 @@ def _renewal_names(
         return 1 - Symbol(terms.variable.name) * solved(node)
 
     def no_formula() -> Expr:
-        raise Error("a function of time from another start is only known in a convolution")
+        raise Undecided("a function of time from another start is only known in a convolution")
 
     for node in kernel.entries if len(nodes) == len(kernel.entries) else ():
         label = terms.label(kernel, node) + end

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import shape
 from symrel.audit.notation.trees import ONE, walk
-from symrel.errors import Error
 from symrel.text.syntax import Node
 
 _TIME = Node("name", value="t")
 _CUMULATIVE = ("Q_", "phi_")  # the star of these is the Stieltjes transform
 
 
-@dataclass
+@dataclass(frozen=True)
 class Transformer:
     """`shapes` are those of the kernel's names: one with a wrong subscript is read too.
 
@@ -43,7 +43,7 @@ class Transformer:
 
     def _starred(self, node: Node, at: Node) -> Node:
         if not self._is_of_kernel(node) or node.children != (at,):
-            raise Error("a convolution is only read among the functions of the kernel")
+            raise Undecided("a convolution is only read among the functions of the kernel")
         return Node("name", value=f"{node.value}_star", span=node.span)
 
     def _is_of_kernel(self, node: Node) -> bool:

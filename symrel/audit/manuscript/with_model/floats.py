@@ -110,10 +110,10 @@ def giving(tree: Node) -> Callable[[Values, Scope], float]:
     return lambda values, scope: values.value(tree, scope)
 
 
-def values_for(glossary: Glossary, *links: Link) -> list[Values]:
+def values_for(*links: Link) -> list[Values]:
     """At two points where the first of these has a value, with counts of several terms."""
-    sides = (side.tree for link in links for side in (link.printed, link.target))
-    space = ParameterSpace(glossary, *(glossary.resolved(glossary.shown(side)) for side in sides))
+    glossary = links[0].glossary
+    space = ParameterSpace(glossary, *(formula for link in links for formula in link.in_parameters))
     points, source = islice(space.typical(12), 3, None), random.Random(0)
     each = (Values(glossary, space.perturbed(point, source)) for point in points)
     found = list(islice((v for v in each if math.isfinite(v.value(links[0].target.tree))), 2))

@@ -2,64 +2,72 @@
 
 import copy
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import takewhile
 
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.special import rewritten
-from symrel.audit.manuscript.ledger import SECONDS
+from symrel.audit.manuscript.ledger import Undecided, attempt
 from symrel.audit.manuscript.names import CIRCULAR, EVENT, call_name, readable, shape
-from symrel.audit.manuscript.outline import Definition, nearest
+from symrel.audit.manuscript.outline import Definition, Outline, Side, nearest
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.lexicon import Lexicon, derivative_at
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import walk
-from symrel.audit.notation.variables import free_symbols, rebound, size_of
-from symrel.audit.time_limit import within
-from symrel.errors import Error
+from symrel.audit.notation.variables import free_symbols, names_in, rebound, size_of
+from symrel.errors import DivisionByZero, ModelError, ParseError, TooLarge
 from symrel.model.builder import Values
 from symrel.solution import Solution
 from symrel.text.expressions import substitute
-from symrel.text.latex.equations import EXACT, substituted
+from symrel.text.latex.equations import substituted
 from symrel.text.latex.formulas import BUILT_IN, parse_formula
 from symrel.text.latex.letters import Kind, base_name, stem_of
 from symrel.text.latex.tokens import Token
 from symrel.text.syntax import Node, free_names
 
 _MOST_NESTED = 60  # definitions within definitions
-_MOST_NODES = 20_000
+_MOST_NODES = 1_000_000  # of a definition that is written out
+UNREADABLE = Undecided, ModelError, TooLarge, DivisionByZero  # what reading a formula may raise
 _TIME, _FOR_EVER = Node("name", value="t"), Node("name", value="oo")
 
 
 @dataclass(frozen=True)
-class Side:
-    """One side of an equation, as read. `uses` are its names, and those in their definitions."""
+class Formula:
+    """A side with its names bound. `uses` are those names, and the names in their definitions.
 
-    tokens: Sequence[Token]
+    If it is `transformed`, the tree is that of its Laplace transform.
+    """
+
+    side: Side
     tree: Node
     uses: frozenset[str]
+    transformed: bool = False
 
 
 class Glossary(Lexicon):
     """A lexicon that takes in the definitions, and reads formulas in their terms."""
 
     def __init__(
-        self, solution: Solution, notation: Meanings, values: Values | None, own: Collection[str]
+        self,
+        outline: Outline,
+        solution: Solution,
+        notation: Meanings,
+        values: Values | None = None,
+        own: Collection[str] = (),
     ) -> None:
         super().__init__(solution, notation, values, own)
-        self.plain: Callable[[Sequence[Token]], Sequence[Token]] = list  # the author's spelling
-        self._bodies: dict[str, Side | None] = {}
+        self.outline = outline
+        self._bodies: dict[str, Formula | None] = {}
         self._meanings: dict[str, Expr] = {}
         self._pending: list[str] = []
         self._depths: dict[str, int] = {}
         self._parsed: dict[tuple[Token, ...], Node] = {}
         self._cut: set[tuple[int, str]] = set()  # uses that close a circle
-        self._amended: dict[str, Side] = {}
+        self._amended: dict[str, Formula] = {}
 
     def own_names(self) -> list[str]:
         values = (k for k, one in self.definitions.items() if not one.variables)
@@ -77,24 +85,20 @@ class Glossary(Lexicon):
     def has_value(self, name: str) -> bool:
         try:
             return self.written(name) is not None
-        except Error:
+        except UNREADABLE:
             return False
 
-    def define(
-        self, statements: Sequence[Statement], refuted: Collection[int] = ()
-    ) -> dict[int, Definition]:
-        """Takes in the definitions among the statements, and gives them by their numbers."""
-        heads = [(one, head) for one in statements if (head := self._head(one))]
+    def define(self, refuted: Collection[int] = ()) -> dict[int, Definition]:
+        """Takes in the manuscript's definitions, and gives them by their statements' numbers."""
+        heads = [(sides, head) for sides in self.outline.sides if (head := self._head(sides[0]))]
         functions = {name for _, (name, variables) in heads if variables}
         found = {}
-        for statement, (name, variables) in heads:
+        for (left, *others), (name, variables) in heads:
             if variables or "".join(name.partition("_of_")[:2]) not in functions:
-                found[statement.number] = one = Definition(
-                    f"{name}__{statement.number}" if name in self.definitions else name,
-                    statement,
-                    variables,
-                )
-                self.definitions[one.key] = one
+                key = f"{name}__{left.number}" if name in self.definitions else name
+                exact = [side for side in others if side.exact]
+                found[left.number] = one = Definition(key, left.statement, variables, exact)
+                self.definitions[key] = one
                 self._by_name.setdefault(name, []).append(one)
         self._shapes |= {shape(name) for name in self._by_name}
         self._kinds.clear()
@@ -102,8 +106,8 @@ class Glossary(Lexicon):
         for key in (one.key for number, one in found.items() if number in refuted):
             self._bodies[key], self._depths[key] = None, 0  # the model is not to build on it
         for key in self.definitions:
-            with suppress(Error):
-                within(SECONDS, partial(self.body, key))
+            with suppress(Undecided):
+                attempt(partial(self.body, key))
         if self._cut:
             self._bodies.clear()
             self._meanings.clear()
@@ -112,8 +116,8 @@ class Glossary(Lexicon):
     def amended(self, key: str, tree: Node) -> "Glossary":
         """A glossary in which a definition gives this instead. Formulas are to be read anew."""
         old, other = self.body(key), copy.copy(self)
-        new = Side(old.tokens, tree, old.uses | self.names_under(tree))
-        kept = {k: side for k, side in self._bodies.items() if side and key not in side.uses}
+        new = Formula(old.side, tree, old.uses | self.names_under(tree))
+        kept = {k: body for k, body in self._bodies.items() if body and key not in body.uses}
         other._amended = self._amended | {key: new}
         other._bodies = {**kept, **other._amended}
         other._meanings = {
@@ -124,21 +128,20 @@ class Glossary(Lexicon):
         other.forget()
         return other
 
-    def _head(self, statement: Statement) -> tuple[str, tuple[str, ...]] | None:
+    def _head(self, left: Side) -> tuple[str, tuple[str, ...]] | None:
         def kind(name: str) -> Kind:  # A(N) is the author's own, whatever A is
             return "either" if self.kind(name) and self.is_guessed(name) else self.kind(name)
 
         try:
-            head = parse_formula(self.plain(statement.equation.sides[0]), kind)
-        except Error:
+            head = parse_formula(self.outline.symbols.normalised(left.tokens), kind)
+        except ParseError:
             return None
         name = str(head.value)
         if head.kind == "name":
             general = re.fullmatch(r"(mu|[pm])_[i-n](_?[i-n])?", name)
             # Neither t = 0 nor k = 1 in the prose says what that letter means in a formula.
-            index = name in set("hijklnuxyz") and not any(
-                stem_of(t.text) for t in statement.equation.sides[1]
-            )
+            right = left.statement.equation.sides[1]
+            index = name in set("hijklnuxyz") and not any(stem_of(t.text) for t in right)
             variable = name in ("s", "t", self.variable.name)
             return None if self.is_known(name) or general or index or variable else (name, ())
         if head.kind != "call" or name in BUILT_IN or self._is_law(name) or self._function(head):
@@ -147,54 +150,60 @@ class Glossary(Lexicon):
             return f"{name}_of_", tuple(child.value for child in head.children)
         return (key, ()) if (key := call_name(head)) else None
 
-    def has_namesakes(self, key: str) -> bool:
-        return any(
-            len(group) > 1 and self.definitions[key] in group for group in self._by_name.values()
-        )
+    def has_namesakes(self, definition: Definition) -> bool:
+        return any(len(group) > 1 and definition in group for group in self._by_name.values())
 
     def parsed(self, tokens: Sequence[Token]) -> Node:
         if (key := tuple(tokens)) not in self._parsed:
-            self._parsed[key] = parse_formula(self.plain(tokens), self.kind)
+            self._parsed[key] = parse_formula(self.outline.symbols.normalised(tokens), self.kind)
         return self._parsed[key]
 
-    def side(self, statement: Statement, place: int, *, transformed: bool = False) -> Side:
-        """A side as it stands, or its transform if the equation has a convolution."""
-        tokens, uses = statement.equation.sides[place], set[str]()
-        tree = self.parsed(tokens)
+    def is_convolution(self, statement: Statement) -> bool:
+        for tokens in statement.equation.sides:
+            with suppress(ParseError):
+                if self.transformer.has_convolution(self.parsed(tokens)):
+                    return True
+        return False
+
+    def formula(
+        self, side: Side, transformed: bool = False, instead: Sequence[Token] | None = None
+    ) -> Formula:
+        """A side, or what could stand `instead` of it."""
+        tree, uses = self.parsed(side.tokens if instead is None else instead), set[str]()
         if any(name[1:].startswith(EVENT) for name in free_names(tree)):
-            raise Error("the model does not work out a probability or a mean of random variables")
+            raise Undecided(
+                "the model does not work out a probability or a mean of random variables"
+            )
         if transformed:
             tree = self.transformer(tree)
-        tree = self._bound(tree, statement, (), uses)
+        tree = self._bound(tree, side.statement, (), uses)
         if strange := {"E", "I"} & {name for name in free_names(tree) if not self.is_known(name)}:
-            raise Error(f"neither the model nor the manuscript defines {min(strange)}")
-        return Side(tokens, self.read(tree), frozenset(uses))
+            raise Undecided(f"neither the model nor the manuscript defines {min(strange)}")
+        return Formula(side, self.read(tree), frozenset(uses), transformed)
 
-    def body(self, key: str) -> Side:
+    def body(self, key: str) -> Formula:
         """What a definition gives: the first side that can be read, before any ≈."""
         one, name = self.definitions[key], readable(key)
         if key in self._pending:
             circle = self._pending[self._pending.index(key) :]
             self._cut.add(_weakest_use([self.definitions[k] for k in circle]))
         if key in self._pending or len(self._pending) > _MOST_NESTED:
-            raise Error(f"the definition of {name} goes round in a circle, or too deep")
+            raise Undecided(f"the definition of {name} goes round in a circle, or too deep")
         if key not in self._bodies:
             self._pending.append(key)
-            self._bodies[key] = None
-            exact = takewhile(lambda sign: sign in EXACT, one.statement.equation.relations)
-            self._depths[key] = 0
+            self._bodies[key], self._depths[key] = None, 0
             try:
-                for place, _ in enumerate(exact, 1):
-                    with suppress(Error):
-                        self._bodies[key] = self._bodies[key] or self.side(one.statement, place)
+                for side in one.sides:
+                    with suppress(*UNREADABLE):
+                        self._bodies[key] = self._bodies[key] or self.formula(side)
             finally:  # also at the time limit
                 self._pending.pop()
             uses = found.uses if (found := self._bodies[key]) else ()
             self._depths[key] = 1 + max((self._depths.get(name, 0) for name in uses), default=0)
         if self._depths[key] > _MOST_NESTED:
-            raise Error(f"the definition of {name} is nested more than {_MOST_NESTED} deep")
+            raise Undecided(f"the definition of {name} is nested more than {_MOST_NESTED} deep")
         if (found := self._bodies[key]) is None:
-            raise Error(f"the definition of {name} is not understood")
+            raise Undecided(f"the definition of {name} is not understood")
         return found
 
     def written(self, name: str) -> Expr | None:
@@ -206,10 +215,10 @@ class Glossary(Lexicon):
     def meaning(self, name: str) -> Expr | None:
         if name not in self._meanings:
             if (value := self.written(name)) is None:
-                return None if name in self.authors_own else self._model.meaning(name)
+                return None if name in self.redefined else self._model.meaning(name)
             value = value if value == Symbol(name) else self.resolved(value)
-            if size_of(value) > 50 * _MOST_NODES:
-                raise Error(f"{name} is too long once it is written out")
+            if size_of(value) > _MOST_NODES:
+                raise Undecided(f"{name} is too long once it is written out")
             self._meanings[name] = value
         return self._meanings[name]
 
@@ -247,11 +256,8 @@ class Glossary(Lexicon):
 
     def in_kernel_terms(self, formula: Expr) -> Expr:
         """With the definitions and the unknowns written out, but the q*_ij and Z*_i kept."""
-        names = (
-            s
-            for s in formula.free_symbols
-            if not re.match(r"[ZMW]_\d", str(s)) or str(s) in self.definitions
-        )
+        kept = {n for n in names_in(formula) if re.match(r"[ZMW]_\d", n)} - self.definitions.keys()
+        names = (s for s in formula.free_symbols if str(s) not in kept)
         values = {s: value for s in names if (value := self.written(str(s))) not in (None, s)}
         return formula.xreplace({s: self.in_kernel_terms(value) for s, value in values.items()})
 
@@ -261,11 +267,12 @@ class Glossary(Lexicon):
             return self._bound_name(node, use, indices, uses)
         if node.kind == "call" and node.children[-1].kind == "tuple":
             indices += (node.children[-1].children[0].value,)
-        node = replace(
-            node, children=tuple(self._bound(c, use, indices, uses) for c in node.children)
-        )
+        children = tuple(self._bound(child, use, indices, uses) for child in node.children)
+        node = replace(node, children=children)
         if node.kind == "pow" and self._may_be_labelled(*node.children):
-            raise Error(f"the superscript of {node.children[0].value} may be a power or a label")
+            raise Undecided(
+                f"the superscript of {node.children[0].value} may be a power or a label"
+            )
         if node.value == "Subs" and node.children[1:] == (_TIME, _FOR_EVER):
             key = str(node.children[0].value).removesuffix("_of_t") + "_of_oo"
             return Node("name", value=key, span=node.span) if key in self._conventional else node
@@ -304,10 +311,8 @@ class Glossary(Lexicon):
 
     def _inlined(self, tree: Node, place: Node) -> Node:
         keys = {name for name in free_names(tree) if name in self.definitions}
-        return replace(
-            substituted(tree, {k: self._inlined(self.body(k).tree, place) for k in keys}),
-            span=place.span,
-        )
+        bodies = {key: self._inlined(self.body(key).tree, place) for key in keys}
+        return replace(substituted(tree, bodies), span=place.span)
 
     def _applied(self, call: Node, use: Statement, uses: set[str]) -> Node:
         """A function of the author's own, or a derivative of one, at its arguments."""
@@ -318,12 +323,16 @@ class Glossary(Lexicon):
             uses.add(next(free_names(found)))
             return found
         if not one or len(one.variables) != len(call.children) or (order and one.variables[1:]):
-            raise Error(f"neither the model nor the manuscript defines the function {call.value}")
+            raise Undecided(
+                f"neither the model nor the manuscript defines the function {call.value}"
+            )
         lower = (
             c.kind == "number" or any(n.kind == "neg" for _, n in walk(c)) for c in call.children
         )
         if one.statement.restricted & {*one.variables} and any(lower):
-            raise Error(f"the definition of {name} holds for some arguments, and perhaps not here")
+            raise Undecided(
+                f"the definition of {name} holds for some arguments, and perhaps not here"
+            )
         body = self.body(one.key)
         uses |= {one.key, *(body.uses - {*one.variables})}
         if not order:
@@ -336,10 +345,6 @@ def _weakest_use(circle: Sequence[Definition]) -> tuple[int, str]:
 
     It is rather one of a name that is defined later, and not in a "where".
     """
-    user, used = max(
-        zip(circle, [*circle[1:], circle[0]], strict=True),
-        key=lambda pair: (
-            (pair[0].statement.number < pair[1].statement.number) != pair[1].statement.explains
-        ),
-    )
-    return user.statement.number, used.key
+    uses = zip(circle, [*circle[1:], circle[0]], strict=True)
+    user, used = max(uses, key=lambda u: (u[0].number < u[1].number) != u[1].statement.explains)
+    return user.number, used.key

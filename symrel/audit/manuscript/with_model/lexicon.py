@@ -26,7 +26,7 @@ class Lexicon(Setting):
         self, solution: Solution, notation: Meanings, values: Values | None, own: Collection[str]
     ) -> None:
         super().__init__(solution, notation, values)
-        self._model, self.authors_own = Setting(solution, notation, values), own
+        self._model, self.redefined = Setting(solution, notation, values), own
         self._in_model, self._is_law = cache(self._model.is_known), cache(self._speaks_of_a_law)
         self._kinds: dict[str, Kind] = {}
         self.time = Symbol(fresh("t", solution.parameters))
@@ -56,7 +56,7 @@ class Lexicon(Setting):
     def is_known(self, name: str) -> bool:
         if name in self._conventional or name in self.definitions:
             return True
-        return name not in self.authors_own and self._in_model(name)
+        return name not in self.redefined and self._in_model(name)
 
     def kind(self, name: str) -> Kind:
         """What a name is to the grammar."""

@@ -1,178 +1,159 @@
 """Each link of each chain of equations, as a claim that one side equals another."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import takewhile
+from functools import cached_property, partial
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
+from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.equality.proof import proved
-from symrel.audit.manuscript.ledger import SECONDS, Doubtful, Obstacle
+from symrel.audit.finding import Finding
+from symrel.audit.manuscript.ledger import Ledger, Obstacle, Undecided, attempt, shows
 from symrel.audit.manuscript.names import CIRCULAR, readable
-from symrel.audit.manuscript.outline import Definition
-from symrel.audit.manuscript.passages import Contents, Statement
-from symrel.audit.manuscript.with_model.glossary import Glossary, Side
+from symrel.audit.manuscript.outline import Definition, Side
+from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
+from symrel.audit.notation.trees import Edit
 from symrel.audit.notation.variables import names_in
-from symrel.audit.time_limit import within
-from symrel.errors import Error
-from symrel.text.latex.equations import APPROXIMATE, EXACT
-from symrel.text.latex.letters import letter_at
+from symrel.audit.verdicts import judge
 from symrel.text.latex.tokens import joined
 from symrel.text.syntax import Node
 
 _VARIABLES = {"s", "t", "h", "z", "u", "x", "y"}
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Link:
-    """The side in this `place` is to equal the `target`."""
+    """The `printed` formula, which has this `text` in the source, is to equal the `target`."""
 
-    statement: Statement
-    place: int
-    printed: Side
-    target: Side
-    transformed: bool
+    glossary: Glossary
+    printed: Formula
+    target: Formula
+    text: str
+
+    @property
+    def side(self) -> Side:
+        return self.printed.side
 
     @property
     def uses(self) -> frozenset[str]:
         return self.printed.uses | self.target.uses
 
+    @property
+    def is_number(self) -> bool:
+        return not self.printed.uses
 
-@dataclass
-class Unread:
-    statement: Statement
-    place: int
-    why: Error
+    @property
+    def is_about_results(self) -> bool:
+        return any(map(self.glossary.is_result, self.uses))
+
+    @property
+    def definitions(self) -> list[Definition]:
+        """Those that it uses, in the order of the manuscript."""
+        uses = self.uses
+        return [one for key, one in self.glossary.definitions.items() if key in uses]
+
+    @cached_property
+    def pair(self) -> list[Expr]:
+        """The two formulas, in the manuscript's names."""
+        return [self.glossary.shown(formula.tree) for formula in (self.printed, self.target)]
+
+    @property
+    def in_parameters(self) -> list[Expr]:
+        return [self.glossary.resolved(formula) for formula in self.pair]
+
+    def compared(self) -> Comparison:
+        # Renewal equations hold whatever the kernel is, and are far shorter in its terms.
+        glossary = self.glossary
+        transformed = any(name.endswith("_star") and glossary.is_result(name) for name in self.uses)
+        if transformed and proved(*map(glossary.in_kernel_terms, self.pair)):
+            return Comparison(True)
+        return compare(glossary, *self.pair)
+
+    def judged(self, search: int | tuple[Edit, ...] = 0) -> Finding:
+        """The verdict, with a correction of at most so many edits, or with this one."""
+        return judge([self.glossary], self.printed.tree, self.target.tree, self.text, search)
+
+    def under(self, glossary: Glossary) -> "Link":
+        """With other definitions. It is read anew, as that works out its derivatives and limits."""
+
+        def anew(old: Formula) -> Formula:
+            if glossary.is_defined(old.tree):
+                return replace(old, uses=old.uses | glossary.names_under(old.tree))
+            return glossary.formula(old.side, old.transformed)
+
+        return Link(glossary, anew(self.printed), anew(self.target), self.text)
+
+    def undefined_names(self) -> list[str]:
+        """A variable such as s is in order if the target has it."""
+        printed, target = map(names_in, self.in_parameters)
+        variables = _VARIABLES | {self.glossary.time.name, self.glossary.variable.name}
+        names = (printed | target) - (target & variables)
+        return sorted(name for name in names if not self.glossary.is_known(name))
 
 
 def links_of(
-    glossary: Glossary, statement: Statement, defined: Definition | None
-) -> Iterator[Link | Unread]:
-    """Those between the sides that exact equalities join. Any other side is unread."""
-    equation = statement.equation
-    exact = 1 + len(list(takewhile(lambda sign: sign in EXACT, equation.relations)))
-    for place, sign in enumerate(equation.relations[exact - 1 :], exact):
-        if sign in (*EXACT, *APPROXIMATE):
-            what = "an approximation" if {*equation.relations} & {*APPROXIMATE} else "an inequality"
-            yield Unread(statement, place, Doubtful(Obstacle.UNREAD, f"it is part of {what}"))
-    transformed = is_convolution(glossary, statement)
-    sides: dict[int, Side] = {}
-    for place in range(bool(defined), exact if exact > 1 else 0):
+    glossary: Glossary, sides: Sequence[Side], defined: Definition | None, ledger: Ledger
+) -> Iterator[Link]:
+    """Those among the exact sides of one statement. The ledger lists a side that is in none."""
+    transformed, exact = glossary.is_convolution(sides[0].statement), [s for s in sides if s.exact]
+    formulas = []
+    for side in exact[bool(defined) :]:
         try:
-            if not place and not equation.sides[0]:
-                raise Error("its left side stands outside the formula")
-            read = partial(glossary.side, statement, place, transformed=transformed)
-            sides[place] = within(SECONDS, read)
-        except Error as error:
-            yield Unread(statement, place, error)
-            if place == 0 and exact == 2:
-                return
-    if sides:
-        yield from _paired(glossary, statement, defined, sides, transformed, exact)
+            if not side.tokens:
+                raise Undecided(side.why)
+            formulas.append(attempt(partial(glossary.formula, side, transformed)))
+        except Undecided as why:
+            ledger.skip(side, why)
+    for printed, target in _pairs(glossary, formulas, defined) if formulas else ():
+        if why := _why_vacuous(glossary, printed, target, defined):
+            ledger.skip(printed.side, Undecided(why, Obstacle.UNUSED))
+            continue
+        if printed.tree.kind == "number" and target.tree.children and len(exact) == 2:
+            printed, target = target, printed  # in a + b = 1, the misprint is not in the 1
+        yield Link(glossary, printed, target, ledger.source(printed.side.tokens))
 
 
-def _paired(
-    glossary: Glossary,
-    statement: Statement,
-    defined: Definition | None,
-    sides: dict[int, Side],
-    transformed: bool,
-    exact: int,
-) -> Iterator[Link | Unread]:
-    """Every side is held against one: a name of the model's, or else the first."""
-    lone = [(p, s.tree.value) for p, s in sides.items() if s.tree.kind == "name"]
-    named = (place for place, name in lone if glossary.is_result(name))
-    anchor = min(sides) if defined else next(named, min(sides))
-    target = sides.pop(anchor)
-    # a = 1 = b says that b is 1.
-    if defined and (result := next(named, anchor)) != anchor and not target.uses:
-        yield Link(statement, anchor, target, sides.pop(result), transformed)
-    if defined:
-        target = Side(target.tokens, Node("name", value=defined.key), target.uses | {defined.key})
-    for place, side in sides.items():
-        if why := _why_vacuous(glossary, side, target, defined):
-            yield Unread(statement, place, Doubtful(Obstacle.UNUSED, why))
-        elif side.tree.kind == "number" and target.tree.children and exact == 2:
-            yield Link(statement, anchor, target, side, transformed)  # the misprint is not in the 1
-        else:
-            yield Link(statement, place, side, target, transformed)
+def _pairs(
+    glossary: Glossary, formulas: Sequence[Formula], defined: Definition | None
+) -> Iterator[tuple[Formula, Formula]]:
+    """Every side is held against one: what is defined, a name of the model's, or the first."""
+    lone = (one for one in formulas if one.tree.kind == "name")
+    first, result = formulas[0], next((f for f in lone if glossary.is_result(f.tree.value)), None)
+    if not defined:
+        yield from ((one, result or first) for one in formulas if one is not (result or first))
+        return
+    name = Formula(first.side, Node("name", value=defined.key), first.uses | {defined.key})
+    for one in formulas[1:]:
+        # a = 1 = b says that b is 1.
+        yield (first, one) if one is result and not first.uses else (one, name)
 
 
-def _why_vacuous(glossary: Glossary, side: Side, target: Side, own: Definition | None) -> str:
+def _why_vacuous(
+    glossary: Glossary, printed: Formula, target: Formula, own: Definition | None
+) -> str:
     """Why an agreement of the two sides would show nothing, if it would not."""
-    uses, name = side.uses | target.uses, target.tree.value
-    if joined(side.tokens) == joined(target.tokens):
+    uses, name = printed.uses | target.uses, target.tree.value
+
+    def holds_for_any(name: str) -> bool:
+        free = Symbol(f" {name}")
+        formula = glossary.with_changes(glossary.shown(printed.tree), {name: free})
+        return proved(glossary.resolved(formula), free)
+
+    if joined(printed.side.tokens) == joined(target.side.tokens):
         return "its two sides are the same"
     if not any(map(glossary.is_result, uses)):
         used = (glossary.definitions[key] for key in sorted(uses & glossary.definitions.keys()))
         if doubted := [one.key for one in used if one is not own and one.statement.doubt]:
             return f"it rests on the definition of {doubted[0]}, which may be for another case"
-    elif name in side.uses and glossary.is_result(name) and not re.search("_star|_of_", name):
-        with suppress(Error):
-            free = Symbol(f" {name}")
-            formula = glossary.with_changes(glossary.shown(side.tree), {name: free})
-            if proved(glossary.resolved(formula), free):
-                return f"it holds whatever {name} is"
+    elif name in printed.uses and glossary.is_result(name) and not re.search("_star|_of_", name):
+        return f"it holds whatever {name} is" if shows(holds_for_any, name) else ""
     return ""
 
 
-def read_anew(glossary: Glossary, link: Link) -> Link:
-    """The link under another glossary. A derivative or a limit is worked out as it is read."""
-
-    def anew(side: Side) -> Side:
-        if glossary.is_defined(side.tree):
-            return replace(side, uses=side.uses | glossary.names_under(side.tree))
-        place = place_of(link.statement, side)
-        return glossary.side(link.statement, place, transformed=link.transformed)
-
-    return replace(link, printed=anew(link.printed), target=anew(link.target))
-
-
-def place_of(statement: Statement, side: Side) -> int:
-    return next(n for n, tokens in enumerate(statement.equation.sides) if tokens is side.tokens)
-
-
-def is_convolution(glossary: Glossary, statement: Statement) -> bool:
-    for side in statement.equation.sides:
-        with suppress(Error):
-            if glossary.transformer.has_convolution(glossary.parsed(side)):
-                return True
-    return False
-
-
-def strange_names(glossary: Glossary, link: Link) -> list[str]:
-    """Those that nothing defines. A variable such as s is in order if the target has it."""
-    printed, target = (
-        {
-            name
-            for name in names_in(glossary.resolved(glossary.shown(side.tree)))
-            if not glossary.is_known(name)
-        }
-        for side in (link.printed, link.target)
-    )
-    variables = _VARIABLES | {glossary.time.name, glossary.variable.name}
-    return sorted((printed | target) - (target & variables))
-
-
-def undefined(names: Sequence[str]) -> Doubtful:
+def undefined(names: Sequence[str]) -> Undecided:
     if names[0].endswith(CIRCULAR):
-        return Doubtful(Obstacle.NO_VALUE, f"the definition of {names[0]} goes round in a circle")
+        return Undecided(f"the definition of {names[0]} goes round in a circle")
     words = f"neither the model nor the manuscript defines {', '.join(names)}"
-    return Doubtful(Obstacle.UNDEFINED, words, [*map(readable, names)])
-
-
-def times_written(glossary: Glossary, contents: Contents) -> Counter[str]:
-    """How often the manuscript has each name, also in the formulas that are not read."""
-    found = Counter[str]()
-    for side in contents.sides:
-        after = 0
-        for place in range(len(side)):
-            with suppress(Error):
-                if place >= after and (read := letter_at(side, place, glossary.kind)):
-                    found[read[0].name(glossary.kind)] += 1
-                    after = read[1] - len(read[0].power) - bool(read[0].power)
-    return found
+    return Undecided(words, Obstacle.UNDEFINED, [*map(readable, names)])

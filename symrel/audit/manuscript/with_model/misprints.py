@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.audit.manuscript.with_model.floats import Values, Varied, gap, giving, values_for
-from symrel.audit.manuscript.with_model.glossary import Glossary, Side
+from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
 from symrel.audit.repair.edit_values import Options, Scope, Search
@@ -31,23 +31,20 @@ class Misprint(NamedTuple):
 
 
 def misprints(
-    glossary: Glossary,
-    links: Sequence[Link],
-    suspects: Sequence[str],
-    allowed: Callable[[Node, Edit], bool],
+    links: Sequence[Link], suspects: Sequence[str], allowed: Callable[[Node, Edit], bool]
 ) -> Iterator[list[Misprint]]:
     """Edits after which the first of these wrong links fits at two points, the likeliest first.
 
     Each list comes from a wider search. The other links only tell the candidates apart.
     """
-    link, sides, size = links[0], dict[str, Side](), 0
+    link, glossary, formulas, size = links[0], links[0].glossary, dict[str, Formula](), 0
     for key in ("", *suspects):
-        side = glossary.body(key) if key else link.printed
-        if (size := size + sum(1 for _ in walk(side.tree))) <= _MOST_NODES:
-            sides[key] = side
-    points = values_for(glossary, *links)
+        formula = glossary.body(key) if key else link.printed
+        if (size := size + sum(1 for _ in walk(formula.tree))) <= _MOST_NODES:
+            formulas[key] = formula
+    points = values_for(*links)
     first, second = points[0], points[-1]
-    trees = [side.tree for side in sides.values()]
+    trees = [formula.tree for formula in formulas.values()]
     uses = Counter(node.value for tree in trees for _, node in walk(tree))
     used_once = {key for key in suspects if uses[key] == 1}
     words = Node("tuple", (*trees, *_references(glossary, trees)))
@@ -59,21 +56,18 @@ def misprints(
         return other is link and gap(second.value(tree), second.value(link.target.tree)) < _FITS
 
     def ranked(key: str, options: Options) -> Iterator[Misprint]:
-        side = sides[key]
-        edits = (e for e in _hits(first, link, key, side.tree, options) if allowed(side.tree, e))
-        costs = [
-            (_cost(first, key, side, e, used_once), e)
-            for e in edits
-            if not _circular(glossary, key, e)
-        ]
+        formula = formulas[key]
+        hits = _hits(first, link, key, formula.tree, options)
+        edits = (e for e in hits if allowed(formula.tree, e) and not _circular(glossary, key, e))
+        costs = [(_cost(first, key, formula, edit, used_once), edit) for edit in edits]
         costs.sort(key=lambda pair: pair[0])
-        tried = ((price, e, edited(side.tree, [e])) for price, e in costs[:_MOST_TRIED])
+        tried = ((price, e, edited(formula.tree, [e])) for price, e in costs[:_MOST_TRIED])
         for price, edit, tree in islice((t for t in tried if fits(key, t[2], link)), _MOST_KEPT):
             yield Misprint(sum(not fits(key, tree, one) for one in links[1:]), price, key, edit)
 
     for richness in (2, 3):
         options = vocabulary.options(richness)
-        found = [misprint for key in sides for misprint in ranked(key, options)]
+        found = [misprint for key in formulas for misprint in ranked(key, options)]
         yield sorted(found, key=lambda misprint: misprint[:2])
 
 
@@ -88,10 +82,10 @@ def _hits(values: Values, link: Link, key: str, tree: Node, options: Options) ->
     return [search(values).edits[n - 1] for n in np.flatnonzero(gaps < _FITS)[:2_000] if n]
 
 
-def _cost(values: Values, key: str, side: Side, edit: Edit, used_once: Set[str]) -> float:
+def _cost(values: Values, key: str, formula: Formula, edit: Edit, used_once: Set[str]) -> float:
     """A sign or a fraction is rather mistyped than left out, and what is defined is needed."""
-    node = at(side.tree, edit.path)
-    after_plus = (token.start for sign, token in pairwise(side.tokens) if sign.text == "+")
+    node = at(formula.tree, edit.path)
+    after_plus = (token.start for sign, token in pairwise(formula.side.tokens) if sign.text == "+")
     unlikely = {
         "negate": node.kind != "neg" and not (node.span and node.span[0] in after_plus),
         "invert": all(part.kind != "inv" for part in (node, *node.children)),
@@ -99,13 +93,9 @@ def _cost(values: Values, key: str, side: Side, edit: Edit, used_once: Set[str])
     gone = {part.value for _, part in walk(node) if edit.kind in ("replace", "drop")}
     gone -= {part.value for _, part in walk(edit.new)} if edit.kind == "replace" else set()
     # Few would write x/1, or define a mere alias.
-    odd = Node("inv", (ONE,)) in node.children or (key and side.tree.kind in ("name", "apply"))
-    return (
-        cost(side.tree, edit, values)
-        + 0.4 * unlikely
-        + 0.6 * bool(gone & used_once)
-        - 0.05 * bool(odd)
-    )
+    odd = Node("inv", (ONE,)) in node.children or (key and formula.tree.kind in ("name", "apply"))
+    extra = 0.4 * unlikely + 0.6 * bool(gone & used_once) - 0.05 * bool(odd)
+    return cost(formula.tree, edit, values) + extra
 
 
 def _circular(glossary: Glossary, key: str, edit: Edit) -> bool:
@@ -118,10 +108,11 @@ def _references(glossary: Glossary, trees: Sequence[Node]) -> Iterator[Node]:
     arguments = dict.fromkeys(n.children for n in nodes if n.kind in ("apply", "name"))
     arguments |= dict.fromkeys((Node("number", value=n * ONE.value),) for n in (0, 1))
     for key, one in glossary.definitions.items():
-        uses = glossary.body(key).uses if glossary.has_value(key) else ()
-        if any(name.endswith("_of_t") and glossary.is_result(name) for name in uses):
+        if not glossary.has_value(key):
+            continue
+        if any(n.endswith("_of_t") and glossary.is_result(n) for n in glossary.body(key).uses):
             continue  # a transient measure is slow to evaluate, and no likely misprint
         own = tuple(Node("name", value=name) for name in one.variables)
-        for given in dict.fromkeys([own, *arguments]) if glossary.has_value(key) else ():
+        for given in dict.fromkeys([own, *arguments]):
             if len(given) == len(own):
                 yield Node("apply" if own else "name", given, key)
