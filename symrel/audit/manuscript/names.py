@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from symrel.audit.notation.trees import walk
 from symrel.text.latex.formulas import BUILT_IN
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 _KEPT = 4_096
@@ -34,17 +35,16 @@ def is_symbol(tree: Node | None) -> bool:
 def applied(node: Node) -> Node:
     """The tree with each function that sympy lacks as one of the author's own."""
     own = node.kind == "call" and node.value not in BUILT_IN - {"Subs", "Derivative", "Convolution"}
-    kind = "apply" if own else node.kind
-    return replace(node, kind=kind, children=tuple(map(applied, node.children)))
+    return replace(node.map(applied), kind="apply" if own else node.kind)
 
 
 def letter_of(name: str) -> str:
     return name.partition("_")[0]
 
 
-@lru_cache(maxsize=_KEPT)
-def unmarked(name: str, marks: str = "star|bar|prime") -> str:
-    return re.sub(rf"_({marks})(?=_|$)", "", name)
+def law_of(name: str) -> str:
+    """The distribution that a symbol would be about: G for g, G* and Ḡ."""
+    return name[0].upper() + base_name(name)[1:]
 
 
 @lru_cache(maxsize=_KEPT)
@@ -54,7 +54,7 @@ def of_state(name: str) -> tuple[str, str] | None:
     >>> of_state("B_2c_R_star"), of_state("mu")
     (('B_#_R', '2c'), None)
     """
-    found = re.fullmatch(r"(\w+?_[A-Za-z]*)(\d+[a-z]?)((?:_\w+)?)", unmarked(name))
+    found = re.fullmatch(r"(\w+?_[A-Za-z]*)(\d+[a-z]?)((?:_\w+)?)", base_name(name))
     return (f"{found[1]}#{found[3]}", found[2]) if found else None
 
 

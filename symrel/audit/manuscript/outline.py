@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cache, cached_property
 from itertools import chain
 from string import ascii_letters
@@ -15,9 +14,9 @@ from symrel.audit.manuscript.names import (
     call_name,
     indices_in,
     is_symbol,
+    law_of,
     letter_of,
     symbols,
-    unmarked,
 )
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.symbol_table import SymbolTable, Tokens, coded
@@ -25,6 +24,7 @@ from symrel.audit.notation.trees import ONE, index_of, walk
 from symrel.errors import ParseError
 from symrel.text.latex.equations import APPROXIMATE, EXACT
 from symrel.text.latex.formulas import parse_formula
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 NEARBY = 200  # characters of prose within which a "where" or a setting may follow its formula
@@ -121,7 +121,7 @@ class Outline:
         self.sums = [node for node in nodes if node.value in ("Sum", "Product") and index_of(node)]
         self.ranges = {one.number: found for one in statements if (found := self._range(one))}
         self.counts = self._counts(nodes)
-        at_s = (node for node in nodes if node.children == (Node("name", value="s"),))
+        at_s = (node for node in nodes if node.children == (Node.name("s"),))
         self.transforms = {node.value for node in at_s if node.kind == "call"}
         self.definitions: dict[str, list[Definition]] = defaultdict(list)
         # The sides that are defined. A convention such as p_ij = Q_ij(∞) has no formula.
@@ -165,16 +165,15 @@ class Outline:
         sides = self.sides[statement.number]
         names = [node.value for side in sides for node in side.symbols]
         end = max((token.end for side in sides for token in side.tokens), default=0)
-        after = re.sub(
-            r"\\[,;! ]|\\text\w*|[\s${}~]", "", self._text[end : end + 90].split("\n\n")[0]
-        )
+        following = self._text[end : end + 90].split("\n\n")[0]
+        after = re.sub(r"\\[,;! ]|\\text\w*|[\s${}~]", "", following)
         if not (found := _RANGE.search(after)) or "=" in after[: found.start()]:
             return None
         index, first, last, less = found.group(1, 2, 3, 4) if found[1] else found.group(6, 5, 7, 8)
         if not any(index in indices_in(name) for name in names):
             return None
-        top = _number(last) if last.isdigit() else Node("name", value=last)
-        return Range(index, _number(first), Node("add", (top, _number(f"-{less or 0}"))))
+        top = Node.number(last) if last.isdigit() else Node.name(last)
+        return Range(index, Node.number(first), Node("add", (top, Node.number(f"-{less or 0}"))))
 
     def define(self, statements: Sequence[Statement], unknowns: Collection[str]) -> None:
         """Takes in the definitions among these statements. `unknowns` are letters solved for."""
@@ -256,21 +255,17 @@ class Outline:
 
     def _equates_parameters(self, definition: Definition) -> bool:
         """As λ₁ = λ₂ does: each side has one symbol, which has no definition."""
-        return all(len(side.symbols) == 1 for side in definition.sides) and all(
-            node.kind == "name" and not self.definitions.get(node.value)
-            for side in definition.sides
-            for node in side.symbols
-        )
+        found = (side.symbols for side in definition.sides)
+        names = [each[0].value for each in found if [node.kind for node in each] == ["name"]]
+        return len(names) == len(definition.sides) and not any(map(self.definitions.get, names))
 
     def _use(self, symbol: Node) -> str:
         """What the uses of one definition have in common."""
         return self._law(symbol.value) or symbol.value + "_of_" * bool(symbol.children)
 
     def _law(self, name: str) -> str:
-        law = unmarked(name[0].upper() + name[1:])
-        return (
-            law if law in self.symbols.laws and self.symbols.kind(unmarked(name)) == "law" else ""
-        )
+        is_law = self.symbols.kind(base_name(name)) == "law"
+        return law_of(name) if is_law and law_of(name) in self.symbols.laws else ""
 
     def _meant(
         self, key: str, use: int, earlier: bool = False
@@ -381,16 +376,10 @@ def _key(head: Node) -> str:
     """f(x) is defined as f_of_, and f(0) as f_of_0."""
     if head.kind == "name":
         return str(head.value)
-    general = all(
-        child.kind == "name" and not re.search("^oo$|_star", child.value) for child in head.children
-    )
+    general = all(x.kind == "name" and not re.search("^oo$|_star", x.value) for x in head.children)
     return f"{head.value}_of_" if general else call_name(head)
 
 
 def _letter(name: str) -> str:
     """That of X, X_1 or E(X), any of which may be defined through another."""
     return letter_of(name.removeprefix("E_of_"))
-
-
-def _number(text: str) -> Node:
-    return Node("number", value=Fraction(text))

@@ -1,4 +1,4 @@
-"""A repair in the author's own LaTeX: the source with the edits made in it, and read again."""
+"""A correction in the author's own LaTeX: the source, with the edits made in it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -21,11 +21,11 @@ _OPENING = re.compile(
 
 
 class Rewriter:
-    """`spellings` has how the manuscript writes some formulas, such as a name or a transform."""
+    """`printed` has how the manuscript writes some formulas, such as a name or a transform."""
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.spellings: dict[Node, str] = {}
+        self.printed: dict[Node, str] = {}
 
     def balanced(self, span: tuple[int, int]) -> tuple[int, int]:
         """The span, with the adjacent ends of the groups that it cuts, which print nothing."""
@@ -42,7 +42,7 @@ class Rewriter:
             if node.span and node.kind in ("name", "call", "apply"):
                 source = self.text[slice(*self.balanced(node.span))]
                 if source.count("{") == source.count("}") and len(source) < 80:
-                    self.spellings.setdefault(node, source)
+                    self.printed.setdefault(node, source)
 
     def repaired(
         self, span: tuple[int, int], tree: Node, edits: Sequence[Edit]
@@ -63,11 +63,8 @@ class Rewriter:
         for start, end, new in sorted(splices):
             if not place <= start <= end <= last:
                 return ""
-            text, place = _joined(text + self.text[place:start], new), end
-            text += " " * bool(
-                re.search(r"\\[A-Za-z]+$", text) and self.text[end:last][:1].isalpha()
-            )
-        return (text + self.text[place:last]).strip()
+            text, place = _joined(_joined(text, self.text[place:start]), new), end
+        return _joined(text, self.text[place:last]).strip()
 
     def _splices(self, tree: Node, edit: Edit, first: int) -> Iterator[Splice]:
         node = at(tree, edit.path)
@@ -102,13 +99,10 @@ class Rewriter:
             yield from ((start, end, text) for text in texts)
         # Else the nearest part around it is written anew.
         for depth in range(len(edit.path), 0, -1):
-            if (around := at(tree, edit.path[:depth])).span and (
-                depth < len(edit.path) or edit.kind != "drop"
-            ):
-                yield (
-                    *self.balanced(around.span),
-                    self._written(edited(around, [edit._replace(path=edit.path[depth:])])),
-                )
+            around = at(tree, edit.path[:depth])
+            if around.span and (depth < len(edit.path) or edit.kind != "drop"):
+                right = edited(around, [edit._replace(path=edit.path[depth:])])
+                yield *self.balanced(around.span), self._written(right)
                 break
 
     def _absorbed(self, node: Node, factor: Node) -> Iterator[Splice]:
@@ -127,11 +121,11 @@ class Rewriter:
         alike = digits and len(digits) == len(re.findall(r"\d", like))
         if alike and stem and node.value.startswith(f"{stem[1]}_"):
             return re.sub(r"\d", lambda _: digits.pop(0), like)
-        if node in self.spellings:
-            return self.spellings[node]
+        if node in self.printed:
+            return self.printed[node]
         formula = to_sympy(node)
         names = {
-            symbol: self.spellings.get(Node("name", value=str(symbol))) or _name(str(symbol))
+            symbol: self.printed.get(Node.name(str(symbol))) or _name(str(symbol))
             for symbol in formula.free_symbols
         }
         return sympy.latex(formula, symbol_names=names)

@@ -77,10 +77,10 @@ def _line(finding: Finding) -> str:
     verdict = "refuted" if finding.verdict == "refuted" else "not checked"
     heading = f"{verdict}: {finding.subject}" if finding.subject else verdict
     if finding.cause:
-        grounds = f". It follows from {finding.cause.file}:{finding.cause.line}"
+        basis = f". It follows from {finding.cause.file}:{finding.cause.line}"
     else:
-        grounds = f", against {finding.against}" * (verdict == "refuted")
+        basis = f", against {finding.against}" * (verdict == "refuted")
     given = f", given {finding.rests_on}" * bool(finding.rests_on and not finding.cause)
     repair = f" Write: {finding.latex}" if finding.latex and not finding.cause else ""
-    message = f"{heading}{label}{grounds}{given}. {finding.reason}{repair}"
+    message = f"{heading}{label}{basis}{given}. {finding.reason}{repair}"
     return f"{finding.file}:{finding.line}: {' '.join(message.split())}"

@@ -1,4 +1,4 @@
-"""A manuscript's own ways of writing, put in the terms that the grammar reads.
+"""What kind of thing each symbol of a manuscript is, and its notation in the grammar's terms.
 
 With no model to say what a symbol is, the equations do: what stands alone on the left of one is a
 single symbol, and what stands between q_ij(t) and a function of time is a convolution.
@@ -8,9 +8,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from zlib import crc32
 
-from symrel.audit.manuscript.names import EVENT
+from symrel.audit.manuscript.names import EVENT, law_of
 from symrel.errors import ParseError
 from symrel.text.latex.formulas import BUILT_IN
 from symrel.text.latex.letters import Kind, Names, base_name, letter_at, stem_of
@@ -37,6 +38,7 @@ _INSIDE = r"(?:[^()[\]]|[(\[](?:[^()[\]]|[(\[](?:[^()[\]]|[(\[][^()[\]]*[)\]])*[
 # A probability, or a mean that is not linear: P(X > Y), E[min(X, Y)], E[(X - Y)^+], E[X I_A].
 _EVENT = rf"(?P<it>[EPp][(\[]{_INSIDE}[)\]])"
 _SLASHED = rf"(?P<it>d[A-Za-zγ]_{_GROUP}\(t\)/dt)"
+_OFFSET = r"[A-Za-zγ]_\{[\w,]*[A-Za-z](?P<it>[-+])\w[\w,]*\}"  # as in Y_{k-1}
 _FAMILY = r"_\{[\d,]*\d([a-z])[,}]"
 
 
@@ -78,6 +80,7 @@ class SymbolTable:
         self.family = _family_letters(sides, lefts)
         letters = {x for side in sides for x in re.findall(r"([pPqQ])_\{0,?1\}", coded(side))}
         self._capital = "p" not in letters and len(letters) > 1  # P_ij stands for p_ij
+        self._normal_form = cache(self._rewrite)
         plain = [self.normalised(side) for side in sides]
         follows = _following(plain)
         self.laws = _laws_in(plain, follows)
@@ -88,6 +91,9 @@ class SymbolTable:
 
     def normalised(self, tokens: Tokens) -> Tokens:
         """A side of an equation, as the grammar has it."""
+        return self._normal_form(tuple(tokens))
+
+    def _rewrite(self, tokens: Tokens) -> Tokens:
         for word in sorted(self._words & {*re.findall(r"[A-Z][A-Za-z]+", coded(tokens))}):
             tokens = _rewritten(tokens, rf"(?P<it>{word})(?![a-z])", lambda m: ['"' + m["it"]])
         if "say" in joined(tokens[-5:]):
@@ -103,11 +109,7 @@ class SymbolTable:
         if self.family and re.search(_FAMILY, coded(tokens)):
             tokens = _rewritten(tokens, r"(?P<it>Σ(?:_[a-z]|_\{[a-z]\})?)(?!_)", lambda _: [])
         tokens = _rewritten(tokens, r"[A-Zγ]_(?P<it>[oO]|\{[oO]\})", lambda _: ["{", "0", "}"])
-        tokens = _rewritten(
-            tokens,
-            r"[A-Za-zγ]_\{[\w,]*[A-Za-z](?P<it>[-+])\w[\w,]*\}",
-            lambda m: ['"plus' if m["it"] == "+" else '"minus'],
-        )
+        tokens = _rewritten(tokens, _OFFSET, lambda m: ['"plus' if m["it"] == "+" else '"minus'])
         tokens = _rewritten(tokens, r"(?P<it>÷\{?d\}?\{dt\}|d/dt)[-+]", lambda _: ['"' + D_DT])
         tokens = _rewritten(tokens, r"(?P<it>˙(?:\{(\w)\}|(\w)))", lambda m: [m[2] or m[3], "'"])
         tokens = _rewritten(tokens, r"E(?:\[(?:[^][]|\[[^][]*\])*)(?P<it>\])", lambda _: [")"])
@@ -168,8 +170,8 @@ def _laws_in(sides: Sequence[Tokens], follows: Mapping[str, Sequence[str]]) -> s
         at_a_rate = not all(re.match(r"\([shz01]\)", end) for end in ends)
         density = name[0] in "fg" and _kind_by_use(ends) != "value"
         if density or (marked and always_called and (at_a_rate or name[0] in "fghFGH")):
-            laws.add(base_name(name))
-    return {law[0].upper() + law[1:] for law in laws if law[0] not in "qQ"}
+            laws.add(name)
+    return {law_of(name) for name in laws if name[0] not in "qQ"}
 
 
 def _distribution_functions(side: Tokens) -> Iterator[str]:
@@ -184,9 +186,8 @@ def _distribution_functions(side: Tokens) -> Iterator[str]:
 def _kinds_in(follows: Mapping[str, Sequence[str]], laws: set[str]) -> dict[str, Kind]:
     kinds = {name: _kind_by_use(ends) for name, ends in follows.items()}
     for name, ends in follows.items():
-        base = base_name(name)
-        if base[0].upper() + base[1:] in laws and any(end.startswith("(") for end in ends):
-            kinds[base] = kinds[name] = "law"
+        if law_of(name) in laws and any(end.startswith("(") for end in ends):
+            kinds[base_name(name)] = kinds[name] = "law"
     return {name: kind for name, kind in kinds.items() if name not in (*"deE", *BUILT_IN)}
 
 

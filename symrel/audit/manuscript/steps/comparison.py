@@ -226,7 +226,7 @@ def _complements(names: set[str]) -> Iterator[_Assumption]:
     letters = sorted(name for name in names if re.fullmatch(r"(?![st]$)[a-z](_\w+)?", name))
     for first, second in combinations(letters[:8], 2):
         if first[1:] == second[1:] or first[0] == second[0] in "abpq":
-            rest = Node("add", (ONE, Node("neg", (Node("name", value=first),))))
+            rest = Node("add", (ONE, Node("neg", (Node.name(first),))))
             yield f"{shown(first)} + {shown(second)} = 1", [(second, (), rest)]
 
 
@@ -237,7 +237,7 @@ def _regeneration_periods(kernel: Kernel, names: list[str]) -> Iterator[_Assumpt
     for states in permutations(periods[:4], len(unknown)) if 0 < len(unknown) < 4 else ():
         words, definitions = [], list[_Assumed]()
         for name, state in zip(unknown, states, strict=True):
-            means = (Node("name", value=f"m_{kernel.subscript(t)}") for t in kernel.bases[state])
+            means = (Node.name(f"m_{kernel.subscript(t)}") for t in kernel.bases[state])
             words.append(f"{shown(name)} as the regeneration period from state {state}")
             definitions.append((name, (), Node("add", tuple(means))))
         yield ", ".join(words), definitions
@@ -254,7 +254,7 @@ def _exponentials(laws: list[str], rates: list[str]) -> Iterator[_Assumption]:
 
 
 def _survival(rate: str) -> Node:
-    product = Node("mul", (Node("name", value=rate), Node("name", value="t")))
+    product = Node("mul", (Node.name(rate), Node.name("t")))
     return Node("call", (Node("neg", (product,)),), "exp")
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 from flint import arb
 
 from symrel.audit.manuscript.ledger import Undecided
-from symrel.audit.manuscript.names import letter_of, shape, unmarked
+from symrel.audit.manuscript.names import letter_of, shape
 from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.comparison import Outcome
 from symrel.audit.manuscript.steps.kernel import Kernel
@@ -19,6 +18,7 @@ from symrel.audit.manuscript.steps.valuation import Trace, Valuation, Value
 from symrel.audit.notation.trees import Edit, at, edited, walk
 from symrel.audit.repair.edit_values import Evaluator, Scope, Search
 from symrel.audit.repair.edits import Vocabulary, cost
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 _MOST_NODES = 1_500
@@ -64,11 +64,11 @@ class _Words(Vocabulary):
         outline, head = kernel.outline, kernel.outline.sides[side.number][0]
         parameters = (outcome.other.parameters | outcome.own.parameters) - outline.symbols.laws
         words = [*side.symbols, *_similar_symbols(kernel, side, outcome)]
-        words += (Node("name", value=name) for name in sorted(parameters))
+        words += (Node.name(name) for name in sorted(parameters))
         taken = head.symbols[:1] if head in outline.heads else []
         allowed = (n for n in dict.fromkeys(words) if n not in taken and n.value not in ("t", "oo"))
         self.names, self.calls = [*allowed][:100], []
-        self.numbers = [Node("number", value=Fraction(n)) for n in range(1, 7)]
+        self.numbers = [Node.number(n) for n in range(1, 7)]
         sums = (node for _, node in walk(tree) if node.kind == "add" and node is not tree)
         self.sums = [node for node in sums if len(list(walk(node))) < 12]
 
@@ -76,22 +76,26 @@ class _Words(Vocabulary):
 def _similar_symbols(kernel: Kernel, side: Side, outcome: Outcome) -> Iterator[Node]:
     """Those of the manuscript and of the kernel for which one of this side may be a misprint."""
     outline, own = kernel.outline, side.symbols
-    shapes = {(shape(unmarked(node.value, "prime")), node.children) for node in own}
+    shapes = {_shape(node) for node in own}
     letters = {letter_of(node.value) for node in own if node.kind == "name"} - {*"qQ"}
     for other in outline.readable:
         for node in other.symbols:
             if node.kind == "name":
                 related = letter_of(node.value) in letters and "_of_" not in node.value
             else:
-                is_law = outline.symbols.kind(unmarked(node.value)) == "law"
+                is_law = outline.symbols.kind(base_name(node.value)) == "law"
                 related = is_law and other in outcome.sides
-            if related or (shape(unmarked(node.value, "prime")), node.children) in shapes:
+            if related or _shape(node) in shapes:
                 yield node
     # The kernel has transitions that are never written in this form.
     subscripts = [kernel.subscript(t) for row in kernel.rows.values() for t in row]
     for node in (node for node in own if kernel.transition(node.value)):
         end = "_star" * ("_star" in node.value)
         yield from (Node(node.kind, node.children, f"{node.value[0]}_{x}{end}") for x in subscripts)
+
+
+def _shape(symbol: Node) -> tuple[str, tuple[Node, ...]]:
+    return shape(symbol.value).replace("_prime", ""), symbol.children
 
 
 class _Suspect:

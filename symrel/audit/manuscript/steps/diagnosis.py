@@ -15,12 +15,7 @@ from symrel.audit.manuscript.ledger import SECONDS, Obstacle, Undecided, sentenc
 from symrel.audit.manuscript.names import shown, symbols
 from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.claims import Basis, Claim
-from symrel.audit.manuscript.steps.comparison import (
-    Outcome,
-    dependence,
-    number_in,
-    term_by_term,
-)
+from symrel.audit.manuscript.steps.comparison import Outcome, dependence, number_in, term_by_term
 from symrel.audit.manuscript.steps.corrections import Correction, corrections
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
 from symrel.audit.notation.trees import Edit, at, walk

@@ -3,7 +3,7 @@
 from flint import arb
 
 from symrel.audit.manuscript.ledger import Undecided
-from symrel.audit.manuscript.names import unmarked
+from symrel.audit.manuscript.names import law_of
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY
 from symrel.audit.manuscript.steps.valuation import Valuation
@@ -23,7 +23,7 @@ class Distribution:
 
     @classmethod
     def of(cls, at: Valuation, symbol: str) -> "Distribution":
-        name = symbol[0].upper() + unmarked(symbol)[1:]
+        name = law_of(symbol)
         phases = at.once(("law", name, at.user), lambda inner: cls(inner, name, [])._mixture())
         return cls(at, name, phases)
 

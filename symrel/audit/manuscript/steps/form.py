@@ -43,17 +43,13 @@ def _subscripts(kernel: Kernel) -> Iterator[Flaw]:
             why = f"It has no term in {shown(new)}, though the manuscript has that transition."
             yield Flaw(row.side, why, "the other relations and the transition probabilities")
             continue
-        path = next(
-            path
-            for path, node in walk(row.side.tree)
-            if node.span == old.span and node.value == old.value
-        )
+        nodes = walk(row.side.tree)
+        path = next(path for path, n in nodes if n.span == old.span and n.value == old.value)
         rule = "q_ij goes with the function of state j"
         rule = "the free term is that of state i" if kernel.state_of_time(new) else rule
         why = f"In the relation for state i, {rule}: {shown(old.value)} should be {shown(new)}."
-        yield Flaw(
-            row.side, why, "its own subscripts", (Edit(path, "replace", replace(old, value=new)),)
-        )
+        edit = Edit(path, "replace", replace(old, value=new))
+        yield Flaw(row.side, why, "its own subscripts", (edit,))
 
 
 def _signs(kernel: Kernel) -> Iterator[Flaw]:
@@ -71,33 +67,25 @@ def _loose_indices(paper: Manuscript, head: Side, side: Side) -> Iterator[Flaw]:
         return
     if member := _lone_member(paper, head, side):
         yield member
-    summed = {
-        index for _, node in walk(side.tree) if node.value == "Sum" and (index := index_of(node))
-    }
+    sums = (node for _, node in walk(side.tree) if node.value == "Sum")
+    summed = {*filter(None, map(index_of, sums))} - {*left, *outline.counts}
     for node, bound in _scopes(side.tree):
         name = str(node.value)
-        formulas = [
-            f for end in ("", "_of_", "_of_0") for f in outline.definitions.get(name + end, ())
-        ]
-        loose = indices_in(name, summed - bound - {*left, *outline.counts})
-        if loose and formulas and not any(one.is_number for one in formulas):
-            why = (
-                f"{shown(name)} depends on {loose[0]}, but stands outside the sum over {loose[0]}."
-            )
-            yield Flaw(side, why, "its own indices")
+        own = [d for end in ("", "_of_", "_of_0") for d in outline.definitions.get(name + end, ())]
+        loose = indices_in(name, summed - bound)
+        if loose and own and not any(definition.is_number for definition in own):
+            why = f"depends on {loose[0]}, but stands outside the sum over {loose[0]}"
+            yield Flaw(side, f"{shown(name)} {why}.", "its own indices")
             return
 
 
 def _lone_member(paper: Manuscript, head: Side, side: Side) -> Flaw | None:
     """A transition probability with the factor p_c of a family that it does not lead to."""
     letters = paper.outline.symbols.family - {*coded(head.tokens)}
-    if side.tree and side.tree.kind == "mul" and "Σ" not in coded(side.tokens):
+    of_a_transition = head.symbols and head.symbols[0].value.startswith("p_")
+    if of_a_transition and side.tree and side.tree.kind == "mul" and "Σ" not in coded(side.tokens):
         for place, node in enumerate(side.tree.children):
-            if (
-                node.kind == "name"
-                and node.value[2:] in letters
-                and head.symbols[0].value[:2] == "p_"
-            ):
+            if node.kind == "name" and node.value[2:] in letters:
                 why = f"{shown(node.value)} is for one state of a family, and the left side is not."
                 return Flaw(side, why, "its own indices", (Edit((place,), "drop"),))
     return None

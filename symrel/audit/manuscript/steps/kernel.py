@@ -5,12 +5,11 @@ make a kernel for which the manuscript's N, D and cofactors must hold. So they a
 arbitrary one, with no model, and with the printed p_ij in case they use an equality among those.
 """
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
-from operator import mul
 from typing import NamedTuple
 
 from flint import arb
@@ -18,12 +17,13 @@ from sympy import Expr
 
 from symrel.algebra.gth import Field, Row, eliminate
 from symrel.audit.manuscript.ledger import Undecided
-from symrel.audit.manuscript.names import is_symbol, letter_of, unmarked
+from symrel.audit.manuscript.names import is_symbol, letter_of
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue
 from symrel.audit.manuscript.steps.relations import Relation, Relations, Transition
 from symrel.audit.manuscript.steps.transitions import Transitions
 from symrel.audit.manuscript.steps.valuation import Valuation
+from symrel.text.latex.letters import base_name
 
 _EXIT = ("exit",)
 _ROUNDING = 1e-12  # printed probabilities whose sum is this near to one are normalised
@@ -78,9 +78,8 @@ class Kernel(Transitions):
         if letter == "m" and not (arguments or starred):
             at.trace.arbitrary = True
             return self._mean(at, transition)
-        if letter == "p" and not (arguments or starred):
-            return self._probability(at, transition)
-        if letter == "Q" and arguments and calculus.is_infinite(arguments[0]):
+        limit = letter == "Q" and arguments and calculus.is_infinite(arguments[0])
+        if limit or (letter == "p" and not (arguments or starred)):
             return self._probability(at, transition)
         if letter in "qQ" and (starred or not arguments):
             x = x if starred else self.variable(at)
@@ -107,10 +106,7 @@ class Kernel(Transitions):
         self, at: Valuation, transition: Transition, letters: str = "pQq"
     ) -> arb | None:
         """By the first that is printed of p_ij, Q_ij(∞), q*_ij(0) and the integral of q_ij."""
-        names = self.names[transition]
-        for name in sorted(
-            (n for n in names if n[0] in letters), key=lambda n: letters.index(n[0])
-        ):
+        for name in (n for letter in letters for n in self.names[transition] if n[0] == letter):
             if name[0] == "p" or "_star" in name:
                 return at.defined(name, [self.origin] * (f"{name}_of_" in self.outline.definitions))
             if name[0] == "Q" and "_prime" not in name:
@@ -153,7 +149,7 @@ class Kernel(Transitions):
             and not one.setting
         ]
         earlier = [one for one in group if one.number < at.place]
-        return at.formula((earlier or group[:1])[-1], name) if group else None
+        return at.definition((earlier or group[:1])[-1], name) if group else None
 
     def _times(self, at: Valuation, state: str) -> tuple[arb, arb]:
         """The mean sojourn time, and the mean time to the next regeneration."""
@@ -168,20 +164,15 @@ class Kernel(Transitions):
     def _means(self, at: Valuation, state: str) -> dict[Transition, tuple[arb, arb]]:
         """What each transition adds to the sojourn time, and to the regeneration period."""
         sojourn, period = self._times(at, state)
-        weights = {
-            t: self._probability(at, t) if at.reading.printed else at.drawn(f"m{t}")
-            for t in self.bases[state]
-        }
-        total, indirect = (
-            sum((w for t, w in weights.items() if t.via or own), arb(0)) for own in (1, 0)
-        )
-        return {
-            t: (
-                own := sojourn * w / total,
-                own + ((period - sojourn) * w / indirect if t.via else 0),
-            )
-            for t, w in weights.items()
-        }
+        row, printed = self.bases[state], at.reading.printed
+        weights = {t: self._probability(at, t) if printed else at.drawn(f"m{t}") for t in row}
+        total = sum(weights.values(), arb(0))
+        indirect = sum((weights[t] for t in row if t.via), arb(0))
+        means = {}
+        for t, weight in weights.items():
+            own = sojourn * weight / total
+            means[t] = own, own + ((period - sojourn) * weight / indirect if t.via else 0)
+        return means
 
     def _mean(self, at: Valuation, transition: Transition, sojourn_only: bool = False) -> arb:
         state, parts = transition.source, self.parts(transition)
@@ -223,8 +214,8 @@ class Kernel(Transitions):
                 raise Undecided(
                     f"the free term for state {row.state} has another state's subscript"
                 )
-            if is_symbol(node) and self.state_of_time(unmarked(node.value)) is not None:
-                total += at.symbol(f"{unmarked(node.value)}_star", [x])
+            if is_symbol(node) and self.state_of_time(base_name(node.value)) is not None:
+                total += at.symbol(f"{base_name(node.value)}_star", [x])
             elif "_star" in row.head:
                 total += at.bound({self.letter: x}).value(node)
             else:
@@ -240,16 +231,15 @@ class Kernel(Transitions):
         rows: dict[Hashable, Row[arb]] = {}
         for state, row in self.completed(at, system).items():
             at.trace.sides.setdefault(row.side, [])
-            weights: dict[Hashable, arb] = Counter()  # type: ignore[assignment]
+            weights: dict[Hashable, arb] = defaultdict(arb)
             for transition, term in row.transitions.items():
                 if term.function:
                     weights[transition.target] += self._transform(at, transition, x)
-            rows[state] = Row(
-                {**weights, _EXIT: 1 - sum(weights.values(), arb(0))}, {state: arb(1)}
-            )
+            leaving = 1 - sum(weights.values(), arb(0))
+            rows[state] = Row({**weights, _EXIT: leaving}, {state: arb(1)})
         if start not in rows:
             raise Undecided(f"no relation is printed for state {start}")
-        pivots = reduce(mul, eliminate(rows, start, _Numbers()), arb(1))
+        pivots = math.prod(eliminate(rows, start, _Numbers()), start=arb(1))
         cofactors = {state: weight * pivots for state, weight in rows[start].totals.items()}
         return Solved(cofactors, rows[start].weights[_EXIT] * pivots)
 

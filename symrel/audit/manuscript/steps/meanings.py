@@ -2,34 +2,28 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from flint import arb
 
 from symrel.audit.manuscript.ledger import Undecided
-from symrel.audit.manuscript.names import (
-    at_indices,
-    indices_in,
-    letter_of,
-    of_state,
-    symbols,
-    unmarked,
-)
+from symrel.audit.manuscript.names import at_indices, indices_in, letter_of, of_state, symbols
 from symrel.audit.manuscript.outline import Definition, Outline, Side
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.distributions import Distribution
 from symrel.audit.manuscript.steps.kernel import Kernel
-from symrel.audit.manuscript.steps.markov import MarkovChain, ModelChain, chains_in
+from symrel.audit.manuscript.steps.kolmogorov import chains_in
+from symrel.audit.manuscript.steps.markov import MarkovChain, ModelChain
 from symrel.audit.manuscript.steps.relations import Relations, relations_in, state_named
-from symrel.audit.manuscript.steps.valuation import MEAN, Trace, Valuation, Value
+from symrel.audit.manuscript.steps.valuation import MEAN, Results, Valuation
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import to_tree
 from symrel.errors import ModelError
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 _IN_TIME = "it has a function of time of which only the transform is known"
@@ -43,7 +37,7 @@ class Manuscript:
     def __init__(self, statements: Sequence[Statement], text: str) -> None:
         self.outline = outline = Outline(statements, text)
         self.premises: set[int] = set()
-        self.results: dict[Hashable, tuple[Any, Trace, list[Value | None]]] = {}
+        self.results: Results = {}
         self.model: ModelChain | None = None
         self.notation: dict[str, Node] = {}
         systems = relations_in(outline, self.premises)
@@ -122,9 +116,9 @@ class Manuscript:
                 state = state_named(named[1], kernel.states)
                 # The numerator N_2 is no long-run value of a count N_2(t).
                 local = any(one.local for one in self.outline.definitions.get(name, ()))
-                other = local and state != system.start and name == unmarked(name)
+                other = local and state != system.start and name == base_name(name)
                 return None if other else (system, state)
-            bare = f"{unmarked(name)}_#" == system.family and "_star" in name  # R* for R*_0
+            bare = f"{base_name(name)}_#" == system.family and "_star" in name  # R* for R*_0
             if bare and not self._is_function(name, place):
                 return system, system.start
         return None
@@ -209,7 +203,7 @@ class Manuscript:
         """What follows from another symbol: a derivative, a transform, a limit or a mean."""
         kernel = self.kernel(at.place)
         if name.startswith("E_of_") and self.outline.meant(name[5:], at.user, earlier):
-            return self.expectation(at, Node("name", value=name[5:]), own=True)
+            return self.expectation(at, Node.name(name[5:]), own=True)
         if name[0].islower() and name[1:2] == "_" and name[2:] in self.outline.symbols.family:
             return arb(1)  # the probability of the family's one member
         if not arguments:
@@ -221,7 +215,7 @@ class Manuscript:
             return kernel.fraction(at, system, start, x)[part]
         if plain != name and self.outline.symbols.kind(name) != "value":
             return calculus.derivative(lambda y: at.symbol(plain, [y]), x)
-        if self.outline.symbols.kind(unmarked(name)) == "law" and not arguments[1:]:
+        if self.outline.symbols.kind(base_name(name)) == "law" and not arguments[1:]:
             is_premise = earlier and "_star" not in name
             return None if is_premise else Distribution.of(at, name).value(name, x)
         original = name.removesuffix("_star")
@@ -278,4 +272,4 @@ class Manuscript:
 
 
 def _kernel_names(system: Relations) -> set[str]:
-    return {unmarked(term.kernel.value)[1:] for row in system.rows.values() for term in row.terms}
+    return {base_name(term.kernel.value)[1:] for row in system.rows.values() for term in row.terms}

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, symbols, unmarked
+from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, symbols
 from symrel.audit.manuscript.outline import Outline, Side
 from symrel.audit.notation.trees import ONE
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 _KERNEL = r"[qQ]_\d\w"  # how the name of a q_ij or a Q_ij begins
@@ -84,7 +85,7 @@ def transition_of(name: str, states: Collection[str]) -> Transition | None:
     >>> [transition_of(name, ["1", "2c"]) for name in ("p_12c", "q_11_3_star")]
     [Transition(source='1', target='2c', via=''), Transition(source='1', target='1', via='3')]
     """
-    if not (found := re.fullmatch(r"[pqQm]_(\d\w*)", unmarked(name))):
+    if not (found := re.fullmatch(r"[pqQm]_(\d\w*)", base_name(name))):
         return None
     first, *rest = found[1].split("_")
     ways = [(first, rest[0], rest[1:])] if rest else []

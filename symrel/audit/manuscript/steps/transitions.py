@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, unmarked
+from symrel.audit.manuscript.names import is_symbol, letter_of, of_state
 from symrel.audit.manuscript.outline import Definition, Outline, Side
 from symrel.audit.manuscript.steps.relations import (
     Relation,
@@ -19,6 +19,7 @@ from symrel.audit.manuscript.steps.relations import (
     transition_of,
 )
 from symrel.audit.notation.trees import ONE
+from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
 _TIMES = ("mu", "psi", "Psi", "theta", "Theta", "tau", "T", "m")
@@ -42,7 +43,7 @@ class Transitions:
 
     def __init__(self, outline: Outline, systems: Sequence[Relations], span: range) -> None:
         self.outline, self.systems, self.span = outline, list(systems), span
-        relations = self._relations()
+        relations = self._relations
         self.states = list(dict.fromkeys(row.state for row in relations))
         self.sides = sides = [side for number in span for side in outline.sides[number]]
         self.written = {node.value for side in sides for node in side.symbols}
@@ -53,37 +54,39 @@ class Transitions:
         self.in_means = cache(self._in_means)
         self.subscripts: dict[str, Transition] = {}
         self.misprints: list[Misprint] = []
-        doubtful = [
-            (row, term) for row in relations for term in row.terms if not self._fits(row, term)
-        ]
-        formulas = [f for group in outline.definitions.values() for f in group if f.number in span]
-        self.names = self._defined_names(formulas)
+        misfits = [(r, term) for r in relations for term in r.terms if not self._fits(r, term)]
+        every = (definition for group in outline.definitions.values() for definition in group)
+        definitions = [definition for definition in every if definition.number in span]
+        self.names = self._defined_names(definitions)
         self.defined = set(self.names)
-        self.summed = dict(self._sums(sides))
-        self._correct_subscripts(doubtful)
-        self._list_rows(self._relations())
-        self._list_times(formulas, self._relations())
+        self._correct_subscripts(misfits)
+        self._list_rows()
+        self._list_times(definitions)
         self.transition = cache(self.transition)  # type: ignore[method-assign]
         self.is_of_kernel = cache(self._is_of_kernel)
 
+    @property
     def _relations(self) -> list[Relation]:
         return [row for system in self.systems for row in system.rows.values()]
 
-    def _defined_names(self, formulas: Sequence[Definition]) -> dict[Transition, list[str]]:
+    def _related(self) -> set[Transition]:
+        return {t for row in self._relations for t in row.transitions}
+
+    def _defined_names(self, definitions: Sequence[Definition]) -> dict[Transition, list[str]]:
         """For each transition, those of its p_ij, q_ij and Q_ij that have a definition."""
         names: dict[Transition, list[str]] = defaultdict(list)
-        for name in dict.fromkeys(f.key.removesuffix("_of_") for f in formulas if not f.setting):
+        for name in dict.fromkeys(f.key.removesuffix("_of_") for f in definitions if not f.setting):
             if name[0] != "m" and "_of_" not in name and (transition := self.transition(name)):
                 names[transition].append(name)
         return names
 
     def transition(self, name: str) -> Transition | None:
-        key = unmarked(name)[2:].replace("_", "") if re.match(r"[pqQm]_\d", name) else ""
+        key = base_name(name)[2:].replace("_", "") if re.match(r"[pqQm]_\d", name) else ""
         return self.subscripts.get(key) or transition_of(name, self.states)
 
     def _fits(self, row: Relation, term: Term) -> bool:
         """Takes in a term whose subscripts agree. A state passed on the way may stand between."""
-        key = unmarked(term.kernel.value)[2:].replace("_", "")
+        key = base_name(term.kernel.value)[2:].replace("_", "")
         found = transition_of(term.kernel.value, self.states)
         target = self._target(term) or (found.target if found else "")
         if not (found and found[:2] == (row.state, target)):
@@ -98,27 +101,22 @@ class Transitions:
         named = term.function and of_state(term.function.value)
         return state_named(named[1], self.states) if named else ""
 
-    def _correct_subscripts(self, doubtful: Sequence[tuple[Relation, Term]]) -> None:
+    def _correct_subscripts(self, misfits: Sequence[tuple[Relation, Term]]) -> None:
         """If over a third of the terms do not fit, the subscripts mean something else."""
-        relations = self._relations()
-        if 3 * len(doubtful) > 3 + sum(len(row.terms) for row in relations):
+        if 3 * len(misfits) > 3 + sum(len(row.terms) for row in self._relations):
             self.systems = []
             return
-        for row, term in doubtful:
-            self._correct(row, term, _transitions_in(relations))
+        for row, term in misfits:
+            self._correct(row, term)
 
-    def _correct(self, row: Relation, term: Term, known: set[Transition]) -> None:
+    def _correct(self, row: Relation, term: Term) -> None:
         """q_ij ⊙ X_k: the wrong subscript is that which the paper does not bear out."""
         written = transition_of(term.kernel.value, self.states) or Transition("", "")
         meant = Transition(row.state, self._target(term) or written.target, written.via)
-        known |= self.defined
+        known = self._related() | self.defined
         own = written.source == row.state and written.target in self.states
-        if (
-            term.function
-            and own
-            and written not in row.transitions
-            and (written in known or meant not in known)
-        ):
+        borne_out = written not in row.transitions and (written in known or meant not in known)
+        if term.function and own and borne_out:
             meant, old, new = written, term.function, row.family.replace("#", written.target)
         else:
             old, new = term.kernel, f"{term.kernel.value[0]}_{self.subscript(meant)}"
@@ -129,42 +127,35 @@ class Transitions:
         i, j, via = transition
         return f"{i}{'_' * (len(i + j) > 2)}{j}" + f"_{via.replace(',', '_')}" * bool(via)
 
-    def _sums(self, sides: Sequence[Side]) -> Iterator[tuple[Side, set[Transition]]]:
-        """Each row that is said to sum to one."""
-        for side in sides:
+    def _summed(self) -> Iterator[Transition]:
+        """Those of each row that is said to sum to one."""
+        for side in self.sides:
             last = self.outline.sides[side.number][-1]
             if side.tree and side.tree.kind == "add" and last.tree == ONE:
-                row = [
-                    self.transition(str(n.value)) if n.kind == "name" else None
-                    for n in side.tree.children
-                ]
-                if all(row) and len({t.source for t in row if t}) == 1:
-                    yield side, {t for t in row if t}
+                names = (term.value for term in side.tree.children if term.kind == "name")
+                row = [*filter(None, map(self.transition, names))]
+                if len(row) == len(side.tree.children) and len({t.source for t in row}) == 1:
+                    yield from row
 
-    def _list_rows(self, relations: Sequence[Relation]) -> None:
-        named = _transitions_in(relations) | self.defined
-        summed = {t for row in self.summed.values() for t in row}
+    def _list_rows(self) -> None:
+        named, summed = self._related() | self.defined, {*self._summed()}
         closed = {state for system in self.systems if system.recurrent for state in system.rows}
         self.indirect = {t.source for t in named if t.via}
         self.passed = {state for t in named for state in t.via.split(",")} - {""}
         for system in self.systems:
             for row in system.rows.values():
                 self._add_missing(system, row, named, summed)
-        self._list_bases(relations, summed, closed)
-        absorbed = (row for row in relations if not row.free)
+        self._list_bases(summed, closed)
+        absorbed = (row for row in self._relations if not row.free)
         self.complete = closed | {t.source for t in summed} | {row.state for row in absorbed}
         for state in set(self.states) - self.complete - {t.source for t in self.defined}:
             if state != self.systems[0].start or not self.bases[state]:
                 self.bases[state].append(Transition(state, _ELSEWHERE))
 
-    def _list_bases(
-        self, relations: Sequence[Relation], summed: set[Transition], closed: set[str]
-    ) -> None:
+    def _list_bases(self, summed: set[Transition], closed: set[str]) -> None:
         """The relations of a `closed` state have all of its transitions."""
-        related = _transitions_in(relations)
-        together = {
-            t for row in relations for t in row.transitions if self._parts_in(t, row.transitions)
-        }
+        related, rows = self._related(), (row.transitions for row in self._relations)
+        together = {t for row in rows for t in row if self._parts_in(t, row)}
         self.rows: dict[str, list[Transition]] = defaultdict(list)
         self.bases: dict[str, list[Transition]] = defaultdict(list)
         known = sorted(related | self.defined | summed)
@@ -188,17 +179,14 @@ class Transitions:
             witnesses = sum(t in other.transitions for other in others) + (t in summed)
             if witnesses + (t in self.defined) * (1 + (self.defined >= row.transitions.keys())) > 1:
                 self.misprints.append(Misprint(row, None, f"q_{self.subscript(t)}"))
-                function = Node("name", value=system.family.replace("#", t.target))
+                function = Node.name(system.family.replace("#", t.target))
                 row.transitions[t] = Term(row.terms[0].kernel, function)
 
     def first_step(self, t: Transition) -> Transition:
-        first = t.via.split(",")[0]
+        if not (first := t.via.split(",")[0]):
+            return t
         run_together = first not in self.states and all(len(state) == 1 for state in self.states)
-        return (
-            Transition(t.source, first[0] if run_together and first.isdigit() else first)
-            if first
-            else t
-        )
+        return Transition(t.source, first[0] if run_together and first.isdigit() else first)
 
     def _parts_in(self, t: Transition, known: Collection[Transition]) -> list[Transition]:
         return [other for other in known if other.via and self.first_step(other) == t]
@@ -207,11 +195,11 @@ class Transitions:
         """The transitions of the basis that make up this one."""
         return [t] if t in self.bases[t.source] else self._parts_in(t, self.bases[t.source])
 
-    def _list_times(self, formulas: Sequence[Definition], relations: Sequence[Relation]) -> None:
-        free = [(row, node) for row in relations for node in row.free if is_symbol(node)]
+    def _list_times(self, definitions: Sequence[Definition]) -> None:
+        free = [(row, node) for row in self._relations for node in row.free if is_symbol(node)]
         self._free = {named[0] for _, node in free if (named := of_state(node.value))}
         # A letter in the formulas of the p_ij is a rate, whatever it is called.
-        given = (f for f in formulas if re.match(r"[pqQ]_\d", f.key) or letter_of(f.key) in "ZM")
+        given = (f for f in definitions if re.match(r"[pqQ]_\d", f.key) or letter_of(f.key) in "ZM")
         self._rates = {node.value for f in given for side in f.sides for node in side.symbols}
         self.times: dict[str, list[str]] = defaultdict(list)
         for name in sorted(self.written):
@@ -219,11 +207,11 @@ class Transitions:
                 self.times[state].append(name)
         self._correct_free_terms(free)
         self.survivals = self._survivals(free)
-        self.named_periods = self._named_periods(formulas)
+        self.named_periods = self._named_periods(definitions)
 
     def _correct_free_terms(self, free: Sequence[tuple[Relation, Node]]) -> None:
         """Z_j in the relation for state i is a misprint, if the manuscript has a Z_i."""
-        written = {*map(unmarked, self.written)}
+        written = {*map(base_name, self.written)}
         for row, node in free:
             own = (named := of_state(node.value)) and named[0].replace("#", row.state)
             if own and self.state_of_time(node.value) not in (None, row.state) and own in written:
@@ -240,15 +228,15 @@ class Transitions:
                 found[row.state].append(name)
         return found
 
-    def _named_periods(self, formulas: Sequence[Definition]) -> set[str]:
+    def _named_periods(self, definitions: Sequence[Definition]) -> set[str]:
         """The states whose regeneration period has a symbol, as μ'_i or as a sum of m_ij."""
-        means = (n for f in formulas if (side := self.in_means(f)) for n in side.symbols)
+        means = (n for f in definitions if (side := self.in_means(f)) for n in side.symbols)
         summed = {t.source for n in means if (t := self.transition(n.value)) and t.via}
         return summed | {s for s, names in self.times.items() if "_prime" in "".join(names)}
 
-    def _in_means(self, formula: Definition) -> Side | None:
+    def _in_means(self, definition: Definition) -> Side | None:
         """Its side in the m_ij, as a sojourn time or a regeneration period may have."""
-        for side in formula.sides:
+        for side in definition.sides:
             names = [node.value for node in side.symbols]
             if names and all(name[0] == "m" and self.transition(name) for name in names):
                 return side
@@ -265,15 +253,8 @@ class Transitions:
         return state if (usual or family in self._free) and self.bases.get(state) else None
 
     def _is_of_kernel(self, name: str) -> bool:
-        return (
-            name == self.letter
-            or bool(self.transition(name))
-            or self.state_of_time(name) is not None
-        )
-
-
-def _transitions_in(relations: Sequence[Relation]) -> set[Transition]:
-    return {t for row in relations for t in row.transitions}
+        is_time = self.state_of_time(name) is not None
+        return name == self.letter or is_time or bool(self.transition(name))
 
 
 def _variable_of(sides: Sequence[Side]) -> str:

@@ -4,12 +4,12 @@ A symbol that nothing defines is a parameter, and takes a pseudo-random value. T
 agree at such points are equal, except with negligible probability (Schwartz, 1980).
 """
 
+import math
 import random
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial, reduce
-from operator import mul
-from typing import Any, Protocol, TypeVar, cast
+from functools import lru_cache, partial
+from typing import Protocol, TypeVar, cast
 
 from flint import arb, fmpq
 
@@ -27,6 +27,8 @@ Value = Callable[["Valuation"], arb]
 Probe = Callable[[str, Sequence[arb]], arb | None]
 MEAN = " mean"  # a variable that is bound where each random variable stands for its mean
 _MOST_NESTED = 60
+# A ball is of use if its radius is far below any difference that decides a comparison.
+_WIDEST, _SMALLEST = 1e-25, 1e-10  # the relative radius, and the size below which it is absolute
 _FUNCTIONS: dict[str, Callable[..., arb]] = {
     "ln": arb.log,
     "min": min,
@@ -89,9 +91,15 @@ class Trace:
                 self.sides[side] = own + [place for place in places if place not in own][:1]
 
 
-class Meanings(Protocol):
+# What claims share: each result, with what went into it and the changes then made in those sides.
+Results = dict[Hashable, tuple[object, Trace, list[Value | None]]]
+
+
+class Interpretation(Protocol):
+    """What gives the symbols their meanings."""
+
     outline: Outline
-    results: dict[Hashable, tuple[Any, Trace, list[Value | None]]]
+    results: Results
 
     def meaning(self, at: "Valuation", name: str, arguments: Sequence[arb]) -> arb | None: ...
     def expectation(self, at: "Valuation", tree: Node) -> arb: ...
@@ -106,13 +114,13 @@ class Valuation:
 
     def __init__(
         self,
-        meanings: Meanings,
+        paper: Interpretation,
         place: int,
         reading: Reading,
         seed: int = 0,
         changes: Mapping[Side, Value] | None = None,
     ) -> None:
-        self.meanings, self.outline = meanings, meanings.outline
+        self.paper, self.outline = paper, paper.outline
         self.place = self.user = place  # of the claim, and of the formula now evaluated
         self.reading, self.seed, self.changes = reading, seed, changes or {}
         self.given: Mapping[str, arb] = {}
@@ -121,7 +129,7 @@ class Valuation:
         self.probe: Probe | None = None
         self.trace, self.root = Trace(), self
         self.work = 0  # terms of sums, nodes of integrals and the like
-        self._known: dict[Hashable, tuple[Any, Trace]] = {}
+        self._known: dict[Hashable, tuple[object, Trace]] = {}
         self._pending: tuple[Side, ...] = ()
 
     def _copy(self) -> "Valuation":
@@ -151,7 +159,7 @@ class Valuation:
             inner.trace, inner._pending = Trace(), self._pending
             inner.user = self.place if constant else self.user
             scope._known[key] = compute(inner), inner.trace
-        return scope._known[key]
+        return cast("tuple[T, Trace]", scope._known[key])
 
     def once(
         self, key: Hashable, compute: Callable[["Valuation"], T], *, constant: bool = False
@@ -162,7 +170,7 @@ class Valuation:
 
     def shared(self, key: Hashable, compute: Callable[["Valuation"], T]) -> T:
         """A constant that other claims can use too, so long as no side in it is changed."""
-        reading, results = self.reading, self.meanings.results
+        reading, results = self.reading, self.paper.results
         if self.given or any(not name.startswith("time ") for name in self.scales):
             return self.once(key, compute, constant=True)
         case = (*reading.settings.values(), reading.literal, reading.laplace, reading.latest)
@@ -218,22 +226,19 @@ class Valuation:
             if found and len(found[0].variables) in (0, len(arguments)):
                 variables = dict(zip(found[0].variables, arguments, strict=False))
                 variables |= {index: arb(n) for index, n in found[1].items()}
-                return (self.bound(variables) if variables else self).formula(found[0], name)
+                return (self.bound(variables) if variables else self).definition(found[0], name)
         return None
 
-    def formula(self, formula: Definition, name: str) -> arb:
+    def definition(self, definition: Definition, name: str) -> arb:
         """Its last side, or an earlier one if that needs less that is unknown."""
         found, failure = [], Undecided("")
-        general = [side for side in formula.sides if side.symbols and not formula.setting]
-        for side in reversed(general or formula.sides):
+        general = [side for side in definition.sides if side.symbols and not definition.setting]
+        for side in reversed(general or definition.sides):
             try:
                 value, trace = self._traced_side(side)
             except Undecided as error:
-                failure = (
-                    error
-                    if side.tree
-                    else Undecided(f"the definition of {shown(name)} is not read")
-                )
+                unread = Undecided(f"the definition of {shown(name)} is not read")
+                failure = error if side.tree else unread
                 continue
             found.append((len(trace.functions), value, trace))
             if not trace.functions:
@@ -259,7 +264,7 @@ class Valuation:
         if name in self.given and not arguments:
             self.trace.parameters.add(name)
             return self.given[name]
-        if (value := self.meanings.meaning(self, name, arguments)) is not None:
+        if (value := self.paper.meaning(self, name, arguments)) is not None:
             return value
         if not arguments:
             return self.parameter(name)
@@ -272,10 +277,8 @@ class Valuation:
             return name
         counts = [n for n in self.outline.counts if name not in self.outline.definitions]
         letters = indices_in(name, (*self.variables, *counts))
-        values = {letter: whole(self.symbol(letter)) for letter in letters}
-        return (
-            at_indices(name, {k: n for k, n in values.items() if n is not None}) if values else name
-        )
+        values = {x: n for x in letters if (n := whole(self.symbol(x))) is not None}
+        return at_indices(name, values) if values else name
 
     def value(self, node: Node) -> arb:
         if node.kind == "call" and node.value in (*BUILT_IN, "E"):
@@ -289,7 +292,7 @@ class Valuation:
             case "add":
                 return sum(parts, arb(0))
             case "mul":
-                return reduce(mul, parts, arb(1))
+                return math.prod(parts, start=arb(1))
             case "neg":
                 return -parts[0]
             case "inv":
@@ -310,12 +313,12 @@ class Valuation:
             if name == "Integral":
                 return calculus.integral(function(index), low, high)
             terms = calculus.terms(function(index), low, high)
-            return sum(terms, arb(0)) if name == "Sum" else reduce(mul, terms, arb(1))
+            return sum(terms, arb(0)) if name == "Sum" else math.prod(terms, start=arb(1))
         if name in ("Subs", "Derivative"):
             operator = calculus.limit if name == "Subs" else calculus.derivative
             return operator(function(rest[0].value), self.value(rest[-1]))
         if name == "E" and not rest:
-            return self.meanings.expectation(self, body)
+            return self.paper.expectation(self, body)
         if name == "mean":
             return -self.symbol(f"{body.value}_star_prime", [arb(0)])
         try:
@@ -326,7 +329,7 @@ class Valuation:
 
     def finite(self, value: Value) -> arb:
         found = value(self)
-        if not found.is_finite() or found.rad() > 1e-25 * max(abs(float(found)), 1e-10):
+        if not found.is_finite() or found.rad() > _WIDEST * max(abs(float(found)), _SMALLEST):
             raise NoValue("no point was found at which it has a value")
         return found
 

@@ -126,9 +126,7 @@ class Vocabulary:
         stem = name.partition("_of_")[0]
         if name in (*LIVES, *self.defined):
             return True
-        of_model = model and (
-            name in model.glossary.conventional_names or model.glossary.is_result(name)
-        )
+        of_model = model and (name in model.glossary.conventional or model.glossary.is_result(name))
         solved = f"{stem}_of_" in self.defined or paper.is_solved(stem, len(paper.outline.sides))
         return bool(of_model or solved) and not self._is_constant(name)
 

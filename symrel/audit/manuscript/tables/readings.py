@@ -163,7 +163,7 @@ def by_the_model(
         name = symbol if symbol in MEASURES else vocabulary.name(symbol)
         meant = glossary.notation.get(name, name)
         with suppress(Error):
-            meant = (name in glossary.conventional_names and glossary.written(name)) or meant
+            meant = (name in glossary.conventional and glossary.written(name)) or meant
         measure, timed, _ = str(meant).partition("(t)")
         is_certain = len(named) == 1 and (measure in caption or not glossary.is_guessed(name))
         if measure not in (*glossary.solution, *MEASURES):

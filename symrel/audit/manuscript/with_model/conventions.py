@@ -9,7 +9,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.derivation.terms import state_labels
-from symrel.errors import Error
+from symrel.errors import ModelError, TooLarge
 from symrel.kernel.rewards import reward_of
 from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.solution import Solution
@@ -45,40 +45,34 @@ def conventional_names(solution: Solution, time: Symbol) -> Iterator[Entry]:
     if solution.system.policy:
         return
     labels = state_labels(solution.system)
-    starts = [
-        f"_{labels[state]}" for state in solution.system.start if len(solution.system.start) == 1
-    ]
+    start = solution.system.start
+    starts = [f"_{labels[state]}" for state in start if len(start) == 1]
     for letter, measure in (("R", "reliability"), ("A", "availability")):
         for name in (letter, *(letter + start for start in starts)):
             yield f"{name}_of_t", partial(sympy.Function(measure), time)
     for state, label in labels.items():
         yield from ((f"{x}_{label}", partial(solution.probability, state)) for x in ("pi", "P"))
+    renewal = partial(_renewal_names, solution, time)
     try:
         if solution.working.terms.lacks("q*"):
             return
         yield from _kernel_names(solution, time)
-        yield from _renewal_names(solution, time, "reliability", ("R", "Phi"), "Z")
+        yield from renewal("reliability", ("R", "Phi"), "Z")
         if solution.working.terms.beyond:
             return
-        yield from _renewal_names(solution, time, "availability", ("A",), "M")
-        yield from _renewal_names(solution, time, "failure_frequency", ("C",), "L")
+        yield from renewal("availability", ("A",), "M")
+        yield from renewal("failure_frequency", ("C",), "L")
         for name in solution.system.sets():
-            for subject in (name, "")[: 1 + (len(solution.system.sets()) == 1)]:
-                yield from _renewal_names(
-                    solution, time, f"busy_{name}", ("B", "Omega"), "W", subject
-                )
+            for subject in (name, "") if len(solution.system.sets()) == 1 else (name,):
+                yield from renewal(f"busy_{name}", ("B", "Omega"), "W", subject)
         for name in (*solution.system.activities, *solution.system.counted):
-            yield from _renewal_names(solution, time, f"frequency_{name}", ("C",), "L", name)
-    except Error:  # the model has no kernel in closed form
+            yield from renewal(f"frequency_{name}", ("C",), "L", name)
+    except (TooLarge, ModelError):  # the model has no kernel in closed form
         return
 
 
 def _names_of(solution: Solution, measure: str) -> list[str]:
-    words = [
-        *_MEASURES.get(measure, "").split(),
-        measure.capitalize(),
-        measure.replace(" ", "_"),
-    ]
+    words = [*_MEASURES.get(measure, "").split(), measure.capitalize(), measure.replace(" ", "_")]
     for prefix, letters in _FAMILIES.items():
         if measure.startswith(prefix):
             subject = measure.removeprefix(prefix).replace(" ", "_")
@@ -120,10 +114,8 @@ def _renewal_names(
     """The functions in a measure's renewal equations, as R_i(t) and Z_i(t), and transforms."""
     working = solution.working
     terms, kernel = working.terms, working.terms.kernel(name)
-    inside, end = (
-        reward_of(kernel.chain, name).per_time,
-        f"_{subject}".replace(" ", "_") * bool(subject),
-    )
+    inside = reward_of(kernel.chain, name).per_time
+    end = f"_{subject}".replace(" ", "_") if subject else ""
     nodes = {kernel.chain.states[node]: node for node in kernel.entries}
 
     def free_term(node: int) -> Symbol:
@@ -137,14 +129,10 @@ def _renewal_names(
     def solved(node: int) -> Expr:
         source = kernel.chain.states[node]
         weights, determinant = working.cofactors(name, transformed=True, source=source)
-        earning = {
-            s: n
-            for s, n in nodes.items()
-            if terms.gain(name.replace("reliability", "mtsf"), n) != 0
-        }
+        measure = name.replace("reliability", "mtsf")
+        earning = {s: free_term(n) for s, n in nodes.items() if terms.gain(measure, n) != 0}
         return (
-            sympy.Add(*(u * free_term(earning[s]) for s, u in weights.items() if s in earning))
-            / determinant
+            sympy.Add(*(u * earning[s] for s, u in weights.items() if s in earning)) / determinant
         )
 
     def first_passage(node: int) -> Expr:
@@ -156,10 +144,8 @@ def _renewal_names(
     for node in kernel.entries if len(nodes) == len(kernel.entries) else ():
         label = terms.label(kernel, node) + end
         yield f"{free}_{label}_star", partial(transformed, node)
-        yield (
-            f"{free}_{label}_of_t",
-            no_formula if free == "L" else partial(kernel.local_kernel, node, inside, time),
-        )
+        in_time = partial(kernel.presence, node, inside, time)
+        yield f"{free}_{label}_of_t", no_formula if free == "L" else in_time
         for letter in unknowns:
             yield f"{letter}_{label}_star", partial(solved, node)
             yield f"{letter}_{label}_of_t", no_formula

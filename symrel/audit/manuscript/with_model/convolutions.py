@@ -7,7 +7,7 @@ from symrel.audit.manuscript.names import shape
 from symrel.audit.notation.trees import ONE, walk
 from symrel.text.syntax import Node
 
-_TIME = Node("name", value="t")
+_TIME = Node.name("t")
 _CUMULATIVE = ("Q_", "phi_")  # the star of these is the Stieltjes transform
 
 
@@ -27,9 +27,9 @@ class Transformer:
 
     def __call__(self, node: Node) -> Node:
         """The transform of a sum of functions of time and their convolutions."""
-        variable = Node("name", value=self.variable)
+        variable = Node.name(self.variable)
         if node.kind in ("add", "neg"):
-            return replace(node, children=tuple(map(self, node.children)))
+            return node.map(self)
         if factors := self._factors(node):
             at = _less(ONE) if self.discrete else _TIME
             parts = [variable] * self.discrete + [self._starred(factor, at) for factor in factors]

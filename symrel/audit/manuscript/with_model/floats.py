@@ -21,6 +21,7 @@ from symrel.audit.repair.edit_values import Evaluator, Scope, is_leaf
 from symrel.text.syntax import Node
 
 _MOST_ONE_BY_ONE = 20_000
+_ZERO = 1e-4  # the size to which a difference from zero is compared
 
 
 class Values(Evaluator):
@@ -54,7 +55,7 @@ class Values(Evaluator):
 
 
 class Varied(Evaluator):
-    """The values, if the definition `key` gave what `instead` does."""
+    """The values, if the definition `key`, or with no key a link's own side, gave `instead`."""
 
     def __init__(self, base: Values, key: str, instead: Callable[[Values, Scope], Any]) -> None:
         super().__init__(base.glossary, base.point)
@@ -62,7 +63,11 @@ class Varied(Evaluator):
         self._given = cache(self._body)
 
     def gap(self, link: Link) -> Any:
-        return gap(self.value(link.printed.tree), self.value(link.target.tree))
+        """The relative difference of its sides, which is no number where a side is none."""
+        left = self.value(link.printed.tree) if self._key else self._instead(self._base, Scope())
+        right = self.value(link.target.tree)
+        with np.errstate(all="ignore"):
+            return abs(left - right) / (np.abs(left) + np.abs(right) + _ZERO * (left * right == 0))
 
     def scopes(self, total: Node, scope: Scope, shift: tuple[int, int] = (1, 0)) -> list[Scope]:
         return self._base.scopes(total, scope, shift)
@@ -96,10 +101,8 @@ class Varied(Evaluator):
             return math.nan
         shown = glossary.shown(node, 0, dict(scope.indices))
         formula = glossary.resolved(glossary.with_changes(shown, {self._key: unknown}))
-        numbers, balls = (
-            self._given(self._base, self._key, scope),
-            BallEvaluator(glossary, self.point),
-        )
+        numbers = self._given(self._base, self._key, scope)
+        balls = BallEvaluator(glossary, self.point)
         if np.size(numbers) > _MOST_ONE_BY_ONE or formula.has(sympy.Integral, sympy.oo):
             return math.nan
         at = cache(lambda x: float(balls.at(unknown, acb(x))(formula).real.mid()))
@@ -118,9 +121,3 @@ def values_for(*links: Link) -> list[Values]:
     each = (Values(glossary, space.perturbed(point, source)) for point in points)
     found = list(islice((v for v in each if math.isfinite(v.value(links[0].target.tree))), 2))
     return found or [Values(glossary, next(space.typical(1)))]
-
-
-def gap(left: Any, right: Any) -> Any:
-    """The relative difference, which is no number where a side is none."""
-    with np.errstate(all="ignore"):
-        return np.abs(left - right) / (np.abs(left) + np.abs(right) + 1e-4 * (left * right == 0))

@@ -32,7 +32,7 @@ from symrel.text.syntax import Node, free_names
 _MOST_NESTED = 60  # definitions within definitions
 _MOST_NODES = 1_000_000  # of a definition that is written out
 UNREADABLE = Undecided, ModelError, TooLarge, DivisionByZero  # what reading a formula may raise
-_TIME, _FOR_EVER = Node("name", value="t"), Node("name", value="oo")
+_TIME, _FOR_EVER = Node.name("t"), Node.name("oo")
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Glossary(Lexicon):
 
     def own_names(self) -> list[str]:
         values = (k for k, one in self.definitions.items() if not one.variables)
-        transforms = (name for name in self._conventional if name.endswith("_star"))
+        transforms = (name for name in self.conventional if name.endswith("_star"))
         return [*self.notation, *filter(self.has_value, values), *transforms, *self._terms]
 
     def is_defined(self, node: Node) -> bool:
@@ -210,7 +210,7 @@ class Glossary(Lexicon):
         """A definition or a conventional name, in other names."""
         if name in self.definitions:
             return self.shown(self.body(name).tree)
-        return self._conventional[name]() if name in self._conventional else None
+        return self.conventional[name]() if name in self.conventional else None
 
     def meaning(self, name: str) -> Expr | None:
         if name not in self._meanings:
@@ -267,15 +267,14 @@ class Glossary(Lexicon):
             return self._bound_name(node, use, indices, uses)
         if node.kind == "call" and node.children[-1].kind == "tuple":
             indices += (node.children[-1].children[0].value,)
-        children = tuple(self._bound(child, use, indices, uses) for child in node.children)
-        node = replace(node, children=children)
+        node = node.map(lambda child: self._bound(child, use, indices, uses))
         if node.kind == "pow" and self._may_be_labelled(*node.children):
             raise Undecided(
                 f"the superscript of {node.children[0].value} may be a power or a label"
             )
         if node.value == "Subs" and node.children[1:] == (_TIME, _FOR_EVER):
             key = str(node.children[0].value).removesuffix("_of_t") + "_of_oo"
-            return Node("name", value=key, span=node.span) if key in self._conventional else node
+            return Node("name", value=key, span=node.span) if key in self.conventional else node
         if node.kind != "call" or node.value in BUILT_IN:
             return node
         if self._is_law(node.value):

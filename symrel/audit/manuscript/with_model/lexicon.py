@@ -29,12 +29,11 @@ class Lexicon(Setting):
         self._model, self.redefined = Setting(solution, notation, values), own
         self._in_model, self._is_law = cache(self._model.is_known), cache(self._speaks_of_a_law)
         self._kinds: dict[str, Kind] = {}
+        discrete = solution.system.time == "discrete"
         self.time = Symbol(fresh("t", solution.parameters))
-        self.variable = Symbol(
-            fresh("h" if solution.system.time == "discrete" else "s", solution.parameters)
-        )
+        self.variable = Symbol(fresh("h" if discrete else "s", solution.parameters))
         entries = reversed(list(conventional_names(solution, self.time)))
-        self._conventional = {
+        self.conventional = {
             name: cache(value)
             for name, value in entries
             if name not in own and not self._in_model(name) and not self._is_law(name)
@@ -42,19 +41,14 @@ class Lexicon(Setting):
         self.definitions: dict[str, Definition] = {}
         self._by_name: dict[str, list[Definition]] = {}
         self._terms = [] if solution.system.policy else [*solution.working.notation]
-        self._shapes = {shape(name) for name in (*self._conventional, *self._terms)}
-        discrete = solution.system.time == "discrete"
+        self._shapes = {shape(name) for name in (*self.conventional, *self._terms)}
         self.transformer = Transformer({*self._shapes}, self.variable.name, discrete)
-
-    @property
-    def conventional_names(self) -> list[str]:
-        return [*self._conventional]
 
     def _speaks_of_a_law(self, name: str) -> bool:
         return self._model.reader.kind(base_name(name.partition("_of_")[0])) == "law"
 
     def is_known(self, name: str) -> bool:
-        if name in self._conventional or name in self.definitions:
+        if name in self.conventional or name in self.definitions:
             return True
         return name not in self.redefined and self._in_model(name)
 
@@ -68,46 +62,31 @@ class Lexicon(Setting):
         if self._is_law(name) and name == base_name(name) and name not in self._by_name:
             return "law"
         calls = (f"{name}_of_{x}" for x in ("t", "0", *self.solution.parameters))
-        function = (
-            any(
-                call in self._conventional or call in self.notation or call in self._by_name
-                for call in calls
-            )
-            or f"{name}_of_" in self._by_name
-        )
-        if not self.is_known(name) or (f"{name}_of_" in self._by_name and self.is_guessed(name)):
+        own = f"{name}_of_" in self._by_name
+        function = own or any(self._is_given(call) or call in self._by_name for call in calls)
+        if not self.is_known(name) or (own and self.is_guessed(name)):
             return "function" if function else None
         transform = name.endswith("_star") and name not in self.definitions
         function |= name in self.definitions and shape(f"{name}_of_") in self._shapes
-        parameter = name in self.solution.parameters
-        return (
-            "either"
-            if (function or transform or self.has_time(name)) and not parameter
-            else "value"
-        )
+        takes_argument = function or transform or self.has_time(name)
+        return "either" if takes_argument and name not in self.solution.parameters else "value"
 
     def is_guessed(self, name: str) -> bool:
         """Whether the name has its usual meaning here, which an author need not share."""
-        if name in self._conventional:
+        if name in self.conventional:
             return name not in CERTAIN and name.lower() not in self.solution
-        return (
-            self.is_result(name)
-            and bool(re.match(r"(m|q|w|n|psi)_?\d", name))
-            and name not in self.notation
-        )
+        ambiguous = re.match(r"(m|q|w|n|psi)_?\d", name) and name not in self.notation
+        return bool(ambiguous) and self.is_result(name)
 
     def is_result(self, name: str) -> bool:
         """Whether it is something that the model implies, and no parameter, law or definition."""
         bound = self.solution.bound
         given = {*self.solution.parameters, *map(str, bound.values), *self._canonical, *self.laws}
-        return self.is_known(name) and name not in {
-            *given,
-            *self.definitions,
-            *bound.system.policy.counters,
-        }
+        given |= {*self.definitions, *bound.system.policy.counters}
+        return self.is_known(name) and name not in given
 
     def _may_be_labelled(self, base: Node, power: Node) -> bool:
-        measure = base.value in self._conventional and not re.search("_of_|_star", base.value)
+        measure = base.value in self.conventional and not re.search("_of_|_star", base.value)
         return measure and base.kind == power.kind == "name"
 
     def _function(self, call: Node, bound: Collection[str] = ()) -> Node | None:
@@ -127,12 +106,12 @@ class Lexicon(Setting):
             variable = self.time.name
         elif not (rule and self._is_given(key := f"{name}_of_{(variable := str(rule.count))}")):
             return None
-        if own_variable and call.children == (Node("name", value=variable),):
+        if own_variable and call.children == (Node.name(variable),):
             return Node("name", value=key, span=call.span)
         return derivative_at(key, variable, order, call)
 
     def _is_given(self, key: str) -> bool:
-        return key in self._conventional or key in self.notation
+        return key in self.conventional or key in self.notation
 
     def _misspelt(self, call: Node) -> Node | None:
         """With an unknown name, as it would be read if it were a sibling with another subscript."""
@@ -148,11 +127,11 @@ class Lexicon(Setting):
             key = f"{name}_of_t" if call.children[0].value == self.time.name else name
             known = shape(key) in self._shapes and key.endswith(("_star", "_of_t"))
             return Node("name", value=key + own, span=call.span) if known else None
-        return Node("mul", (Node("name", value=name + own), *call.children), span=call.span)
+        return Node("mul", (Node.name(name + own), *call.children), span=call.span)
 
 
 def derivative_at(key: str, variable: str, order: int, call: Node) -> Node:
-    own, tree = Node("name", value=variable), Node("name", value=key)
+    own, tree = Node.name(variable), Node.name(key)
     for _ in range(order):
-        tree = Node("call", (tree, own), "Derivative")
+        tree = Node.call("Derivative", tree, own)
     return Node("call", (tree, own, *call.children), "Subs", call.span)

@@ -124,7 +124,7 @@ def _pairs(
     if not defined:
         yield from ((one, result or first) for one in formulas if one is not (result or first))
         return
-    name = Formula(first.side, Node("name", value=defined.key), first.uses | {defined.key})
+    name = Formula(first.side, Node.name(defined.key), first.uses | {defined.key})
     for one in formulas[1:]:
         # a = 1 = b says that b is 1.
         yield (first, one) if one is result and not first.uses else (one, name)

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symrel.audit.manuscript.with_model.floats import Values, Varied, gap, giving, values_for
+from symrel.audit.manuscript.with_model.floats import Values, Varied, giving, values_for
 from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
-from symrel.audit.repair.edit_values import Options, Scope, Search
+from symrel.audit.repair.edit_values import Options, Search
 from symrel.audit.repair.edits import Vocabulary, cost
 from symrel.text.syntax import Node
 
-_FITS = 1e-9
+_FITS = 1e-9  # floats only screen the edits, so this allows for their cancellation
 _MOST_NODES = 3_000  # of all the formulas in which a misprint is sought
 _MOST_TRIED, _MOST_KEPT = 60, 6  # edits of one formula, at the second point
 
@@ -51,9 +51,7 @@ def misprints(
     vocabulary = Vocabulary(glossary, words, link.target.tree)
 
     def fits(key: str, tree: Node, other: Link) -> bool:
-        if key:
-            return bool(Varied(second, key, giving(tree)).gap(other) < _FITS)
-        return other is link and gap(second.value(tree), second.value(link.target.tree)) < _FITS
+        return bool((key or other is link) and Varied(second, key, giving(tree)).gap(other) < _FITS)
 
     def ranked(key: str, options: Options) -> Iterator[Misprint]:
         formula = formulas[key]
@@ -75,10 +73,7 @@ def _hits(values: Values, link: Link, key: str, tree: Node, options: Options) ->
     """All the edits are carried through the definitions at once, as the columns of an array."""
     search = cache(lambda where: Search(tree, where, options, 0))
     with np.errstate(all="ignore"):
-        if key:
-            gaps = Varied(values, key, lambda where, scope: search(where).values(scope)).gap(link)
-        else:
-            gaps = gap(search(values).values(Scope()), values.value(link.target.tree))
+        gaps = Varied(values, key, lambda where, scope: search(where).values(scope)).gap(link)
     return [search(values).edits[n - 1] for n in np.flatnonzero(gaps < _FITS)[:2_000] if n]
 
 
@@ -106,13 +101,13 @@ def _references(glossary: Glossary, trees: Sequence[Node]) -> Iterator[Node]:
     """Each way to use a definition. A misprint may have taken away the only use of one."""
     nodes = (node for tree in trees for _, node in walk(tree))
     arguments = dict.fromkeys(n.children for n in nodes if n.kind in ("apply", "name"))
-    arguments |= dict.fromkeys((Node("number", value=n * ONE.value),) for n in (0, 1))
+    arguments |= dict.fromkeys((Node.number(n),) for n in (0, 1))
     for key, one in glossary.definitions.items():
         if not glossary.has_value(key):
             continue
         if any(n.endswith("_of_t") and glossary.is_result(n) for n in glossary.body(key).uses):
             continue  # a transient measure is slow to evaluate, and no likely misprint
-        own = tuple(Node("name", value=name) for name in one.variables)
+        own = tuple(Node.name(name) for name in one.variables)
         for given in dict.fromkeys([own, *arguments]):
             if len(given) == len(own):
                 yield Node("apply" if own else "name", given, key)

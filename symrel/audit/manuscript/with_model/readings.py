@@ -40,7 +40,7 @@ def best_review(
     numbers = {k: v for k, v in model.values.items() if k in written and _is_number(v)}
     # Nor does a distribution that it has for a general one hold beyond a particular case.
     laws = {k: v for k, v in model.values.items() if k in outline.symbols.laws}
-    by_relations = {name for name in glossary.conventional_names if steps.paper.redefines(name)}
+    by_relations = {name for name in glossary.conventional if steps.paper.redefines(name)}
 
     def best(freed: Values, settled: Mapping[int, bool]) -> Review:
         solution = solve(model.given(dict.fromkeys(freed))) if freed else glossary.solution
