@@ -75,7 +75,7 @@ def audit_manuscript(
     entries = {**({} if given is None else given.model.notation), **(notation or {})}
     try:
         paper = Manuscript(contents.statements, sources.text)
-        if given is not None and any(one.differential for one in paper.chains):
+        if given is not None and any(chain.differential for chain in paper.chains):
             paper.model = _forward_equations(given.model, paper)
         paper.declare(_declared(sources, paper.outline.symbols.kind, entries))
         steps = StepReview(paper, Ledger(sources))
@@ -86,10 +86,10 @@ def audit_manuscript(
             review = best_review(glossary, declared, steps, contents, settled_by(steps))
     except RecursionError:
         raise ModelError(f"{path}: its definitions are nested too deep. Flatten them.") from None
-    located_findings = combined(steps, review.ledger.found if review else {}, contents)
-    of_tables, tables = check_tables(Quantities(steps, review), located_findings)
-    findings = [one for _, one in sorted(located_findings + of_tables, key=lambda e: e[0].start)]
-    displays = coverage(contents.displays, located_findings)
+    of_equations = combined(steps, review.ledger.found if review else {}, contents)
+    of_tables, tables = check_tables(Quantities(steps, review), of_equations)
+    findings = [f for _, f in sorted(of_equations + of_tables, key=lambda pair: pair[0].start)]
+    displays = coverage(contents.displays, of_equations)
     return ManuscriptReport(os.fspath(path), "", findings, [], displays=displays, tables=tables)
 
 
@@ -103,10 +103,11 @@ def _forward_equations(model: Model, paper: Manuscript) -> ModelChain | None:
         equations = solution.equations()
     except NoFormula:  # it is no Markov model
         return None
-    functions = dict(zip(labels.values(), (one.lhs.args[0] for one in equations), strict=True))
+    flows = dict(zip(labels.values(), equations, strict=True))
+    functions = {label: equation.lhs.args[0] for label, equation in flows.items()}
     rates = {
-        label: {j: from_sympy(one.rhs.diff(f)) for j, f in functions.items() if one.rhs.has(f)}
-        for label, one in zip(functions, equations, strict=True)
+        i: {j: from_sympy(flow.rhs.diff(f)) for j, f in functions.items() if flow.rhs.has(f)}
+        for i, flow in flows.items()
     }
     return ModelChain(rates, {labels[state] for state in solution.system.down})
 

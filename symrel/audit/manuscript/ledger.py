@@ -135,18 +135,19 @@ class Ledger:
     def places(self, statements: Iterable[Statement]) -> str:
         """Such as "(3), line 12", with a run of statements by its first and its last."""
         runs: list[list[Statement]] = []
-        for one in sorted({s.number: s for s in statements}.values(), key=lambda s: s.number):
-            if runs and one.number - runs[-1][-1].number <= 2:
-                runs[-1].append(one)
+        for statement in sorted({s.number: s for s in statements}.values(), key=lambda s: s.number):
+            if runs and statement.number - runs[-1][-1].number <= 2:
+                runs[-1].append(statement)
             else:
-                runs.append([one])
+                runs.append([statement])
 
-        def name(one: Statement) -> str:
-            return f"({one.label})" if one.label else f"line {self.sources.place(one.start)[1]}"
-
-        named = (" to ".join(dict.fromkeys([name(run[0]), name(run[-1])])) for run in runs)
-        text = ", ".join(dict.fromkeys(named))
+        ends = (dict.fromkeys(map(self._name, (run[0], run[-1]))) for run in runs)
+        text = ", ".join(dict.fromkeys(map(" to ".join, ends)))
         return re.sub(r"line (\d+) to line ", r"lines \1 to ", text)
+
+    def _name(self, statement: Statement) -> str:
+        line = self.sources.place(statement.start)[1]
+        return f"({statement.label})" if statement.label else f"line {line}"
 
 
 def withdraw(finding: Finding, reason: str) -> None:

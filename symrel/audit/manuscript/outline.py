@@ -111,15 +111,15 @@ class Outline:
 
     def __init__(self, statements: Sequence[Statement], text: str) -> None:
         self.statements, self._text = statements, text
-        self.symbols = SymbolTable([one.equation.sides for one in statements])
-        self.sides = [
-            [self._read(one, n) for n in range(len(one.equation.sides))] for one in statements
-        ]
+        self.symbols = SymbolTable([statement.equation.sides for statement in statements])
+        self.sides = [[self._read(s, n) for n in range(len(s.equation.sides))] for s in statements]
         self.readable = [side for sides in self.sides for side in sides if side.tree]
         self.written = {node.value for side in self.readable for node in side.symbols}
         nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
         self.sums = [node for node in nodes if node.value in ("Sum", "Product") and index_of(node)]
-        self.ranges = {one.number: found for one in statements if (found := self._range(one))}
+        self.ranges = {
+            n: found for n, sides in enumerate(self.sides) if (found := self._range(sides))
+        }
         self.counts = self._counts(nodes)
         at_s = (node for node in nodes if node.children == (Node.name("s"),))
         self.transforms = {node.value for node in at_s if node.kind == "call"}
@@ -135,7 +135,7 @@ class Outline:
     def _counts(self, nodes: Sequence[Node]) -> list[str]:
         """The names of whole numbers: those in a range, a factorial or a binomial coefficient."""
         ends = [end for node in self.sums for end in node.children[1].children[1:]]
-        ends += [one.last for one in self.ranges.values()]
+        ends += [stated.last for stated in self.ranges.values()]
         ends += [node for node in nodes if node.value in ("factorial", "binomial")]
         names = {node.value for end in ends for node in symbols(end) if node.kind == "name"}
         return sorted(names - {"oo"}, key=str.lower)
@@ -160,9 +160,8 @@ class Outline:
         except ParseError as error:
             return Side(statement, place, why=str(error))
 
-    def _range(self, statement: Statement) -> Range | None:
+    def _range(self, sides: Sequence[Side]) -> Range | None:
         """As in "i = 1, 2, ..., n", just after an equation that has that index."""
-        sides = self.sides[statement.number]
         names = [node.value for side in sides for node in side.symbols]
         end = max((token.end for side in sides for token in side.tokens), default=0)
         following = self._text[end : end + 90].split("\n\n")[0]
@@ -297,11 +296,11 @@ class Outline:
             found |= {name, *indices_in(name, ascii_letters), *("shz" if transform else "")}
             more = {
                 node.value
-                for one in self._by_letter[_letter(name)]
-                if ("_" in name) == ("_" in one.key.removesuffix("_of_")) or "_of_" in name
-                for side in one.sides
+                for definition in self._by_letter[_letter(name)]
+                if ("_" in name) == ("_" in definition.key.removesuffix("_of_")) or "_of_" in name
+                for side in definition.sides
                 for node in side.symbols
-                if node.value not in (*one.variables, *seen)
+                if node.value not in (*definition.variables, *seen)
             }
             pending += more
             seen |= more
@@ -319,6 +318,14 @@ class Outline:
         """That which a name or a call has in the statement with this number."""
         found = self.meant(symbol.value + "_of_" * bool(symbol.children), use)
         return found[0] if found else None
+
+    def all_definitions(self, span: range | None = None) -> list[Definition]:
+        """Those of every name, or of every name in these statements."""
+        every = chain.from_iterable(self.definitions.values())
+        return [definition for definition in every if span is None or definition.number in span]
+
+    def namesakes(self, *keys: str) -> list[Definition]:
+        return [definition for key in keys for definition in self.definitions.get(key, ())]
 
     def defined_in(self, number: int) -> Definition | None:
         """The definition of a statement's left side, if it is one."""
@@ -341,8 +348,9 @@ class Outline:
     ) -> dict[str, Definition]:
         """Those in force at a statement: its section's, and the last for each distribution."""
         found: dict[str, Definition] = {}
-        every = (one for group in self.definitions.values() for one in group if one.setting)
-        for setting in (one for one in every if inclusive or one.statement is not place):
+        for setting in self.all_definitions():
+            if not setting.setting or (setting.statement is place and not inclusive):
+                continue
             there, here = setting.statement.passage, place.passage
             own = there.section == here.section
             if setting.number <= place.number:
@@ -355,16 +363,14 @@ class Outline:
 
 def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | None:
     """The one in a "where" that follows, or else the last one before, or else the next."""
-    group = [one for one in namesakes if one.number != use.number]
-    before = [one for one in group if one.number < use.number]
-    after = group[len(before) :]
-    for one in after[:1]:
-        here, there = use.passage, one.statement.passage
+    before = [definition for definition in namesakes if definition.number < use.number]
+    for later in [definition for definition in namesakes if definition.number > use.number][:1]:
+        here, there = use.passage, later.statement.passage
         near = there.section == here.section and there.at - here.at < NEARBY
-        if (near and one.statement.explains) or not before:
-            return one
+        if (near and later.statement.explains) or not before:
+            return later
         if before[-1].statement.passage.section < here.section == there.section:
-            return one
+            return later
     return before[-1] if before else None
 
 

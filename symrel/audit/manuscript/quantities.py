@@ -55,19 +55,21 @@ class Quantities:
         """The tree of a formula, with the symbols named as in the manuscript's equations."""
         return self.outline.parsed(tokens)
 
-    def _before(self, offset: int) -> Statement:
-        statements = self.outline.statements
-        if not statements:
-            raise Undecided("the manuscript has no equations")
-        return next((one for one in reversed(statements) if one.start < offset), statements[0])
+    def _count_before(self, offset: int) -> int:
+        return sum(statement.start < offset for statement in self.outline.statements)
 
     def by_earlier_lines(
         self, tree: Node, offset: int, values: Numbers, *, corrected: bool = True
     ) -> Computed:
         """With `corrected`, refuted formulas are taken as corrected, and else as printed."""
-        place, paper = self._before(offset), self.steps.paper
-        case = self.outline.settings(place, whole_paper=True, inclusive=True)
-        case = {key: one for key, one in case.items() if not one.is_number and one.sides[-1].tree}
+        if not self.outline.statements:
+            raise Undecided("the manuscript has no equations")
+        place, paper = (
+            self.outline.statements[max(self._count_before(offset) - 1, 0)],
+            self.steps.paper,
+        )
+        settings = self.outline.settings(place, whole_paper=True, inclusive=True).values()
+        case = {s.key: s for s in settings if not s.is_number and s.sides[-1].tree}
         reading = Reading(printed=True, literal=not corrected, settings=case)
         at = Valuation(paper, place.number + 1, reading, 0, self.steps.changes if corrected else {})
         with ctx.workprec(BITS):
@@ -87,7 +89,7 @@ class Quantities:
             raise Undecided("there is no model")
         glossary = self.model.glossary
         # It stands between two statements, and in no section.
-        number = sum(one.start < offset for one in self.outline.statements) - 0.5
+        number = self._count_before(offset) - 0.5
         use = Statement(Equation([[*tokens]]), Passage([], 0, -1, ""), number)  # type: ignore[arg-type]
         tree = glossary.formula(Side(use, 0)).tree
         formula = with_laws(glossary.in_parameters(tree), self.model.cases.laws_at(offset))

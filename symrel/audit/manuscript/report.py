@@ -50,7 +50,7 @@ class ManuscriptReport(Report):
     @property
     def advice(self) -> str:
         """The notation entry that would let the most formulas be checked."""
-        names = Counter(name for one in self.having("undecided") for name in one.undefined)
+        names = Counter(name for finding in self.having("undecided") for name in finding.undefined)
         for name, count in names.most_common(1):
             return (
                 f"A notation entry for {shown(name)} would help most: {counted(count, 'formula')}."
@@ -61,12 +61,12 @@ class ManuscriptReport(Report):
         lines = [f"{self.citation}: {self.coverage} {self.summary}"]
         lines += map(_line, self.having("refuted"))
         undecided = self.having("undecided")
-        for obstacle in dict.fromkeys([*Obstacle, *(one.obstacle for one in undecided)]):
-            if group := [one for one in undecided if one.obstacle == obstacle]:
-                numbers = [*dict.fromkeys(str(one.line) for one in group)]
+        for obstacle in dict.fromkeys([*Obstacle, *(finding.obstacle for finding in undecided)]):
+            if group := [finding for finding in undecided if finding.obstacle == obstacle]:
+                numbers = [*dict.fromkeys(str(finding.line) for finding in group)]
                 listed = ", ".join(numbers[:_LINES]) + ", ..." * (len(numbers) > _LINES)
                 lines.append(f"Not checked, as it {obstacle}: {len(group)} (line {listed})")
-                examples = {one.reason: one for one in reversed(group)}.values()
+                examples = {finding.reason: finding for finding in reversed(group)}.values()
                 most = _LINES if obstacle == Obstacle.DIFFERS else _EXAMPLES
                 lines += map(_line, sorted(examples, key=group.index)[:most])
         return "\n".join(filter(None, [*lines, self.advice]))

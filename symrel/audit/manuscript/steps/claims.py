@@ -80,9 +80,7 @@ def _value_of(side: Side) -> Value:
 def _steps(paper: Manuscript, sides: Sequence[Side]) -> Iterator[Claim]:
     outline, first = paper.outline, sides[0]
     named = [side for side, *_ in paper.fractions.values()]
-    values = [
-        side for side in sides if side.tree and side not in named and side not in outline.heads
-    ]
+    values = [s for s in sides if s.tree and s not in named and s not in outline.heads]
     if any(outline.is_outside_range(node, first.number) for s in sides for node in s.symbols):
         return
     if first.tree and first in outline.heads and (basis := _basis_in_earlier(paper, first, values)):
@@ -111,29 +109,29 @@ def _equalities(
 def _basis_in_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Basis | None:
     """How a definition is tied to a meaning that its left side may have already."""
     outline, number = paper.outline, head.number
-    formula, name = outline.heads[head], head.symbols[0].value
-    if formula is None or (formula.setting and not formula.is_number):
+    definition, name = outline.heads[head], head.symbols[0].value
+    if definition is None or (definition.setting and not definition.is_number):
         return None
-    repeats = any(
-        one.number < number and not one.setting for one in outline.definitions[formula.key]
-    )
+    repeats = any(d.number < number and not d.setting for d in outline.namesakes(definition.key))
     has_meaning = repeats or name in LIVES or paper.is_solved(name, number)
-    if formula.setting and not head.symbols[0].children and not has_meaning:
+    if definition.setting and not head.symbols[0].children and not has_meaning:
         return None
-    if paper.markov(number) and formula.key.endswith("_of_0"):
+    if paper.markov(number) and definition.key.endswith("_of_0"):
         return None  # an initial condition
     kernel = paper.kernel(number)
     if kernel.is_of_kernel(name):
-        return Basis.REPEAT if repeats else _basis_in_kernel(kernel, formula, values)
+        return Basis.REPEAT if repeats else _basis_in_kernel(kernel, definition, values)
     if not repeats or paper.is_solved(name, number):
         return Basis.STEP
-    return None if formula.local else Basis.REPEAT
+    return None if definition.local else Basis.REPEAT
 
 
-def _basis_in_kernel(kernel: Kernel, formula: Definition, values: Sequence[Side]) -> Basis | None:
+def _basis_in_kernel(
+    kernel: Kernel, definition: Definition, values: Sequence[Side]
+) -> Basis | None:
     """The first formula for a p_ij or a μ_i claims something only if it is in other p_ij."""
     in_kernel = any(kernel.transition(n.value) for side in values for n in side.symbols)
-    return Basis.CONDITION if in_kernel and not kernel.in_means(formula) else None
+    return Basis.CONDITION if in_kernel and not kernel.in_means(definition) else None
 
 
 def _earlier(paper: Manuscript, head: Node, at: Valuation) -> arb:
@@ -151,9 +149,19 @@ class NoClaim(Undecided):
 
 
 def _definitions(kernel: Kernel, name: str) -> list[Definition]:
-    groups = (kernel.outline.definitions.get(key, ()) for key in (name, f"{name}_of_"))
-    own = (one for group in groups for one in group if one.number in kernel.span)
-    return [one for one in own if one.sides and not kernel.in_means(one)]
+    found = kernel.outline.namesakes(name, f"{name}_of_")
+    return [d for d in found if d.number in kernel.span and d.sides and not kernel.in_means(d)]
+
+
+def _premise(
+    demand: str,
+    side: Side,
+    definitions: Sequence[Definition],
+    reference: Value,
+    printed: Value | None = None,
+) -> Claim:
+    settings = {definition.key: definition for definition in definitions}
+    return Claim(side, Basis.PREMISE, reference, printed, demand=demand, settings=settings)
 
 
 def _probabilities(kernel: Kernel) -> Iterator[Claim]:
@@ -167,13 +175,9 @@ def _probabilities(kernel: Kernel) -> Iterator[Claim]:
             continue
         printed[transition], first = groups[0], groups[0][0]
         if first.key[0] == "p" and groups[1:]:
-            yield Claim(
-                first.sides[-1],
-                Basis.PREMISE,
-                partial(_probability, kernel, [transition], "Qq"),
-                demand=f"{shown(first.key)} must be the limit of its Q(t)",
-                settings={group[0].key: group[0] for group in groups},
-            )
+            demand = f"{shown(first.key)} must be the limit of its Q(t)"
+            limit = partial(_probability, kernel, [transition], "Qq")
+            yield _premise(demand, first.sides[-1], [group[0] for group in groups], limit)
     for state in kernel.bases:
         yield from _first_steps(kernel, state, printed)
         yield from _row_sums(kernel, state, printed)
@@ -189,14 +193,10 @@ def _first_steps(
         return
     for step in sorted(steps):
         definitions = [printed[t][0] for t in (step, *kernel.parts(step))]
-        yield Claim(
-            definitions[0].sides[-1],
-            Basis.PREMISE,
-            partial(_probability, kernel, kernel.parts(step), "pQq"),
-            partial(_probability, kernel, [step], "pQq"),
-            demand=f"entering state {step.target} must be as likely as passing it",
-            settings={one.key: one for one in definitions},
-        )
+        demand = f"entering state {step.target} must be as likely as passing it"
+        passing = partial(_probability, kernel, kernel.parts(step), "pQq")
+        entering = partial(_probability, kernel, [step], "pQq")
+        yield _premise(demand, definitions[0].sides[-1], definitions, passing, entering)
 
 
 def _row_sums(
@@ -206,18 +206,13 @@ def _row_sums(
     row, complete = kernel.bases[state], state in kernel.complete
     if len(row) < (1 if complete else 2) or not printed.keys() >= {*row}:
         return
-    total = partial(_probability, kernel, row, "pQq")
+    total = partial(_row_sum, kernel, state)
+    demand = f"the transition probabilities from state {state} must sum to one"
     again = all(len(printed[transition]) > 1 for transition in row)
     for which in (0, -1) if again else (0,):
         definitions = [printed[transition][which] for transition in row]
-        yield Claim(
-            max(definitions, key=lambda one: one.number).sides[-1],
-            Basis.PREMISE,
-            lambda at: arb(1),
-            total if complete else partial(_unless_short, total),
-            demand=f"the transition probabilities from state {state} must sum to one",
-            settings={one.key: one for one in definitions},
-        )
+        last = max(definitions, key=lambda definition: definition.number)
+        yield _premise(demand, last.sides[-1], definitions, _one, total)
 
 
 def _probability(kernel: Kernel, row: Sequence[Transition], letters: str, at: Valuation) -> arb:
@@ -227,10 +222,15 @@ def _probability(kernel: Kernel, row: Sequence[Transition], letters: str, at: Va
     return sum(printed, arb(0))
 
 
-def _unless_short(total: Value, at: Valuation) -> arb:
-    if (value := total(at)) < 1 - _ROW_SUM_TOLERANCE:
+def _row_sum(kernel: Kernel, state: str, at: Valuation) -> arb:
+    total = _probability(kernel, kernel.bases[state], "pQq", at)
+    if state not in kernel.complete and total < 1 - _ROW_SUM_TOLERANCE:
         raise NoClaim  # the other transitions may not be printed
-    return value
+    return total
+
+
+def _one(at: Valuation) -> arb:
+    return arb(1)
 
 
 def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
@@ -246,16 +246,10 @@ def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
             )
             for survival in kernel.survivals[state][:1] if definitions else ():
                 transform = f"{shown(survival)}*({int(kernel.discrete)})"
-                yield Claim(
-                    definitions[0].sides[-1],
-                    Basis.PREMISE,
-                    partial(kernel.total_of, survival),
-                    demand=f"{shown(name)} stands for {transform} in limits, so must equal it",
-                    settings={
-                        one.key: one
-                        for one in (definitions[0], *_definitions(kernel, survival)[:1])
-                    },
-                )
+                demand = f"{shown(name)} stands for {transform} in limits, so must equal it"
+                first, total = definitions[0], partial(kernel.total_of, survival)
+                used = [first, *_definitions(kernel, survival)[:1]]
+                yield _premise(demand, first.sides[-1], used, total)
 
 
 def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
@@ -264,7 +258,7 @@ def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
     sums, named = [], set[Side]()
     for side in kernel.sides:
         place = side.number
-        system = next((one for one in reversed(kernel.systems) if one.place < place), None)
+        system = next((system for system in reversed(kernel.systems) if system.place < place), None)
         if not (system and side.tree) or place in paper.premises:
             continue
         times = {s: n for n in side.symbols if (s := kernel.state_of_time(n.value)) is not None}
@@ -325,14 +319,9 @@ def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
             if not markov.closed and unbalanced and all(x < 0 for x in unbalanced.values()):
                 continue  # the equation of an absorbing state may be left out
             state = next(iter(unbalanced or rows))
-            yield Claim(
-                rows[state][0].equation[1],
-                Basis.PREMISE,
-                lambda at: arb(1),
-                partial(_total, markov, [*rows.values()]),
-                demand=f"the rates out of state {state} must equal those into the other states",
-                settings={},
-            )
+            demand = f"the rates out of state {state} must equal those into the other states"
+            total = partial(_total, markov, [*rows.values()])
+            yield _premise(demand, rows[state][0].equation[1], [], _one, total)
             return
 
 
@@ -349,9 +338,10 @@ def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
                 flows = (partial(paper.model.flow, state, absorbing) for absorbing in (False, True))
                 reference = min(flows, key=lambda flow: abs(float(flow(at) - printed(at))))
                 demand = f"it must be the model's equation for state {state}"
-                family.append(
-                    Claim(equation[1], Basis.MODEL, reference, printed, None, demand, {}, family)
+                claim = Claim(
+                    equation[1], Basis.MODEL, reference, printed, None, demand, {}, family
                 )
+                family.append(claim)
     yield from family
 
 

@@ -85,7 +85,7 @@ class Check:
         return self._judged(trials) if trials[1:] else Outcome(self, None, error=error)
 
     def _judged(self, trials: list[Trial]) -> "Outcome":
-        claim, first, gaps = self.claim, trials[0], [one.gap for one in trials]
+        claim, first, gaps = self.claim, trials[0], [trial.gap for trial in trials]
         circular = claim.basis in (Basis.STEP, Basis.REPEAT) and claim.side in first.other.sides
         # Only relations show that the rows of an arbitrary kernel are whole.
         if circular or (not self.kernel.systems and (first.own.arbitrary or first.other.arbitrary)):
@@ -142,8 +142,8 @@ class Outcome:
     @property
     def settings(self) -> list[Definition]:
         """Those of a particular case that had a part in it."""
-        case = (one for one in self.reading.settings.values() if one.setting)
-        used = {one.number: one for one in case if {*one.sides} & {*self.sides}}
+        case = (setting for setting in self.reading.settings.values() if setting.setting)
+        used = {setting.number: setting for setting in case if {*setting.sides} & {*self.sides}}
         return [*used.values()]
 
 
@@ -190,9 +190,9 @@ def _cases(paper: Manuscript, side: Side) -> list[dict[str, Definition]]:
     """The symbolic settings, those with the numbers too, and for a number the rounded results."""
     own = {node.value for node in side.symbols}
     settings = paper.outline.settings(side.statement, whole_paper=not own)
-    settings = {k: one for k, one in settings.items() if not (one.is_number and k in own)}
-    symbolic = {key: one for key, one in settings.items() if not one.is_number}
-    given = {key: one for key, one in settings.items() if not paper.is_result(one)}
+    settings = {key: s for key, s in settings.items() if not (s.is_number and key in own)}
+    symbolic = {key: setting for key, setting in settings.items() if not setting.is_number}
+    given = {key: setting for key, setting in settings.items() if not paper.is_result(setting)}
     return [symbolic, given, given if own else settings]
 
 
@@ -267,7 +267,7 @@ def outcomes(paper: Manuscript, claim: Claim, changes: Mapping[Side, Value]) -> 
             return [outcome]
         if outcome.lacks_a_function and not reading.printed and outcome.other.arbitrary:
             return found  # no printed probability will make up for it
-    failed = [one for one in found if one.equal is False and not one.lacks_a_function]
+    failed = [o for o in found if o.equal is False and not o.lacks_a_function]
     for outcome in failed[:1] + failed[1:][-1:]:
         for reading in _guesses(outcome):
             if (guessed := replace(outcome.check, reading=reading).outcome()).equal:

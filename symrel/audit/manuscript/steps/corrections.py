@@ -127,7 +127,8 @@ class _Suspect:
         ]
         priced.sort(key=lambda correction: correction.cost)
         tried = priced if self.target is None else priced[:_MOST_TRIED]
-        return islice((one for one in tried if check.changed(side, one.value).outcome().equal), 3)
+        holding = (c for c in tried if check.changed(side, c.value).outcome().equal)
+        return islice(holding, 3)
 
     def _candidates(self, richness: int, count: int) -> Iterable[tuple[Edit, ...]]:
         """Those that give the target. With no target, every single edit, if that is affordable."""
@@ -200,4 +201,4 @@ def corrections(outcome: Outcome, sides: Sequence[Side]) -> Iterator[list[Correc
         if side.tree and places and sum(1 for _ in walk(side.tree)) < _MOST_NODES:
             suspects.append(_Suspect(outcome, side, side.tree, places))
     for richness, count in _ROUNDS:
-        yield [one for suspect in suspects for one in suspect.corrections(richness, count)]
+        yield [found for suspect in suspects for found in suspect.corrections(richness, count)]

@@ -43,11 +43,11 @@ class Diagnosis(NamedTuple):
 
 def diagnose(found: Sequence[Outcome], others: Mapping[Claim, Sequence[Outcome]]) -> Diagnosis:
     """From the first reading that gives evidence: a particular case, or else the most general."""
-    failed = [one for one in found if one.equal is False]
+    failed = [outcome for outcome in found if outcome.equal is False]
     own, other = failed[0].own, failed[0].other
     in_kernel_terms = own.arbitrary and other.arbitrary and own.parameters <= {*"shz"}
     if in_kernel_terms and not failed[0].reading.printed:
-        failed = [one for one in failed if not one.reading.printed]
+        failed = [outcome for outcome in failed if not outcome.reading.printed]
     distinct: dict[float, Outcome] = {}
     for outcome in failed:
         distinct.setdefault(round(outcome.trials[0].gap, 12), outcome)
@@ -139,7 +139,7 @@ class _Inquiry:
         own_case = ranged or (claim.other and not solved) or bool(claim.demand)
         # Premises that come with the same doubt are those of the case itself.
         premises = (s.statement for s in outcome.sides if s.number in self.paper.premises)
-        own_case = own_case or any(one.doubt == statement.doubt for one in premises)
+        own_case = own_case or any(other.doubt == statement.doubt for other in premises)
         if statement.doubt and not (statement.in_a_case and (own_case or outcome.settings)):
             raise Undecided(f"{statement.doubt}; in general it fails", Obstacle.CASE)
         for there in (side.statement for side in outcome.sides):
@@ -191,8 +191,8 @@ class _Inquiry:
         """Every value must be set just once, or else it is not clear which is meant."""
         outline, here = self.outline, self.claim.side.statement.passage
         for setting in self.outcome.settings:
-            group = [one for one in outline.definitions[setting.key] if one.setting]
-            near = [one for one in group if one.statement.passage.section == here.section]
+            group = [other for other in outline.definitions[setting.key] if other.setting]
+            near = [other for other in group if other.statement.passage.section == here.section]
             if (near or group) != [setting]:
                 raise Undecided(
                     f"it fails, but {shown(setting.key)} is set more than once", Obstacle.CASE
@@ -214,7 +214,7 @@ class _Inquiry:
             found[0] for claim, found in self.others.items() if claim.basis != Basis.COFACTOR
         )
         anchored = (outcome for outcome in holding if outcome.equal and outcome.is_anchored)
-        return any(side in one.own.sides and side not in one.other.sides for one in anchored)
+        return any(side in outcome.own.sides.keys() - outcome.other.sides for outcome in anchored)
 
     def _suspects(self) -> list[Side]:
         """The sides that have a part in the claim, and are neither corrected nor confirmed."""
@@ -239,7 +239,7 @@ class _Inquiry:
         if not ranked:
             return None
         rank, best = min(ranked, key=lambda pair: pair[0])
-        close = (one.side for r, one in ranked if r[0] == rank[0] and r[2] < rank[2] + _AS_LIKELY)
+        close = (c.side for r, c in ranked if r[0] == rank[0] and r[2] < rank[2] + _AS_LIKELY)
         rivals = tuple(side for side in close if side.statement is not best.side.statement)
         count = "One correction makes" if len(best.edits) == 1 else "Two corrections make"
         reason = f"{self._opening()}{count} it right"
@@ -250,11 +250,11 @@ class _Inquiry:
     ) -> list[tuple[tuple[int, bool, float], Correction]]:
         found: list[Correction] = []
         for number, more in enumerate(corrections(self.outcome, suspects)):
-            found += (one for one in more if self._explains(one, extraneous, absent))
+            found += (c for c in more if self._explains(c, extraneous, absent))
             # A term that is missing from one of several equations can be made up for in another.
             if found and (number or not self.claim.printed):
                 break
-        return [(self._rank(one), one) for one in found]
+        return [(self._rank(correction), correction) for correction in found]
 
     def _is_own(self, side: Side) -> bool:
         """Whether it is the claim's side, or a definition that is given for it."""
@@ -268,57 +268,55 @@ class _Inquiry:
         markov = self.claim.printed and self.paper.markov(side.number)
         found = []
         for claim, outcomes in self.others.items():
-            own = [one for one in outcomes if side in one.sides and one.equal is not None]
+            own = [o for o in outcomes if side in o.sides and o.equal is not None]
             later = markov and self.paper.markov(claim.side.number) is markov
             if claim is not self.claim and (own or later):
                 found.append((own or outcomes)[0])
         return found
 
-    def _keeps_recurrent(self, one: Correction) -> bool:
+    def _keeps_recurrent(self, correction: Correction) -> bool:
         """Whether a Markov chain that is solved for its steady state still has one."""
-        place = one.side.number
+        place = correction.side.number
         if (markov := self.paper.markov(place)) and markov.closed:
-            after = self.check.changed(one.side, one.value).changes
+            after = self.check.changed(correction.side, correction.value).changes
             try:
                 markov.steady_state(Valuation(self.paper, place, Reading(), 0, after), strict=True)
             except Undecided:
                 return False
         return True
 
-    def _explains(self, one: Correction, extraneous: set[str], absent: set[str]) -> bool:
+    def _explains(self, correction: Correction, extraneous: set[str], absent: set[str]) -> bool:
         """Whether a correction after which the claim holds is a credible account of the error."""
-        kinds = {edit.kind for edit in one.edits}
-        if self.claim.basis == Basis.PREMISE and not self._keeps_recurrent(one):
+        kinds = {edit.kind for edit in correction.edits}
+        if self.claim.basis == Basis.PREMISE and not self._keeps_recurrent(correction):
             return False
         if self.outcome.other.guessed and not self.outcome.reading.printed and kinds != {"replace"}:
             return False
         compared = self.outcome.sides[:1] + [*self.outcome.other.sides][:1]
         sections = {side.statement.passage.section for side in compared}
         terms = kinds & {"plus", "minus", "drop"} and not self.outcome.settings
-        reworded = len(one.edits) > 1 or terms
+        reworded = len(correction.edits) > 1 or terms
         if self.claim.basis == Basis.REPEAT and reworded and len(sections) > 1:
             return False  # it may be that of another model
         if self.passed and not kinds <= {"replace", "negate"}:
             return False  # its terms may be parts of a regeneration period
-        return not extraneous or self._replaces_misprints(one, extraneous, absent)
-
-    def _replaces_misprints(self, one: Correction, extraneous: set[str], absent: set[str]) -> bool:
-        """A name that the other side lacks is a misprint only if it can be no alias."""
-        if not extraneous <= {str(at(one.tree, edit.path).value) for edit in one.edits}:
-            return False
-        others = (side for side in self.outline.readable if side is not one.side)
+        if not extraneous:
+            return True
+        # A name that the other side lacks is a misprint only if it can be no alias.
+        replaced = {str(at(correction.tree, edit.path).value) for edit in correction.edits}
+        others = (side for side in self.outline.readable if side is not correction.side)
         together = (extraneous | absent <= {n.value for n in side.symbols} for side in others)
-        return {edit.kind for edit in one.edits} == {"replace"} and (not absent or any(together))
+        return kinds == {"replace"} and extraneous <= replaced and (not absent or any(together))
 
-    def _rank(self, one: Correction) -> tuple[int, bool, float]:
+    def _rank(self, correction: Correction) -> tuple[int, bool, float]:
         """How many more claims fail after it, whether it is in an earlier line, and its cost."""
         failing = 0
-        for before in self._witnesses(one.side)[:_MOST_WITNESSES]:
-            after = before.check.changed(one.side, one.value).outcome()
+        for before in self._witnesses(correction.side)[:_MOST_WITNESSES]:
+            after = before.check.changed(correction.side, correction.value).outcome()
             failing += bool(before.equal) - bool(after.equal)
-        elsewhere = one.side.statement is not self.claim.side.statement
-        cost = one.cost - _OTHER_LINE * elsewhere - _PER_LINE * one.side.number
-        return failing, not self._is_own(one.side), cost
+        elsewhere = correction.side.statement is not self.claim.side.statement
+        cost = correction.cost - _OTHER_LINE * elsewhere - _PER_LINE * correction.side.number
+        return failing, not self._is_own(correction.side), cost
 
 
 def _states(states: Sequence[str]) -> str:

@@ -71,7 +71,7 @@ def _loose_indices(paper: Manuscript, head: Side, side: Side) -> Iterator[Flaw]:
     summed = {*filter(None, map(index_of, sums))} - {*left, *outline.counts}
     for node, bound in _scopes(side.tree):
         name = str(node.value)
-        own = [d for end in ("", "_of_", "_of_0") for d in outline.definitions.get(name + end, ())]
+        own = outline.namesakes(name, f"{name}_of_", f"{name}_of_0")
         loose = indices_in(name, summed - bound)
         if loose and own and not any(definition.is_number for definition in own):
             why = f"depends on {loose[0]}, but stands outside the sum over {loose[0]}"
@@ -102,11 +102,9 @@ def _scopes(
 
 def _sojourn_times(kernel: Kernel) -> list[Side]:
     """The first formula for each sojourn time, unless it is in the m_ij."""
-    groups = (
-        kernel.outline.definitions.get(n, ()) for names in kernel.times.values() for n in names
-    )
-    firsts = (group[0] for group in groups if group)
-    sides = {one.sides[-1] for one in firsts if one.sides and not kernel.in_means(one)}
+    names = (name for group in kernel.times.values() for name in group)
+    firsts = (first for name in names for first in kernel.outline.namesakes(name)[:1])
+    sides = {first.sides[-1] for first in firsts if first.sides and not kernel.in_means(first)}
     return sorted(sides, key=lambda side: side.number)
 
 

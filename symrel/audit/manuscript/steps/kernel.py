@@ -142,13 +142,12 @@ class Kernel(Transitions):
 
     def explicit(self, at: Valuation, name: str) -> arb | None:
         """The value of a time in the parameters, where another definition has it in the m_ij."""
-        group = [
-            replace(one, sides=sides)
-            for one in self.outline.definitions.get(name, ())
-            if (sides := [side for side in one.sides if side is not self.in_means(one)])
-            and not one.setting
-        ]
-        earlier = [one for one in group if one.number < at.place]
+        group = []
+        for definition in self.outline.namesakes(name):
+            sides = [side for side in definition.sides if side is not self.in_means(definition)]
+            if sides and not definition.setting:
+                group.append(replace(definition, sides=sides))
+        earlier = [definition for definition in group if definition.number < at.place]
         return at.definition((earlier or group[:1])[-1], name) if group else None
 
     def _times(self, at: Valuation, state: str) -> tuple[arb, arb]:

@@ -33,7 +33,7 @@ def chains_in(outline: Outline) -> list[MarkovChain]:
         if not found:
             continue
         chain = found[-1]
-        in_transforms = not chain.differential or any(one.kind == "transform" for one in seen)
+        in_transforms = not chain.differential or any(known.kind == "transform" for known in seen)
         if form and form.kind == "balance":
             chain.balance.append(sides)
         elif form and (form.kind == "differential" or in_transforms):

@@ -152,10 +152,11 @@ class MarkovChain:
 
     def down_states(self, outline: Outline) -> frozenset[str]:
         """Those that are not in the last sum of probabilities that is called A or R."""
-        states = {self.state(n.value) for one in self.differential for s in one for n in s.symbols}
-        for head, *sides in reversed(outline.sides):
+        sides = (side for equation in self.differential for side in equation)
+        states = {self.state(node.value) for side in sides for node in side.symbols}
+        for head, *values in reversed(outline.sides):
             if head.symbols and head.symbols[0].value[0] in "AR":
-                for terms in (side.tree for side in sides if side.tree):
+                for terms in (side.tree for side in values if side.tree):
                     parts = terms.children if terms.kind == "add" else [terms]
                     if None not in (up := {self.state(str(part.value)) for part in parts}):
                         return frozenset(filter(None, states - up))
@@ -194,7 +195,7 @@ class MarkovChain:
         return [row.rates for row in self.linear(at, [equation])]
 
     def _by_balance(self, at: Valuation) -> dict[str, arb]:
-        linear = [at.traced((self, *one), partial(self._rates, one)) for one in self.balance]
+        linear = [at.traced((self, *sides), partial(self._rates, sides)) for sides in self.balance]
         states = list(dict.fromkeys(j for rows, _ in linear for row in rows for j in row))
         chosen: list[list[arb]] = []
         for row, trace in ((row, trace) for rows, trace in linear for row in rows):

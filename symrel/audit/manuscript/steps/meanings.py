@@ -42,14 +42,12 @@ class Manuscript:
         self.notation: dict[str, Node] = {}
         systems = relations_in(outline, self.premises)
         self.chains = [] if systems else chains_in(outline)
-        self.premises |= {e[0].number for one in self.chains for e in one.differential}
-        unknowns = {one.letter for one in self.chains} | {letter_of(one.family) for one in systems}
-        outline.define([one for one in statements if one.number not in self.premises], unknowns)
+        self.premises |= {e[0].number for chain in self.chains for e in chain.differential}
+        unknowns = {chain.letter for chain in self.chains} | {letter_of(s.family) for s in systems}
+        outline.define([s for s in statements if s.number not in self.premises], unknowns)
         self._starts = [0, *self._new_models(systems)]
-        self.kernels = [
-            Kernel(outline, [one for one in systems if one.place in range(*ends)], range(*ends))
-            for ends in pairwise([*self._starts, len(statements)])
-        ]
+        spans = (range(*ends) for ends in pairwise([*self._starts, len(statements)]))
+        self.kernels = [Kernel(outline, systems, span) for span in spans]
         self.fractions = dict(self._fractions())
 
     def declare(self, notation: Meanings) -> None:
@@ -66,7 +64,7 @@ class Manuscript:
     def redefines(self, name: str) -> bool:
         """Whether the relations give a conventional name another meaning, as a count called R_0."""
         named = of_state(name.partition("_of_")[0])
-        for system in (one for kernel in self.kernels for one in kernel.systems):
+        for system in (system for kernel in self.kernels for system in kernel.systems):
             if named and named[0] == system.family:
                 letter = letter_of(name)
                 return system.recurrent if letter in ("R", "phi", "Phi") else letter not in "ABC"
@@ -83,9 +81,8 @@ class Manuscript:
 
     def _start_of_model(self, between: range) -> int:
         """Its first p_ij in the last section that has any, or else its relations, which follow."""
-        groups = (g for key, g in self.outline.definitions.items() if re.match(r"[pqQ]_\d", key))
-        again = [one.statement for group in groups for one in group if one.number in between]
-        first = max(again, key=lambda one: (one.passage.section, -one.number), default=None)
+        again = (d for d in self.outline.all_definitions(between) if re.match(r"[pqQ]_\d", d.key))
+        first = max(again, key=lambda d: (d.statement.passage.section, -d.number), default=None)
         return first.number if first else between.stop
 
     def _fractions(self) -> Iterator[tuple[str, tuple[Side, Relations, str, int]]]:
@@ -99,23 +96,23 @@ class Manuscript:
                 ratio = parts[1:] and Node("mul", (parts[0], Node("inv", (parts[1],))))
                 if len(parts) == 2 and side.tree == ratio:
                     bottom = self.outline.definition_of(parts[1], place)
-                    if not bottom or not any(one.tree for one in bottom.sides):
+                    if not bottom or not any(side.tree for side in bottom.sides):
                         yield from ((part.value, (side, *found, n)) for n, part in enumerate(parts))
 
     def kernel(self, place: int) -> Kernel:
         return self.kernels[bisect_right(self._starts, place) - 1]
 
     def markov(self, place: int) -> MarkovChain | None:
-        return next((one for one in reversed(self.chains) if one.place <= place), None)
+        return next((chain for chain in reversed(self.chains) if chain.place <= place), None)
 
     def function(self, name: str, place: int) -> tuple[Relations, str] | None:
         """The last relations that define a function such as A_0, and its state."""
         kernel, named = self.kernel(place), of_state(name)
-        for system in (one for one in reversed(kernel.systems) if one.place <= place):
+        for system in (system for system in reversed(kernel.systems) if system.place <= place):
             if named and named[0] == system.family:
                 state = state_named(named[1], kernel.states)
                 # The numerator N_2 is no long-run value of a count N_2(t).
-                local = any(one.local for one in self.outline.definitions.get(name, ()))
+                local = any(definition.local for definition in self.outline.namesakes(name))
                 other = local and state != system.start and name == base_name(name)
                 return None if other else (system, state)
             bare = f"{base_name(name)}_#" == system.family and "_star" in name  # R* for R*_0
@@ -166,8 +163,8 @@ class Manuscript:
     ) -> arb | None:
         """By a definition, but for the terms of an arbitrary kernel."""
         kernel = self.kernel(at.place)
-        for one in self.outline.definitions.get(name, ()) if not earlier else ():
-            if (means := kernel.in_means(one)) and one.number in kernel.span:
+        for definition in self.outline.namesakes(name) if not earlier else ():
+            if (means := kernel.in_means(definition)) and definition.number in kernel.span:
                 found = kernel.explicit(at, name) if at.reading.printed else None
                 return at.side(means) if found is None else found
         if not at.reading.printed and (value := kernel.symbol(at, name, arguments)) is not None:

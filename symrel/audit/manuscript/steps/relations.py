@@ -112,7 +112,7 @@ def relations_in(outline: Outline, premises: set[int]) -> list[Relations]:
         rows = (_relation(side, head, *named) for side in reversed(sides[1:]) if side.tree)
         if not (row := next(filter(None, rows), None)):
             continue
-        last = next((one for one in reversed(found) if one.family == row.family), None)
+        last = next((system for system in reversed(found) if system.family == row.family), None)
         known = last.rows.get(row.state) if last else None
         if known and "_star" in head.value and "_star" not in known.head:
             continue

@@ -43,7 +43,7 @@ class StepReview:
         with ctx.workprec(BITS):
             for flaw in flaws(paper, self._used):
                 finding = Finding("", "", "refuted", flaw.reason, "typo", against=flaw.against)
-                same = (one for one in ledger.found.values() if one.reason == flaw.reason)
+                same = (other for other in ledger.found.values() if other.reason == flaw.reason)
                 finding.cause = next(same, None) if "indices" in flaw.against else None
                 self.changes[flaw.side] = self._correct(flaw.side, finding, flaw.edits)
                 ledger.add(flaw.side, finding, flaw.side.tree)
@@ -98,7 +98,7 @@ class StepReview:
             return
         if claim.basis != Basis.COFACTOR or why.obstacle == Obstacle.TIME:
             doubts = self._doubts.get(claim.side, why), why
-            self._doubts[claim.side] = min(doubts, key=lambda one: [*Obstacle].index(one.obstacle))
+            self._doubts[claim.side] = min(doubts, key=lambda d: [*Obstacle].index(d.obstacle))
 
     def _carried_errors(
         self, claim: Claim, failed: Sequence[Outcome]
@@ -248,7 +248,7 @@ class StepReview:
         self.decided_by[side] = outcome
 
     def _case(self, outcome: Outcome) -> str:
-        settings = (self.ledger.equation(one.statement) for one in outcome.settings)
+        settings = (self.ledger.equation(setting.statement) for setting in outcome.settings)
         return ", ".join(filter(None, [*settings, outcome.reading.rests_on]))
 
     def _against(self, outcome: Outcome, blamed: Side | None = None) -> str:

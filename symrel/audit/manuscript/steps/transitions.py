@@ -42,7 +42,8 @@ class Transitions:
     """
 
     def __init__(self, outline: Outline, systems: Sequence[Relations], span: range) -> None:
-        self.outline, self.systems, self.span = outline, list(systems), span
+        self.outline, self.span = outline, span
+        self.systems = [system for system in systems if system.place in span]
         relations = self._relations
         self.states = list(dict.fromkeys(row.state for row in relations))
         self.sides = sides = [side for number in span for side in outline.sides[number]]
@@ -55,8 +56,7 @@ class Transitions:
         self.subscripts: dict[str, Transition] = {}
         self.misprints: list[Misprint] = []
         misfits = [(r, term) for r in relations for term in r.terms if not self._fits(r, term)]
-        every = (definition for group in outline.definitions.values() for definition in group)
-        definitions = [definition for definition in every if definition.number in span]
+        definitions = outline.all_definitions(span)
         self.names = self._defined_names(definitions)
         self.defined = set(self.names)
         self._correct_subscripts(misfits)

@@ -60,7 +60,9 @@ class Abstention:
         )
 
     def _another_case(self, link: Link) -> str:
-        unconfirmed = (one.statement for one in link.definitions if one.key not in self.cleared)
+        unconfirmed = (
+            d.statement for key, d in link.definitions.items() if key not in self.cleared
+        )
         doubts = (statement.doubt for statement in (link.side.statement, *unconfirmed))
         return next(filter(None, doubts), "") or self.cases.doubt(link)
 
@@ -94,7 +96,7 @@ class Abstention:
 
     def _other_assumptions(self, link: Link) -> str:
         """For an equation that no small edit corrects."""
-        if any(map(self.glossary.has_namesakes, link.definitions)):
+        if any(map(self.glossary.has_namesakes, link.definitions.values())):
             return "it uses a name that is defined more than once"
         if link.target.tree.kind != "name" or link.is_number:
             return ""

@@ -117,10 +117,13 @@ class Cases:
     def sets_a_law(self, link: Link) -> bool:
         return any(case.laws and link.side in case.sides for case in self._cases)
 
+    def _in_section(self, statement: Statement) -> list[Case]:
+        return [case for case in self._cases if case.shares_section(statement)]
+
     def _laws_before(self, link: Link) -> dict[str, Law]:
         """Those that its section has put in, of those that it has."""
         here, formulas = link.side.statement, link.in_parameters
-        earlier = (one for one in self._cases if one.precedes(here) and one.shares_section(here))
+        earlier = (case for case in self._in_section(here) if case.precedes(here))
         laws = {name: law for case in earlier for name, law in case.laws.items()}
         used = (
             {str(name) for formula in formulas for name in formula.atoms(LawName)} if laws else ()
@@ -176,7 +179,7 @@ class Cases:
     def doubt(self, link: Link) -> str:
         """A case in the same section may be meant, if the equation lacks a name that it sets."""
         here = link.side.statement
-        settings = Counter(n for one in self._cases if one.shares_section(here) for n in one.values)
+        settings = Counter(name for case in self._in_section(here) for name in case.values)
         for case in (case for case in self._cases if case.is_near(here)):
             if link.is_number and case.values and all(settings[name] == 1 for name in case.values):
                 continue  # a number is checked at these values, and there are no others

@@ -144,7 +144,7 @@ def _renewal_names(
     for node in kernel.entries if len(nodes) == len(kernel.entries) else ():
         label = terms.label(kernel, node) + end
         yield f"{free}_{label}_star", partial(transformed, node)
-        in_time = partial(kernel.presence, node, inside, time)
+        in_time = partial(kernel.local_kernel, node, inside, time)
         yield f"{free}_{label}_of_t", no_formula if free == "L" else in_time
         for letter in unknowns:
             yield f"{letter}_{label}_star", partial(solved, node)

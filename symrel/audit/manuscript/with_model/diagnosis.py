@@ -81,7 +81,7 @@ def misspelt(link: Link, unknown: Sequence[str], written: Counter[str]) -> dict[
         new = edit.new.value if edit.new.kind in ("name", "apply") else ""
         return shape(new) == shape(name) or (written[letter] == 1 and written[new] > 0)
 
-    keys = [one.key for one in link.definitions if name in glossary.body(one.key).uses]
+    keys = [key for key in link.definitions if name in glossary.body(key).uses]
     once = len(unknown) == 1 and (written[letter] <= 1 or glossary.kind(letter))
     if once and (found := _verified([link], keys, allowed)):
         return found
@@ -138,6 +138,5 @@ def cause_of(link: Link, wrong: Mapping[Link, Finding], right: Sequence[Link]) -
             pairs += [(printed, new) for form, new in carried if new != form]
         return any(compare(glossary, *pair).equal for pair in pairs)
 
-    return next(
-        (wrong[one] for one in [*wrong][::-1][:MOST_TRIED] if shows(follows_from, one)), None
-    )
+    latest = [*wrong][::-1][:MOST_TRIED]
+    return next((wrong[earlier] for earlier in latest if shows(follows_from, earlier)), None)

@@ -70,7 +70,7 @@ class Glossary(Lexicon):
         self._amended: dict[str, Formula] = {}
 
     def own_names(self) -> list[str]:
-        values = (k for k, one in self.definitions.items() if not one.variables)
+        values = (k for k, definition in self.definitions.items() if not definition.variables)
         transforms = (name for name in self.conventional if name.endswith("_star"))
         return [*self.notation, *filter(self.has_value, values), *transforms, *self._terms]
 
@@ -97,13 +97,13 @@ class Glossary(Lexicon):
             if variables or "".join(name.partition("_of_")[:2]) not in functions:
                 key = f"{name}__{left.number}" if name in self.definitions else name
                 exact = [side for side in others if side.exact]
-                found[left.number] = one = Definition(key, left.statement, variables, exact)
-                self.definitions[key] = one
-                self._by_name.setdefault(name, []).append(one)
+                definition = Definition(key, left.statement, variables, exact)
+                self.definitions[key] = found[left.number] = definition
+                self._by_name.setdefault(name, []).append(definition)
         self._shapes |= {shape(name) for name in self._by_name}
         self._kinds.clear()
         self._parsed.clear()
-        for key in (one.key for number, one in found.items() if number in refuted):
+        for key in (definition.key for number, definition in found.items() if number in refuted):
             self._bodies[key], self._depths[key] = None, 0  # the model is not to build on it
         for key in self.definitions:
             with suppress(Undecided):
@@ -183,7 +183,7 @@ class Glossary(Lexicon):
 
     def body(self, key: str) -> Formula:
         """What a definition gives: the first side that can be read, before any ≈."""
-        one, name = self.definitions[key], readable(key)
+        definition, name = self.definitions[key], readable(key)
         if key in self._pending:
             circle = self._pending[self._pending.index(key) :]
             self._cut.add(_weakest_use([self.definitions[k] for k in circle]))
@@ -193,7 +193,7 @@ class Glossary(Lexicon):
             self._pending.append(key)
             self._bodies[key], self._depths[key] = None, 0
             try:
-                for side in one.sides:
+                for side in definition.sides:
                     with suppress(*UNREADABLE):
                         self._bodies[key] = self._bodies[key] or self.formula(side)
             finally:  # also at the time limit
@@ -291,22 +291,22 @@ class Glossary(Lexicon):
         self, node: Node, use: Statement, indices: tuple[str, ...], uses: set[str]
     ) -> Node:
         """The key of its definition, or that written out if it depends on a bound index."""
-        if not (one := self._meant(node.value, use)):
+        if not (definition := self._meant(node.value, use)):
             uses.add(name := node.value + CIRCULAR * (node.value in self.definitions))
             return replace(node, value=name)
-        body = self.body(one.key)
-        uses |= {one.key, *body.uses}
+        body = self.body(definition.key)
+        uses |= {definition.key, *body.uses}
         depends = any(
             i in name.split("_") or i in name.partition("_")[2]
             for i in indices
             for name in body.uses
             if not self.is_known(name) or name == i
         )
-        return self._inlined(body.tree, node) if depends else replace(node, value=one.key)
+        return self._inlined(body.tree, node) if depends else replace(node, value=definition.key)
 
     def _meant(self, name: str, use: Statement) -> Definition | None:
-        one = nearest(self._by_name.get(name, ()), use)
-        return None if one and (use.number, one.key) in self._cut else one
+        definition = nearest(self._by_name.get(name, ()), use)
+        return None if definition and (use.number, definition.key) in self._cut else definition
 
     def _inlined(self, tree: Node, place: Node) -> Node:
         keys = {name for name in free_names(tree) if name in self.definitions}
@@ -316,27 +316,27 @@ class Glossary(Lexicon):
     def _applied(self, call: Node, use: Statement, uses: set[str]) -> Node:
         """A function of the author's own, or a derivative of one, at its arguments."""
         name, order = call.value, 0
-        while not (one := self._meant(f"{name}_of_", use)) and name.endswith("_prime"):
+        while not (own := self._meant(f"{name}_of_", use)) and name.endswith("_prime"):
             name, order = name.removesuffix("_prime"), order + 1
-        if not one and (found := self._misspelt(call)):
+        if not own and (found := self._misspelt(call)):
             uses.add(next(free_names(found)))
             return found
-        if not one or len(one.variables) != len(call.children) or (order and one.variables[1:]):
+        if not own or len(own.variables) != len(call.children) or (order and own.variables[1:]):
             raise Undecided(
                 f"neither the model nor the manuscript defines the function {call.value}"
             )
         lower = (
             c.kind == "number" or any(n.kind == "neg" for _, n in walk(c)) for c in call.children
         )
-        if one.statement.restricted & {*one.variables} and any(lower):
+        if own.statement.restricted & {*own.variables} and any(lower):
             raise Undecided(
                 f"the definition of {name} holds for some arguments, and perhaps not here"
             )
-        body = self.body(one.key)
-        uses |= {one.key, *(body.uses - {*one.variables})}
+        body = self.body(own.key)
+        uses |= {own.key, *(body.uses - {*own.variables})}
         if not order:
-            return Node("apply", call.children, one.key, call.span)
-        return derivative_at(one.key, one.variables[0], order, call)
+            return Node("apply", call.children, own.key, call.span)
+        return derivative_at(own.key, own.variables[0], order, call)
 
 
 def _weakest_use(circle: Sequence[Definition]) -> tuple[int, str]:

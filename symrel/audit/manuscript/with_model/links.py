@@ -49,10 +49,10 @@ class Link:
         return any(map(self.glossary.is_result, self.uses))
 
     @property
-    def definitions(self) -> list[Definition]:
+    def definitions(self) -> dict[str, Definition]:
         """Those that it uses, in the order of the manuscript."""
         uses = self.uses
-        return [one for key, one in self.glossary.definitions.items() if key in uses]
+        return {key: found for key, found in self.glossary.definitions.items() if key in uses}
 
     @cached_property
     def pair(self) -> list[Expr]:
@@ -107,8 +107,8 @@ def links_of(
         except Undecided as why:
             ledger.skip(side, why)
     for printed, target in _pairs(glossary, formulas, defined) if formulas else ():
-        if why := _why_vacuous(glossary, printed, target, defined):
-            ledger.skip(printed.side, Undecided(why, Obstacle.UNUSED))
+        if words := _why_vacuous(glossary, printed, target, defined):
+            ledger.skip(printed.side, Undecided(words, Obstacle.UNUSED))
             continue
         if printed.tree.kind == "number" and target.tree.children and len(exact) == 2:
             printed, target = target, printed  # in a + b = 1, the misprint is not in the 1
@@ -119,15 +119,16 @@ def _pairs(
     glossary: Glossary, formulas: Sequence[Formula], defined: Definition | None
 ) -> Iterator[tuple[Formula, Formula]]:
     """Every side is held against one: what is defined, a name of the model's, or the first."""
-    lone = (one for one in formulas if one.tree.kind == "name")
+    lone = (formula for formula in formulas if formula.tree.kind == "name")
     first, result = formulas[0], next((f for f in lone if glossary.is_result(f.tree.value)), None)
     if not defined:
-        yield from ((one, result or first) for one in formulas if one is not (result or first))
+        target = result or first
+        yield from ((formula, target) for formula in formulas if formula is not target)
         return
     name = Formula(first.side, Node.name(defined.key), first.uses | {defined.key})
-    for one in formulas[1:]:
+    for formula in formulas[1:]:
         # a = 1 = b says that b is 1.
-        yield (first, one) if one is result and not first.uses else (one, name)
+        yield (first, formula) if formula is result and not first.uses else (formula, name)
 
 
 def _why_vacuous(
@@ -145,7 +146,7 @@ def _why_vacuous(
         return "its two sides are the same"
     if not any(map(glossary.is_result, uses)):
         used = (glossary.definitions[key] for key in sorted(uses & glossary.definitions.keys()))
-        if doubted := [one.key for one in used if one is not own and one.statement.doubt]:
+        if doubted := [other.key for other in used if other is not own and other.statement.doubt]:
             return f"it rests on the definition of {doubted[0]}, which may be for another case"
     elif name in printed.uses and glossary.is_result(name) and not re.search("_star|_of_", name):
         return f"it holds whatever {name} is" if shows(holds_for_any, name) else ""

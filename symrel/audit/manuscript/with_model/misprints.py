@@ -61,7 +61,7 @@ def misprints(
         costs.sort(key=lambda pair: pair[0])
         tried = ((price, e, edited(formula.tree, [e])) for price, e in costs[:_MOST_TRIED])
         for price, edit, tree in islice((t for t in tried if fits(key, t[2], link)), _MOST_KEPT):
-            yield Misprint(sum(not fits(key, tree, one) for one in links[1:]), price, key, edit)
+            yield Misprint(sum(not fits(key, tree, other) for other in links[1:]), price, key, edit)
 
     for richness in (2, 3):
         options = vocabulary.options(richness)
@@ -102,12 +102,12 @@ def _references(glossary: Glossary, trees: Sequence[Node]) -> Iterator[Node]:
     nodes = (node for tree in trees for _, node in walk(tree))
     arguments = dict.fromkeys(n.children for n in nodes if n.kind in ("apply", "name"))
     arguments |= dict.fromkeys((Node.number(n),) for n in (0, 1))
-    for key, one in glossary.definitions.items():
+    for key, definition in glossary.definitions.items():
         if not glossary.has_value(key):
             continue
         if any(n.endswith("_of_t") and glossary.is_result(n) for n in glossary.body(key).uses):
             continue  # a transient measure is slow to evaluate, and no likely misprint
-        own = tuple(Node.name(name) for name in one.variables)
+        own = tuple(Node.name(name) for name in definition.variables)
         for given in dict.fromkeys([own, *arguments]):
             if len(given) == len(own):
                 yield Node("apply" if own else "name", given, key)

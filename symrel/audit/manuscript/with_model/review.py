@@ -49,7 +49,7 @@ class Review:
         self._corrected: dict[str, Finding] = {}  # the definitions that are to blame
         self._amended = glossary  # with those corrected
         self._defined = glossary.define([number for number in settled if not settled[number]])
-        self._cleared = {one.key for number, one in self._defined.items() if settled.get(number)}
+        self._cleared = {self._defined[n].key for n in self._defined if settled.get(n)}
         links: list[Link] = []
         for number, sides in enumerate(glossary.outline.sides):
             if number not in settled:
@@ -112,8 +112,7 @@ class Review:
             self._add(self.glossary.body(key), replace(user, reason=why))
 
     def _suspects(self, link: Link) -> list[str]:
-        keys = (definition.key for definition in link.definitions)
-        return [key for key in keys if key not in self._cleared and key not in self._corrected]
+        return [k for k in link.definitions if k not in self._cleared and k not in self._corrected]
 
     def _explain(self, link: Link) -> None:
         """Finds a case in which a failed link holds, or its error, or a reason to abstain."""
