@@ -27,7 +27,7 @@ class Entry:
     is_root: bool = False
 
     def __contains__(self, key: str) -> bool:
-        return key in self._table
+        return key in self.table
 
     def __getitem__(self, key: str) -> "Entry":
         if key not in self:
@@ -36,14 +36,14 @@ class Entry:
 
     def get(self, key: str, default: object) -> "Entry":
         place = f"{self.place}, {key!r}" if ARROW.search(key) else f"{self.place}.{key}"
-        return Entry(self._table.get(key, default), key if self.is_root else place)
+        return Entry(self.table.get(key, default), key if self.is_root else place)
 
     def items(self) -> list[tuple[str, "Entry"]]:
-        return [(key, self[key]) for key in self._table]
+        return [(key, self[key]) for key in self.table]
 
     def only(self, *keys: str) -> Self:
         """The table, which may have no other keys."""
-        for key in self._table:
+        for key in self.table:
             if key not in keys:
                 raise self.fault(f"has the unknown key {key!r}. {suggest(key, keys)}")
         return self
@@ -102,13 +102,13 @@ class Entry:
             return [transition(element.data, states) for element in elements]
 
     @cached_property
-    def _table(self) -> dict[str, object]:
+    def table(self) -> dict[str, object]:
         if not isinstance(self.data, dict):
             raise self.fault(f"must be a table of key = value, not {self.data!r:.60}.")
-        table = {key.strip(): value for key, value in self.data.items()}
-        if len(table) < len(self.data):
+        stripped = {key.strip(): value for key, value in self.data.items()}
+        if len(stripped) < len(self.data):
             raise self.fault("has two keys that differ only in spaces. Keep one.")
-        return table
+        return stripped
 
 
 def transition(data: object, states: Collection[State]) -> Edge:

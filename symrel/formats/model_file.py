@@ -36,9 +36,9 @@ def load(path: str | os.PathLike[str]) -> Model:
             raise ModelError(f"format is {version!r}, not {FORMAT}. Upgrade symrel.")
         model = read_blocks(file) if "blocks" in file else _states(file)
         states = set(model.states)
-        for key, rate in file.get("transitions", {}).items():
+        for key, rate in file.get("transitions", {}).table.items():
             with located(f"transitions, {key!r}"):
-                model.transition(*transition(key, states), to_expression(rate.data))
+                model.transition(*transition(key, states), to_expression(rate))
         for key, activity in file.get("activities", {}).items():
             _add_activity(model, key, activity.only("law", "ends", "restart", "paused"))
         for key, members in file.get("busy", {}).items():
@@ -111,16 +111,16 @@ def _add_policy(model: Model, file: Entry) -> None:
             raise start.fault(f"is {first}. Make it a whole number.")
         model.counter(key, counter["steps_on"].transitions(states), int(first))
     for kind, add in (("costs", model.cost), ("rewards", model.reward)):
-        for state, rate in file.get(kind, {}).items():
+        for state, rate in file.get(kind, {}).table.items():
             with located(f"{kind}, {state!r}"):
                 if state not in states and ARROW.search(state):
                     raise ModelError("this is a transition. Put its cost under [lump_costs].")
                 if state not in states and state == "discount":
                     raise ModelError("it is no state. Move it above the first table.")
-                add(state, to_expression(rate.data))
-    for key, amount in file.get("lump_costs", {}).items():
+                add(state, to_expression(rate))
+    for key, amount in file.get("lump_costs", {}).table.items():
         with located(f"lump_costs, {key!r}"):
-            model.lump_cost(*transition(key, states), to_expression(amount.data))
+            model.lump_cost(*transition(key, states), to_expression(amount))
     for state, repairs in file.get("minimal_repair", {}).items():
         for repair in repairs.one_or_more():
             repair.only("life", "cost")

@@ -52,15 +52,19 @@ def explore(
     rates: list[Expr] = []
 
     def place(state: Node) -> int:
-        if (number := places.setdefault(state, len(states))) == len(states):
-            is_up.append(bool(up(state)))
-            states.append(state)
-            if len(states) > max_states:
-                raise TooManyStates(
-                    f"Exploring stopped at {max_states:,} states; the last was {state!r}. "
-                    "Check that `moves` has a bound, or raise max_states."
-                )
-        return number
+        try:
+            return places[state]
+        except (KeyError, TypeError):
+            as_state(state)  # which refuses what cannot be hashed
+        places[state] = len(states)
+        is_up.append(bool(up(state)))
+        states.append(state)
+        if len(states) > max_states:
+            raise TooManyStates(
+                f"Exploring stopped at {max_states:,} states; the last was {state!r}. "
+                "Check that `moves` has a bound, or raise max_states."
+            )
+        return len(states) - 1
 
     with progress("Exploring", "states") as report:
         for number, source in enumerate(states):  # grows as states are found
@@ -110,7 +114,7 @@ def explore_functions(
 
 def checked_rate(edge: Edge, rate: Expression, known: CheckedRates) -> Expr:
     """The rate as an expression, which must not be negative."""
-    key = type(rate).__name__, rate  # True equals 1, but is no rate
+    key = type(rate), rate  # True equals 1, but is no rate
     try:
         return known[key]
     except (KeyError, TypeError):
@@ -141,7 +145,7 @@ def _transitions(state: State, listed: Pairs, known: CheckedRates) -> Iterator[t
             raise ModelError(
                 f"`moves` gave {pair!r:.60} in {state!r}. Yield (next state, rate) pairs.{hint}"
             ) from None
-        yield as_state(target), checked_rate((state, target), rate, known)
+        yield target, checked_rate((state, target), rate, known)
 
 
 def _branches(end: object) -> dict[State, Expression]:
