@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -18,13 +17,11 @@ from symrel.text.names import canonical_name
 ARROW = re.compile(r"[-−–—]+>|[→⟶➔➝]")
 
 
-@dataclass(frozen=True)
 class Entry:
     """Each error names the `place`. The places of the keys in a root do not repeat its own."""
 
-    data: object
-    place: str
-    is_root: bool = False
+    def __init__(self, data: object, place: str, *, is_root: bool = False) -> None:
+        self.data, self.place, self.is_root = data, place, is_root
 
     def __contains__(self, key: str) -> bool:
         return key in self.table

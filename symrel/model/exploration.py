@@ -2,7 +2,6 @@
 
 import inspect
 import numbers
-from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Generic, NamedTuple, TypeVar
@@ -48,37 +47,33 @@ def explore(
     """The states that transitions and the ends of activities lead to from the start."""
     states, places, is_up = [start], {start: 0}, [bool(up(start))]
     ends: dict[str, dict[Node, dict[Node, Expression]]] = defaultdict(dict)
-    found = array("q")  # the source and the target of each transition
+    sources, targets = list[int](), list[int]()
     rates: list[Expr] = []
 
     def place(state: Node) -> int:
-        try:
-            return places[state]
-        except (KeyError, TypeError):
-            as_state(state)  # which refuses what cannot be hashed
-        places[state] = len(states)
-        is_up.append(bool(up(state)))
-        states.append(state)
-        if len(states) > max_states:
-            raise TooManyStates(
-                f"Exploring stopped at {max_states:,} states; the last was {state!r}. "
-                "Check that `moves` has a bound, or raise max_states."
-            )
-        return len(states) - 1
+        if (number := places.setdefault(as_state(state), len(states))) == len(states):
+            is_up.append(bool(up(state)))
+            states.append(state)
+            if len(states) > max_states:
+                raise TooManyStates(
+                    f"Exploring stopped at {max_states:,} states; the last was {state!r}. "
+                    "Check that `moves` has a bound, or raise max_states."
+                )
+        return number
 
     with progress("Exploring", "states") as report:
         for number, source in enumerate(states):  # grows as states are found
             transitions, running = successors(source)
             for target, rate in transitions:
                 if rate is not S.Zero:
-                    found.extend((number, place(target)))
+                    sources.append(number)
+                    targets.append(place(target))
                     rates.append(rate)
             for name, branches in running.items():
                 ends[name][source] = {states[place(to)]: p for to, p in branches.items()}
             report(number)
-    sources, targets = np.array(found, np.intp).reshape(-1, 2).T
-    arcs = Arcs(sources, targets, Categorical.of(rates)).merged(len(states))
-    return Graph(states, np.array(is_up), arcs, dict(ends))
+    arcs = Arcs(np.array(sources, np.intp), np.array(targets, np.intp), Categorical.of(rates))
+    return Graph(states, np.array(is_up), arcs.merged(len(states)), dict(ends))
 
 
 def explore_functions(
