@@ -83,9 +83,9 @@ def factored(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
     context = poly.context()
     rationals = fmpq_mpoly_ctx.get(context.names(), context.ordering())
     scale, parts = rationals.from_dict(poly.to_dict()).factor()
-    whole = ({monomial: c.p for monomial, c in factor.terms()} for factor, _ in parts)
     return int(scale), [
-        (context.from_dict(f), int(p)) for f, (_, p) in zip(whole, parts, strict=True)
+        (context.from_dict({monomial: c.p for monomial, c in factor.terms()}), int(power))
+        for factor, power in parts
     ]
 
 
@@ -102,11 +102,11 @@ def _factors(poly: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
             found.append((rest, 1))
         else:
             content *= int(rest.coefficient(0))
-    constant, factors = int(content), []
+    constant, factors = content, []
     for factor, power in found:
         sign = 1 if factor.coefficient(len(factor) - 1) > 0 else -1
-        constant *= sign ** int(power)
-        factors.append((factor if sign == 1 else -factor, int(power)))
+        constant *= sign**power
+        factors.append((factor if sign == 1 else -factor, power))
     return constant, factors
 
 

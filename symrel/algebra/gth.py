@@ -27,7 +27,7 @@ from symrel.algebra.canonical import longer_than
 from symrel.algebra.rational_functions import Ratio, Ring
 
 TIME = ("time",)
-_MOST_SCALES = 8  # older factors of a row seldom cancel again
+_MAX_SCALES = 8  # older factors of a row seldom cancel again
 
 
 class Number(Protocol):
@@ -171,7 +171,7 @@ class Polynomials(Ratios):
             else:
                 kept.append(factor)
         kept += filterfalse(kept.__contains__, gained)
-        row.scales = tuple(kept[-_MOST_SCALES:])
+        row.scales = tuple(kept[-_MAX_SCALES:])
         for (table, key), entry in zip(slots, _without_common_factor(entries), strict=True):
             if len(entry) > ring.max_terms:
                 raise ring.too_large()

@@ -9,6 +9,7 @@ University Press.
 import math
 import random
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import islice
 from operator import mul
@@ -125,22 +126,20 @@ def _whole_degree(rows: dict[Hashable, Row[Ratio]], key: Hashable) -> int | None
     return whole + min(offsets, default=0) if len(offsets) < 2 else None
 
 
+@dataclass(frozen=True)
 class _Grid:
     """Each variable runs through consecutive whole numbers, but the one at `unit` is 1."""
 
-    def __init__(
-        self,
-        rows: dict[Hashable, Row[Ratio]],
-        keep: Hashable,
-        keys: Sequence[Hashable],
-        shape: list[int],
-        unit: int | None,
-    ) -> None:
-        self.rows, self.keep, self.keys, self.shape = rows, keep, keys, shape
-        self.firsts = random.Random(0).sample(range(2**20, 2**23), len(shape))
-        self.unit = unit
-        if unit is not None:
-            self.firsts[unit] = 1
+    rows: dict[Hashable, Row[Ratio]]
+    keep: Hashable
+    keys: Sequence[Hashable]
+    shape: list[int]
+    unit: int | None
+
+    @cached_property
+    def firsts(self) -> list[int]:
+        drawn = random.Random(0).sample(range(2**20, 2**23), len(self.shape))
+        return [1 if place == self.unit else first for place, first in enumerate(drawn)]
 
     def values(self, moduli: _Moduli, places: NDArray[np.int64]) -> Floats | None:
         """The two determinants at some places of the grid, and the product of the pivots."""

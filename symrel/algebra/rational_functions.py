@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from functools import cmp_to_key
+from functools import cmp_to_key, reduce
+from operator import add, mul
 
 import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Basic, Expr
 
 from symrel.algebra.canonical import operands, quotient
+from symrel.algebra.graphs import reach
 from symrel.errors import DivisionByZero, TooLarge
 
 MAX_TERMS = 100_000
@@ -23,9 +25,8 @@ class Ring:
     """
 
     def __init__(self, expressions: Iterable[Expr], max_terms: int = MAX_TERMS) -> None:
-        atoms: set[Expr] = set()
-        for expr in set(expressions):
-            _collect_atoms(expr, atoms)
+        parts = reach(expressions, lambda part: () if _is_atom(part) else operands(part))
+        atoms = [*filter(_is_atom, parts)]
         self.atoms = sorted(atoms, key=cmp_to_key(Basic.compare))
         self.context = fmpz_mpoly_ctx.get(("x", max(len(atoms), 1)), "deglex")
         self.zero, self.unit = self.context.constant(0), self.context.constant(1)
@@ -80,11 +81,7 @@ class Ring:
             return Ratio(self, self.context.constant(expr.p), self.context.constant(expr.q))
         if isinstance(expr, sympy.Pow):
             return self.ratio(expr.base) ** int(expr.exp)
-        first, *rest = operands(expr)
-        result = self.ratio(first)
-        for part in rest:
-            result = result + self.ratio(part) if expr.is_Add else result * self.ratio(part)
-        return result
+        return reduce(add if expr.is_Add else mul, map(self.ratio, operands(expr)))
 
 
 class OpenRing(Ring):
@@ -95,8 +92,7 @@ class OpenRing(Ring):
         self._taken = 1  # one Dummy stays, so that nothing takes the atoms to be in order
 
     def _convert(self, expr: Expr) -> "Ratio":
-        whole = isinstance(expr, sympy.Pow) and expr.exp.is_Integer
-        if whole or expr.is_Rational or expr.is_Add or expr.is_Mul:
+        if not _is_atom(expr):
             return super()._convert(expr)
         if self._taken == len(self.atoms):
             raise NoRoom(f"it has more than {self._taken - 1} different parts")
@@ -181,11 +177,6 @@ def lowest_terms(expr: Expr, max_terms: int = MAX_TERMS) -> Expr:
     return Ring([expr], max_terms).ratio(expr).expression()
 
 
-def _collect_atoms(expr: Expr, atoms: set[Expr]) -> None:
-    if expr.is_Add or expr.is_Mul:
-        for part in operands(expr):
-            _collect_atoms(part, atoms)
-    elif isinstance(expr, sympy.Pow) and expr.exp.is_Integer:
-        _collect_atoms(expr.base, atoms)
-    elif not expr.is_Rational:
-        atoms.add(expr)
+def _is_atom(expr: Expr) -> bool:
+    whole_power = isinstance(expr, sympy.Pow) and expr.exp.is_Integer
+    return not (expr.is_Add or expr.is_Mul or expr.is_Rational or whole_power)

@@ -19,7 +19,7 @@ from symrel.errors import NoSeries
 
 EPSILON = Dummy("epsilon", positive=True)
 _BEYOND = 100  # the order that stands for exp(-1/ε), which is less than any power
-_MOST_MULTIPLIED = 8  # a higher whole power is quicker by the binomial series
+_MAX_MULTIPLIED = 8  # a higher whole power is quicker by the binomial series
 _UNDEFINED = (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity)
 _ROUGH = (sympy.Derivative, sympy.Subs, sympy.DiracDelta)
 
@@ -118,7 +118,7 @@ class Expansions(Field[Expansion]):
 
     def _power(self, expr: sympy.Pow) -> Expansion:
         base, exponent = self.expand(expr.base), expr.exp
-        if exponent.is_Integer and abs(exponent) <= _MOST_MULTIPLIED:
+        if exponent.is_Integer and abs(exponent) <= _MAX_MULTIPLIED:
             product = reduce(mul, [base] * abs(int(exponent)))
             return product if exponent > 0 else self.one / product
         if exponent.has(EPSILON):

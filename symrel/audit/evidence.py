@@ -45,13 +45,13 @@ def at_reference(setting: Setting, *formulas: Expr) -> list[acb]:
 
 def counterexample(witness: Trial, printed: Expr, derived: Expr) -> Counterexample:
     space, point = witness.space, witness.point
-    if space.costly or not _is_modest(witness):
+    if space.costly or not _has_short_values(witness):
         return Counterexample(_values(witness), *witness.numbers(max(witness.digits, 15)))
     exact = (space.setting.value(formula, point) for formula in (printed, derived))
     return Counterexample(_values(witness), *exact)
 
 
-def _is_modest(witness: Trial) -> bool:
+def _has_short_values(witness: Trial) -> bool:
     """Whether the exact values are short enough to write out: no long exponent, and no long sum."""
     parts = distinct_parts(*witness.pair)
     powers = [part.exp for part in parts if isinstance(part, sympy.Pow)]

@@ -77,7 +77,7 @@ class Cell:
 
 @dataclass(repr=False)
 class Finding(Displayed):
-    """The verdict on one claim, with its evidence.
+    """The verdict on one claim, with its evidence. It is mutable: an audit adds to it in stages.
 
     Attributes
     ----------
@@ -191,24 +191,22 @@ class Finding(Displayed):
 
     def to_dict(self) -> dict[str, object]:
         """The finding as plain data, for JSON."""
-        data: dict[str, object] = {
-            name: getattr(self, name)
-            for name in ("label", "subject", "verdict", "kind", "proved", "reason", "printed")
+        plain = ("label", "subject", "verdict", "kind", "proved", "reason", "printed")
+        place = {"file": self.file, "line": self.line, "latex": self.latex or None}
+        example = self.counterexample and {
+            "values": _texts(self.counterexample.values),
+            "printed": str(self.counterexample.printed),
+            "derived": str(self.counterexample.derived),
         }
-        data |= {"edits": list(self.edits), "relative_error": self.relative_error}
-        data["order"] = self.order
-        for name, formula in (("derived", self.derived), ("repair", self.repair)):
-            data[name] = None if formula is None else str(formula)
-        if self.line is not None:
-            data |= {"file": self.file, "line": self.line, "latex": self.latex or None}
-            data["against"] = self.against
-        example = self.counterexample
-        data["counterexample"] = example and {
-            "values": _texts(example.values),
-            "printed": str(example.printed),
-            "derived": str(example.derived),
-        }
-        return data | {
+        return {
+            **{name: getattr(self, name) for name in plain},
+            "edits": list(self.edits),
+            "relative_error": self.relative_error,
+            "order": self.order,
+            "derived": None if self.derived is None else str(self.derived),
+            "repair": None if self.repair is None else str(self.repair),
+            **({} if self.line is None else {**place, "against": self.against}),
+            "counterexample": example,
             "cells": [vars(c) | {"values": _texts(c.values)} for c in self.cells],
             "follows": self.cause and self.cause.label,
             "rests_on": self.rests_on or None,
@@ -246,7 +244,7 @@ class Report(Displayed):
     note: str
     findings: list[Finding]
     left_out: list[tuple[str, str]]
-    opening: list[str] = field(default_factory=list)  # what changes, and what stands
+    opening: list[str] = field(default_factory=list)
 
     @property
     def tally(self) -> dict[str, int]:
@@ -301,7 +299,8 @@ class Report(Displayed):
 
     def __repr__(self) -> str:
         head = [self.citation, *self.opening, f"{self.summary} {self.note}"]
-        grouped = [f for one in self.open if not one.cause for f in (one, *self.consequences(one))]
+        roots = (finding for finding in self.open if not finding.cause)
+        grouped = [finding for root in roots for finding in (root, *self.consequences(root))]
         tail = []
         for how, proved in (("by exact algebra", True), ("by evaluation", False)):
             if listed := "; ".join(_listed(f) for f in self.confirmed if f.proved == proved):

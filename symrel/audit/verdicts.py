@@ -33,7 +33,7 @@ from symrel.text.expressions import Expression, located
 from symrel.text.functions import LawName
 from symrel.text.syntax import Node
 
-_GUESSED = (type(sympy.pi), type(sympy.E), type(sympy.I))  # a paper may mean its own by these
+_AMBIGUOUS = (type(sympy.pi), type(sympy.E), type(sympy.I))  # a paper may mean its own by these
 # A decimal, or a whole number of three digits or more. A shorter one is an exact claim.
 _ROUNDED = re.compile(r"[-+]?(\d*\.\d+|\d+\.|[1-9]\d{2,})([eE][-+]?\d+)?", re.ASCII)
 _TYPESETTING = re.compile(r"\\[][(),;:! ]|[\s${}~&]")
@@ -269,7 +269,7 @@ def _unknown_names(setting: Setting, tree: Node, target: Node) -> list[str]:
     shown = [setting.shown(tree, component) for component in each]
     derived = [setting.in_parameters(target, component) for component in each]
     words = [
-        names_in(*formulas) | {str(x) for f in formulas for x in f.atoms(LawName, *_GUESSED)}
+        names_in(*formulas) | {str(x) for f in formulas for x in f.atoms(LawName, *_AMBIGUOUS)}
         for formulas in (shown, derived)
     ]
     return sorted(name for name in words[0] - words[1] if not setting.is_known(name))

@@ -163,7 +163,7 @@ class Claims:
             raise wrong_kind("kind", f"one of {', '.join(map(repr, KINDS))}", kind)
         require(doubt, str | None, "doubt", "text")
         if small is not None:
-            small = [parameter_name(one, "small") for one in one_or_more(small)]
+            small = [parameter_name(x, "small") for x in one_or_more(small)]
         claim = Formula(as_text(label, "label"), name, printed, kind, doubt, reading, repair, small)
 
         def check() -> list[Judged]:

@@ -39,11 +39,11 @@ class Stated:
 
 def particular(setting: Setting, values: Values | None, *free: str) -> Solution:
     """The setting's model at the paper's values and then these, less the names to be left free."""
-    paper = _own(setting, setting.paper_values or {})
+    paper = _of_parameters(setting, setting.paper_values or {})
     return solve(setting.solution.model, {**paper, **(values or {}), **dict.fromkeys(free)})
 
 
-def _own(setting: Setting, values: Values) -> Values:
+def _of_parameters(setting: Setting, values: Values) -> Values:
     """The values of the model's parameters, however written, without those of the notation."""
     names = set(map(canonical_name, setting.solution.parameters))
     return {name: value for name, value in values.items() if canonical_name(str(name)) in names}
@@ -56,7 +56,7 @@ def value_of(setting: Setting, formula: Expression, values: Values | None = None
     point = Point(paper.values | given.values, paper.laws | given.laws)
     if used := [symbol for symbol in shown.free_symbols if str(symbol) in setting.solution]:
         # With the values in first, a measure needs no closed form.
-        solution = particular(setting, _own(setting, values or {}))
+        solution = particular(setting, _of_parameters(setting, values or {}))
         shown = shown.xreplace({symbol: solution[str(symbol)] for symbol in used})
     value = setting.value(shown, point)
     if not value.is_number:
@@ -77,7 +77,7 @@ def optimum(
         reason += f" At {over} = {at} it is {there:.9g}."
     printed = f"{over} = {at}" + (f", {name} = {value}" if value else "")
     holds = right and (value is None or agrees(value, best.value))
-    return _on_a_number(label, f"best {over}", holds, reason, printed)
+    return _finding(label, f"best {over}", holds, reason, printed)
 
 
 def crossing(label: str, name: str, stated: Stated, slack: float) -> Finding:
@@ -85,7 +85,7 @@ def crossing(label: str, name: str, stated: Stated, slack: float) -> Finding:
     given = f" for {listing(stated.values)}" if stated.values else ""
     reason = f"In the model, {name} is {level:g} at {over} = {found:.4g}; the paper gives {at}."
     subject = f"{name} = {level:g}{given}"
-    finding = _on_a_number(label, subject, agrees(at, found), reason, f"{over} = {at}")
+    finding = _finding(label, subject, agrees(at, found), reason, f"{over} = {at}")
     if finding.verdict == "refuted" and math.isclose(float(at), found, rel_tol=abs(slack)):
         finding.verdict, finding.kind = "undecided", None
     return finding
@@ -112,14 +112,14 @@ def trend(
             )
             a, b = (f"{curve.values[i]:.8g} at {over} = {curve.points[i]:.6g}" for i in (low, high))
             given = f"With {listing(dict(case))}, it" if case else "It"
-            return _on_a_number(label, subject, False, f"{given} is {a} and {b}.", subject)
+            return _finding(label, subject, False, f"{given} is {a} and {b}.", subject)
         proofs.append(not curve.integer and _has_no_critical_point(solution, name, over, within))
     how = (
         "the derivative has no root there" if all(proofs) else "shown by evaluation on a fine grid"
     )
     span = f"{over} from {min(map(float, within)):g} to {max(map(float, within)):g}"
     count = f" in all {len(cases)} cases" if len(cases) > 1 else ""
-    finding = _on_a_number(label, subject, True, f"It holds for {span}{count}: {how}.", subject)
+    finding = _finding(label, subject, True, f"It holds for {span}{count}: {how}.", subject)
     finding.proved = all(proofs)
     return finding
 
@@ -153,7 +153,7 @@ def assumption(
     return Finding(label, subject, "refuted", reason, "modelling", relative_error=gap)
 
 
-def _on_a_number(label: str, subject: str, holds: bool, reason: str, printed: str) -> Finding:
+def _finding(label: str, subject: str, holds: bool, reason: str, printed: str) -> Finding:
     if holds:
         return Finding(label, subject, "confirmed", reason, printed=printed)
     return Finding(label, subject, "refuted", reason, "not reproduced", printed=printed)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from symrel.audit.claims import formulas
 from symrel.audit.claims.kinds import Claim, Claims, Figure, Prose, Subject
-from symrel.audit.claims.root_causes import Judged, trace
+from symrel.audit.claims.root_causes import Judged, assign_causes
 from symrel.audit.finding import Cell, Finding, Report, Verdict, in_symbols
 from symrel.audit.notation.setting import Notation
 from symrel.audit.verdicts import check_notation
@@ -18,7 +18,7 @@ from symrel.text.names import canonical_name
 _WORST_FIRST: tuple[Verdict, ...] = (
     "refuted", "illegible", "undecided", "remark", "confirmed", "definition",
 )  # fmt: skip
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 _ONE_MISREADING = "One symbol or sign is wrong, here alone, so it may be an artefact of the copy."
 
 
@@ -130,7 +130,7 @@ class Paper:
         if parts := self._claims[start:]:
             follows = next((part.follows for part in parts if part.follows), "")
             rests_on = " and ".join(dict.fromkeys(p.rests_on for p in parts if p.rests_on))
-            whole = Claim(lambda: [self._as_one(subject, parts)], note, follows, rests_on)
+            whole = Claim(lambda: [self._combined(subject, parts)], note, follows, rests_on)
             self._claims[start:] = [whole]
 
     def illegible(self, label: str, why: str) -> None:
@@ -181,9 +181,9 @@ class Paper:
         Error
             If a claim cannot be parsed, names an unknown measure or label, or lacks a value.
         """
-        judged = [one for claim in self._claims for one in self._judged(claim)]
-        trace(judged)
-        findings = [one.finding for one in judged]
+        judged = [result for claim in self._claims for result in self._judged(claim)]
+        assign_causes(judged)
+        findings = [result.finding for result in judged]
         report = Report(self.citation, self.note, findings, list(self._left_out))
         if self.extracted:
             for cause in report.causes:
@@ -195,8 +195,8 @@ class Paper:
         return report
 
     def _judged(self, claim: Claim) -> Sequence[Judged]:
-        judged = [replace(one, follows=claim.follows) for one in claim.check()]
-        for finding in (one.finding for one in judged):
+        judged = [replace(result, follows=claim.follows) for result in claim.check()]
+        for finding in (result.finding for result in judged):
             finding.note, finding.rests_on = _text_of(claim.note), claim.rests_on
             finding.symbols = self.symbols
             if not finding.parts:
@@ -204,9 +204,9 @@ class Paper:
                 finding.evidence = in_symbols(finding.evidence, self.symbols)
         return judged
 
-    def _as_one(self, subject: str, claims: Sequence[Claim]) -> Judged:
-        judged = [one for claim in claims for one in self._judged(claim)]
-        parts = [_add_note(one.finding) for one in judged]
+    def _combined(self, subject: str, claims: Sequence[Claim]) -> Judged:
+        judged = [result for claim in claims for result in self._judged(claim)]
+        parts = [_add_note(result.finding) for result in judged]
         worst = min(parts, key=lambda part: _WORST_FIRST.index(part.verdict))
         named = [(in_symbols(part.subject, self.symbols), part) for part in parts]
         reason = " ".join(f"{name}: {part.reason}" for name, part in named)
@@ -214,7 +214,7 @@ class Paper:
         finding.evidence = " ".join(f"{name}: {p.evidence or p.reason}" for name, p in named)
         finding.parts, finding.proved = tuple(parts), all(part.proved for part in parts)
         _tabulate_thresholds(finding, judged)
-        refuted = (one for one in judged if one.finding.verdict == "refuted")
+        refuted = (result for result in judged if result.finding.verdict == "refuted")
         return Judged(finding, judged[0].settings, tuple(f for r in refuted for f in r.formulas))
 
 
@@ -246,7 +246,7 @@ def _add_note(finding: Finding) -> Finding:
 def _opening(report: Report) -> list[str]:
     """Which results change, by how much, and which stand."""
 
-    def sized(finding: Finding) -> str:
+    def with_size(finding: Finding) -> str:
         cells = [float(c.printed) / c.derived - 1 for c in finding.cells if c.derived]
         gap = max(cells, key=abs) if cells else finding.relative_error
         words = [f"given {finding.rests_on}"] * bool(finding.rests_on)
@@ -256,10 +256,10 @@ def _opening(report: Report) -> list[str]:
         return finding.title + f" ({', '.join(words)})" * bool(words)
 
     changes = [
-        ", and with it ".join(map(sized, [cause, *report.consequences(cause)]))
+        ", and with it ".join(map(with_size, [cause, *report.consequences(cause)]))
         for cause in report.causes
     ]
-    stand = [
+    unaffected = [
         finding.title + f" (given {finding.rests_on})" * bool(finding.rests_on)
         for finding in report.confirmed
     ]
@@ -267,10 +267,10 @@ def _opening(report: Report) -> list[str]:
         finding.title for finding in report.open if finding.verdict in ("illegible", "undecided")
     ]
     lines = [f"Results affected: {'; '.join(changes) or 'none found'}."]
-    lines += [f"Results unaffected: {_first_few(stand)}."] * bool(stand)
+    lines += [f"Results unaffected: {_first_few(unaffected)}."] * bool(unaffected)
     return [" ".join(lines + [f"Not decided: {_first_few(unknown)}."] * bool(unknown))]
 
 
 def _first_few(titles: Sequence[str]) -> str:
-    more = len(titles) - _MOST_LISTED
-    return "; ".join(titles[:_MOST_LISTED]) + f"; and {more} more" * (more > 0)
+    more = len(titles) - _MAX_LISTED
+    return "; ".join(titles[:_MAX_LISTED]) + f"; and {more} more" * (more > 0)

@@ -19,7 +19,7 @@ from symrel.errors import NO_RESULT, Error, suggest
 from symrel.model.builder import Values
 
 MOST_TRIED = 12  # earlier refutations, where a claim names no cause
-_SAME = 1e-11  # the relative difference within which two values are one, if either is a float
+_RTOL = 1e-11  # the relative difference within which two values are equal, if either is a float
 
 
 @dataclass(frozen=True)
@@ -35,81 +35,87 @@ class Judged:
     follows: str = ""
 
 
-def trace(judged: Sequence[Judged]) -> None:
+def assign_causes(judged: Sequence[Judged]) -> None:
     """Give each refutation its cause, where it names one or an earlier one is shown to be it."""
-    for place, one in enumerate(judged):
+    for place, claim in enumerate(judged):
         earlier = judged[:place][::-1]
-        if one.follows:
-            _declared(one, earlier)
-        elif one.finding.verdict == "refuted":
+        if claim.follows:
+            _link_as_declared(claim, earlier)
+        elif claim.finding.verdict == "refuted":
             refuted = (other for other in earlier if other.finding.verdict == "refuted")
             for cause in islice(refuted, MOST_TRIED):
-                if proof := _proof(one, cause):
-                    _link(one.finding, cause.finding, proof)
+                if why := _explanation(claim, cause):
+                    _link(claim.finding, cause.finding, why)
                     break
 
 
-def _declared(one: Judged, earlier: Sequence[Judged]) -> None:
-    finding = one.finding
-    named = [other for other in earlier if other.finding.label == one.follows]
+def _link_as_declared(claim: Judged, earlier: Sequence[Judged]) -> None:
+    finding = claim.finding
+    named = [other for other in earlier if other.finding.label == claim.follows]
     if not named:
         raise Error(
-            f"Claim {finding.label} follows from {one.follows!r}, but no earlier claim has that "
-            f"label. {suggest(one.follows, [other.finding.label for other in earlier])}"
+            f"Claim {finding.label} follows from {claim.follows!r}, but no earlier claim has that "
+            f"label. {suggest(claim.follows, [other.finding.label for other in earlier])}"
         )
     if finding.verdict != "refuted":
         return
     wrong = [
-        (cause, _proof(one, cause))
+        (cause, _explanation(claim, cause))
         for cause in named
         if cause.finding.verdict == "refuted"
         or (cause.simulated and cause.finding.verdict == "undecided")
     ]
-    for cause, proof in wrong:
-        if proof:
+    for cause, why in wrong:
+        if why:
             if cause.simulated:  # the paper only reports what its simulation gave
                 finding.verdict, finding.kind = "remark", None
-            _link(finding, cause.finding, proof)
+            _link(finding, cause.finding, why)
             return
-    for cause, proof in wrong:
-        if proof is None and cause.finding.verdict == "refuted":
-            words = f"It is said to follow from {one.follows}; the audit has no way to verify that."
+    for cause, why in wrong:
+        if why is None and cause.finding.verdict == "refuted":
+            words = (
+                f"It is said to follow from {claim.follows}; the audit has no way to verify that."
+            )
             _link(finding, cause.finding, words)
             return
-    finding.reason += f" It is said to follow from {one.follows}, but that does not explain it."
+    finding.reason += f" It is said to follow from {claim.follows}, but that does not explain it."
 
 
-def _link(finding: Finding, cause: Finding, proof: str) -> None:
+def _link(finding: Finding, cause: Finding, why: str) -> None:
     finding.cause = cause.cause or cause
     finding.rests_on = finding.rests_on or cause.rests_on
     if finding.verdict == "refuted" and finding.kind != "not reproduced":
         finding.kind = cause.kind
-    finding.explain(proof)
+    finding.explain(why)
 
 
-def _proof(one: Judged, cause: Judged) -> str | None:
-    """Why the one follows from the other; "" if it does not, and None if there is no test."""
-    label, stated = cause.finding.label, one.stated
-    own = next((f.printed for f in cause.formulas if f.name == one.measure), None)
+def _explanation(claim: Judged, cause: Judged) -> str | None:
+    """Why the claim follows from the cause; "" if it does not, and None if there is no test."""
+    label, stated = cause.finding.label, claim.stated
+    own = next((f.printed for f in cause.formulas if f.name == claim.measure), None)
 
     def printed(values: Values) -> float:
         assert own is not None
-        return value_of(cause.settings[0], own, {**(one.settings[0].paper_values or {}), **values})
+        return value_of(
+            cause.settings[0], own, {**(claim.settings[0].paper_values or {}), **values}
+        )
 
     try:
-        if one.formulas and cause.formulas:
-            if all(_inherits(one.settings, formula, cause.formulas) for formula in one.formulas):
+        if claim.formulas and cause.formulas:
+            if all(
+                _inherits(claim.settings, formula, cause.formulas) for formula in claim.formulas
+            ):
                 return f"It inherits the error of {label}, and is right once that is corrected."
-            same = _is_limit(one, cause) or _is_limit(cause, one)
+            same = _is_limit(claim, cause) or _is_limit(cause, claim)
             return f"It repeats the error of {label}: one is the limit of the other." * same
-        if own is not None and (cells := one.finding.cells):
+        if own is not None and (cells := claim.finding.cells):
             fits = all(agrees(cell.printed, printed(cell.values)) for cell in cells)
             return f"Every cell follows from {label} as printed." * fits
         if own is not None and stated:
-            return f"It follows from {label} as printed." * _fits(stated, printed)
+            return f"It follows from {label} as printed." * _is_solution_of(stated, printed)
     except NO_RESULT:  # the other formula has no value in this claim's model
         return None
-    if stated and stated.level is None and cause.finding.cells and cause.measure == one.measure:
+    if stated and stated.level is None and cause.finding.cells and cause.measure == claim.measure:
         return f"It is read correctly from {label}." * _is_best_cell(stated, cause.finding)
     return None
 
@@ -158,19 +164,19 @@ def _is_limit(limit: Judged, transform: Judged) -> bool:
         return False
     at = dict.fromkeys(variables, sympy.Integer(setting.solution.system.time == "discrete"))
     return all(
-        _same(setting.value(end, point), setting.value(side, point.moved(at)))
+        _is_close(setting.value(end, point), setting.value(side, point.moved(at)))
         for point in ParameterSpace(setting, *map(setting.resolved, ends + sides)).typical(2)
         for end, side in zip(ends, sides, strict=True)
     )
 
 
-def _same(left: sympy.Expr, right: sympy.Expr) -> bool:
+def _is_close(left: sympy.Expr, right: sympy.Expr) -> bool:
     a, b = left.n(30), right.n(30)
     finite = all(x.is_Number and x.is_finite for x in (a, b))
-    return finite and bool(abs(a - b) <= _SAME * abs(a))
+    return finite and bool(abs(a - b) <= _RTOL * abs(a))
 
 
-def _fits(stated: Stated, formula: Callable[[Values], float]) -> bool:
+def _is_solution_of(stated: Stated, formula: Callable[[Values], float]) -> bool:
     """Whether a formula has its optimum, or crosses the level, within the last printed digit."""
     at = Decimal(stated.at)
     unit = Decimal(10) ** int(at.as_tuple().exponent)

@@ -55,11 +55,15 @@ def cells_of(
     for row, text, value in zip(rows, texts, derived.tolist(), strict=True):
         place = values | {over: row}
         own = None if formula is None else value_of(setting, formula, place)
-        by_formula = own is not None and agrees(text, own)
-        if agrees(text, value):
-            yield Cell(place, text, value, own, "both" if by_formula else "derived")
-        else:
-            yield Cell(place, text, value, own, "printed" if by_formula else "neither")
+        yield judged_cell(place, text, value, own)
+
+
+def judged_cell(values: Values, printed: str, derived: float, formula: float | None) -> Cell:
+    """A printed number against the model's value, and against that of the paper's formula."""
+    by_formula = formula is not None and agrees(printed, formula)
+    if agrees(printed, derived):
+        return Cell(values, printed, derived, formula, "both" if by_formula else "derived")
+    return Cell(values, printed, derived, formula, "printed" if by_formula else "neither")
 
 
 def table(label: str, name: str, cells: Sequence[Cell]) -> Finding:

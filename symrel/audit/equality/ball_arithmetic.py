@@ -37,10 +37,10 @@ UNDEFINED = acb(arb.nan())
 POLE = acb(arb.nan())
 FLOAT_ERROR = 1e-11  # relative, of a result that was found in floating point
 _BITS = 70  # of relative accuracy that are sought for an integral or a series
-_MOST_STEPS = 40_000  # terms of sums and values of integrands, at one point
-_MOST_SERIES_TERMS = 3_000
+_MAX_STEPS = 40_000  # terms of sums and values of integrands, at one point
+_MAX_SERIES_TERMS = 3_000
 _TAIL_SAFETY = 1_000  # on the remainder of a series, which is estimated as if it were geometric
-_MEASURED_DIGITS = 12  # that are trusted of a law that scipy evaluates in doubles
+_DIGITS_IN_DOUBLES = 12  # that are trusted of a law that scipy evaluates in doubles
 _SIDES: dict[type, tuple[int, ...]] = {
     sympy.Lt: (-1,),
     sympy.Le: (-1, 0),
@@ -122,9 +122,9 @@ class BallEvaluator:
         self.setting, self.point = setting, point
         self.samples: dict[Basic, list[Sample]] = {}
         self._known: dict[Basic, acb] = {}
-        self._twins: dict[Basic, Basic] = {}
+        self._by_normal_form: dict[Basic, Basic] = {}
         self._outer: tuple[BallEvaluator, Basic] | None = None
-        self._steps = iter(range(_MOST_STEPS))
+        self._steps = iter(range(_MAX_STEPS))
 
     def __call__(self, expr: Basic) -> acb:
         if (found := self._known.get(expr)) is None:
@@ -134,10 +134,10 @@ class BallEvaluator:
             found = self._known[expr] = self._value(expr)
         return found
 
-    def home(self, expr: Basic) -> "BallEvaluator":
+    def scope_of(self, expr: Basic) -> "BallEvaluator":
         """The scope in which a part is evaluated: the innermost on whose variable it depends."""
         outside = self._outer and self._outer[1] not in free_symbols(expr)
-        return self._outer[0].home(expr) if self._outer and outside else self
+        return self._outer[0].scope_of(expr) if self._outer and outside else self
 
     def sign(self, expr: Basic) -> int | None:
         """-1 or 1; 0 for what cannot be told from zero; None where there is no value."""
@@ -181,7 +181,7 @@ class BallEvaluator:
             return self(
                 expr.func(expr.removable, *expr.args[1:]) if at_limit else expr.doit(deep=False)
             )
-        if isinstance(expr, BINDERS) and len(expr.limits[-1]) == 3 and not _is_measured(expr):
+        if isinstance(expr, BINDERS) and len(expr.limits[-1]) == 3 and not _is_in_doubles(expr):
             return self._over_range(expr)
         if isinstance(expr, RootSum):
             return self._over_roots(expr)
@@ -194,9 +194,9 @@ class BallEvaluator:
 
     def _over_range(self, expr: ExprWithLimits) -> acb:
         """A sum, product or integral, evaluated once whatever its variable is called."""
-        if (twin := self._twins.setdefault(anonymous(expr), expr)) != expr:
-            value = self(twin)
-            self.samples[expr] = self.samples.get(twin, [])
+        if (same := self._by_normal_form.setdefault(anonymous(expr), expr)) != expr:
+            value = self(same)
+            self.samples[expr] = self.samples.get(same, [])
             return value
         *inner, (variable, low, high) = expr.limits
         term = expr.func(expr.function, *inner) if inner else expr.function
@@ -211,7 +211,7 @@ class BallEvaluator:
         given = {s: as_number(value, digits) for s, value in names.items()}
         try:
             trusted = digits // 2 if names else digits - 2
-            trusted = _MEASURED_DIGITS if expr.has(DoublePrecisionLaw) else trusted
+            trusted = _DIGITS_IN_DOUBLES if expr.has(DoublePrecisionLaw) else trusted
             return as_ball(sympy.N(expr.subs(given.items()), digits), arb(10) ** -trusted)
         except (*NO_RESULT, ArithmeticError, ValueError):
             return UNDEFINED
@@ -307,7 +307,7 @@ def _folded(operation: Operation, total: acb, terms: Iterator[acb]) -> acb:
 
 def _infinite_sum(function: Function, first: int) -> acb:
     total, before = acb(0), acb(0)
-    for count in range(_MOST_SERIES_TERMS):
+    for count in range(_MAX_SERIES_TERMS):
         total += (value := function(acb(first + count)))
         if not total.is_finite():
             break
@@ -324,7 +324,7 @@ def has_value(ball: acb) -> bool:
     return ball.is_finite() or (ball.is_exact() and not (ball.real.is_nan() or ball.imag.is_nan()))
 
 
-def _is_measured(expr: Basic) -> bool:
+def _is_in_doubles(expr: Basic) -> bool:
     """Whether it integrates over a law that has only the digits of a double."""
     return isinstance(expr, sympy.Integral) and expr.has(DoublePrecisionLaw)
 

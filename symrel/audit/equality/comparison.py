@@ -20,7 +20,7 @@ from symrel.audit.equality.trials import BITS, Trial, trials_at
 from symrel.audit.notation.setting import Point, Setting
 from symrel.audit.notation.variables import names_in
 
-_FEWEST_POINTS = 4  # agreement at fewer may be a coincidence of round values
+_MIN_POINTS = 4  # agreement at fewer may be a coincidence of round values
 
 Region = dict[int, int]  # for the index of each breakpoint that bounds it, the side: -1 or 1
 
@@ -70,7 +70,7 @@ def _until_decided(trials: list[Trial], rest: Iterable[Trial], for_one_case: boo
     """These trials and further ones, up to a clear counterexample or a formula with no value."""
     for trial in rest:
         trials.append(trial)
-        undefined = len(trials) > _FEWEST_POINTS and not any(t.has_value for t in trials)
+        undefined = len(trials) > _MIN_POINTS and not any(t.has_value for t in trials)
         refuted = trial.differs_visibly and not for_one_case
         if refuted or (undefined and not trial.space.breakpoints):
             break
@@ -91,7 +91,7 @@ def _agreement(tried: Sequence[Trial], own_pieces: set[Part]) -> Comparison:
     if unproved - {trial.sides for trial in trials}:
         return Comparison(None, reason="It could not be evaluated in one of the model's cases.")
     counted = [trial for trial in trials if trial.sides in unproved or not cases]
-    if counted and trials[0].space.used and len(trials) < _FEWEST_POINTS:
+    if counted and trials[0].space.used and len(trials) < _MIN_POINTS:
         return Comparison(None, reason="Too few points were found at which both are defined.")
     objection = _test_parts(counted, _unreached(own_pieces, trials), len(counted) if cases else 2)
     return objection or Comparison(True, min(trial.digits for trial in trials), len(trials))
@@ -100,7 +100,7 @@ def _agreement(tried: Sequence[Trial], own_pieces: set[Part]) -> Comparison:
 def _cases(tried: Sequence[Trial]) -> tuple[set[Sides], set[Sides]]:
     """The cases of a piecewise formula that were met, and those that algebra leaves open."""
     cases = {trial.sides: trial for trial in tried if trial.sides and 0 not in trial.sides}
-    return {*cases}, {sides for sides, t in cases.items() if not proved(*map(t.smooth, t.pair))}
+    return {*cases}, {sides for sides, t in cases.items() if not proved(*map(t.on_branch, t.pair))}
 
 
 def _unreached(own_pieces: set[Part], trials: Sequence[Trial]) -> set[Part]:
@@ -144,7 +144,9 @@ def _in_a_region(trials: Sequence[Trial], paper: Trial | None) -> Comparison:
         if (found := _agreement([trial for trial in inside if not trial.differs], set())).equal:
             # A failure on a breakpoint itself makes that bound strict.
             strict = {place for t in inside if t.differs for place in region if not t.sides[place]}
-            bounds = [_bound(case.smooth(switches[p]), s, p in strict) for p, s in region.items()]
+            bounds = [
+                _bound(case.on_branch(switches[p]), s, p in strict) for p, s in region.items()
+            ]
             words = " and ".join(dict.fromkeys(bounds))
             return replace(found, equal=_holds_at(paper, region), witnesses=witnesses, region=words)
     return Comparison(False, witnesses=witnesses)

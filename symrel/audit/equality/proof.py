@@ -27,7 +27,7 @@ from symrel.text.expressions import sign_of
 
 _INEXACT = (type(S.NaN), type(S.ComplexInfinity), sympy.Float)
 _HIGHEST_POWER = 200
-_MOST_TERMS = 200  # into which a sum or an integral is split
+_MAX_TERMS = 200  # into which a sum or an integral is split
 _IN_OTHER_TERMS: dict[type, Callable[..., Expr]] = {
     sympy.sinh: lambda x: (sympy.exp(x) - sympy.exp(-x)) / 2,
     sympy.cosh: lambda x: (sympy.exp(x) + sympy.exp(-x)) / 2,
@@ -156,7 +156,7 @@ def _split(term: Expr, variable: Expr) -> list[tuple[Expr, Expr]]:
         return [pair for part in operands(term) for pair in _split(part, variable)]
     if term.is_Mul:
         choices = [_split(factor, variable) for factor in operands(term)]
-        if math.prod(map(len, choices)) > _MOST_TERMS:
+        if math.prod(map(len, choices)) > _MAX_TERMS:
             return [(S.One, term)]
         pairs = (zip(*choice, strict=True) for choice in itertools.product(*choices))
         return [(sympy.Mul(*constants), sympy.Mul(*rest)) for constants, rest in pairs]

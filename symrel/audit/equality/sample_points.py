@@ -35,7 +35,10 @@ Values = dict[str, Expr]  # of each name; that of a general law is its scale
 Sides = tuple[int, ...]  # the sign of each switching function at a point
 
 _DECADES = 45  # how far a root is sought on either side of a value
-_MOST_BREAKPOINTS = 24
+_MAX_BREAKPOINTS = 24
+# The sizes within which a dimensionless group is left as it is. Beyond the wider bounds, exp(-x) is
+# too close to 1 or to 0 to show an error.
+_NEAR_ONE, _TOLERABLE = (0.1, 4), (1e-4, 50)
 
 
 class ParameterSpace:
@@ -58,7 +61,7 @@ class ParameterSpace:
         self.counts = scales.counts(system, parts) | steps
         self.shapes = scales.shapes(parts) | self.counts
         self.in_time, self.costly = bool(calls), bool(calls) or any(map(_is_costly, parts))
-        self.breakpoints = scales.parameter_breakpoints(*formulas)[:_MOST_BREAKPOINTS]
+        self.breakpoints = scales.parameter_breakpoints(*formulas)[:_MAX_BREAKPOINTS]
         self._densities = any(isinstance(part, functions.density) for part in parts)
         self._groups = scales.dimensionless_groups(*formulas)
         self._times = [*scales.times(system), *clock]
@@ -109,17 +112,19 @@ class ParameterSpace:
         spreads = (1, 2) if self.in_time else (1, 3, 6) if self.costly else (1, 2, 3, 6, 9, 15) * 3
         for decades, base in zip(spreads, itertools.cycle(bases)):
             yield self._scattered(base, decades, source)
-        walker = bases[0]
+        current = bases[0]
         switches = self.breakpoints
-        wandering = source.choices(switches, k=2 * len(switches)) if switches else []
-        for step, switch in enumerate([*switches, *wandering]):
-            walker = bases[step % len(bases)] if step < len(self.breakpoints) else walker
+        at_random = source.choices(switches, k=2 * len(switches)) if switches else []
+        for step, switch in enumerate([*switches, *at_random]):
+            current = bases[step % len(bases)] if step < len(switches) else current
             for gap in (1e-6, 1e-6, 0.3):  # over it, back again, and well over it
-                crossed = self._crossed(walker, switch, gap, set(), source)
-                changed = {name for name, value in (crossed or {}).items() if value != walker[name]}
+                crossed = self._crossed(current, switch, gap, set(), source)
+                changed = {
+                    name for name, value in (crossed or {}).items() if value != current[name]
+                }
                 if crossed and (crossed := self._feasible(crossed, changed, source)):
-                    yield (walker := crossed)
-            yield self._scattered(walker, 2, source, self.breakpoints)
+                    yield (current := crossed)
+            yield self._scattered(current, 2, source, switches)
 
     def _draw(self, number: int) -> Values:
         for attempt in range(30):
@@ -192,7 +197,7 @@ class ParameterSpace:
         groups = list(dict.fromkeys([*self._groups, *(time / anchor for time in self._times)]))
         source.shuffle(groups)
         fixed, balls = fixed | self.shapes, self._balls(values)
-        low, high = (0.1, 4) if strictly else (1e-4, 50)
+        low, high = _NEAR_ONE if strictly else _TOLERABLE
         while groups := [group for group in groups if names_in(group) - fixed]:
             group = min(groups, key=lambda group: len(names_in(group) - fixed))
             groups.remove(group)

@@ -47,7 +47,7 @@ def significant_parts(balls: BallEvaluator, formula: Basic, resolution: arb) -> 
 
     def visit(scope: BallEvaluator, expr: Basic, gain: arb) -> None:
         """`gain` is the absolute derivative of the whole formula with respect to `expr`."""
-        scope = scope.home(expr)
+        scope = scope.scope_of(expr)
         if not expr.args or gain.is_zero() or gain < 4 * largest.get((scope, expr), arb(0)):
             return
         largest[scope, expr] = gain

@@ -19,7 +19,7 @@ from symrel.audit.notation.variables import free_symbols
 DIGITS = 60  # of agreement that are sought at each point
 BITS = (256, 2_048, 20_000)  # the working precision, raised where digits cancel
 _BITS_IF_COSTLY = 128  # enough for the 70 bits of a quadrature
-_FEWEST_DIGITS = 5  # wider balls overlap too easily to count as agreement
+_MIN_DIGITS = 5  # wider balls overlap too easily to count as agreement
 _SAFETY = 20  # on the error of a numerical transient solution, which is only an estimate
 _VISIBLE = 1e-9  # a relative difference that a reader can confirm in floating point
 
@@ -47,13 +47,13 @@ class Trial:
     def digits(self) -> int:
         """How many digits of both values are known. For two zeros, the radius decides."""
         if self.printed.contains(0) and self.derived.contains(0):
-            return DIGITS if self.gap.rad() < 10.0**-DIGITS else _FEWEST_DIGITS
+            return DIGITS if self.gap.rad() < 10.0**-DIGITS else _MIN_DIGITS
         bits = min(self.printed.rel_accuracy_bits(), self.derived.rel_accuracy_bits())
         return min(DIGITS, int(bits * math.log10(2)))
 
     @property
     def agrees(self) -> bool:
-        return self.has_value and not self.apart and self.digits >= _FEWEST_DIGITS
+        return self.has_value and not self.apart and self.digits >= _MIN_DIGITS
 
     @property
     def differs_visibly(self) -> bool:
@@ -70,7 +70,7 @@ class Trial:
             found = (significant_parts(self.balls, side, self.gap.rad()) for side in self.pair)
             return [item for side in found for item in side.items()]
 
-    def smooth(self, formula: Expr) -> Expr:
+    def on_branch(self, formula: Expr) -> Expr:
         """The formula with only the pieces that hold here."""
         choices = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, sympy.KroneckerDelta)
         free, taken = free_symbols(formula), dict[sympy.Basic, sympy.Basic]()
@@ -79,7 +79,7 @@ class Trial:
                 if isinstance(part, choices) and free_symbols(part) <= free:
                     piece = self.balls.branch(part)
                     taken |= {} if piece is None else {part: piece}
-        return self.smooth(formula.xreplace(taken)) if taken else formula
+        return self.on_branch(formula.xreplace(taken)) if taken else formula
 
 
 def trials_at(

@@ -31,7 +31,7 @@ _RTOL, _ATOL = 1e-9, 1e-13
 _UNARY: dict[str, Operation] = {"neg": np.negative, "inv": np.reciprocal}
 _UNARY |= {"exp": np.exp, "log": np.log, "ln": np.log, "sqrt": np.sqrt}
 _BINARY: dict[str, Operation] = {"add": np.add, "mul": np.multiply, "pow": np.power}
-_WRAPS: dict[str, Operation] = {
+_WITH_OPERAND: dict[str, Operation] = {
     "replace": lambda old, new: new + np.zeros_like(old),
     "times": np.multiply,
     "over": np.divide,
@@ -105,13 +105,13 @@ class Search:
     def __init__(self, tree: Node, evaluator: Evaluator, options: Options, component: int) -> None:
         self.tree, self.evaluator, self.scope = tree, evaluator, Scope(component)
         self.options: dict[Path, Choices] = {}
-        self.edits = list(self._list(tree, None, (), (), options))
-        self._alone: dict[tuple[Path, Scope], Array] = {}
-        self._news: dict[tuple[int, Scope], Array] = {}
+        self.edits = list(self._enumerate(tree, None, (), (), options))
+        self._singles: dict[tuple[Path, Scope], Array] = {}
+        self._operands: dict[tuple[int, Scope], Array] = {}
 
     def values(self, scope: Scope) -> Array:
         """The formula as it is, and then after each of the edits."""
-        return self._spread(self.tree, (), scope, None)[0]
+        return self._values_of(self.tree, (), scope, None)[0]
 
     def singles(self, target: float) -> Iterator[tuple[Edit, ...]]:
         for _, column in self._hits(None, target):
@@ -125,11 +125,11 @@ class Search:
 
     def _hits(self, first: Path | None, target: float) -> list[tuple[int, int]]:
         with np.errstate(all="ignore"):
-            values = self._spread(self.tree, (), self.scope, first)
+            values = self._values_of(self.tree, (), self.scope, first)
             hits = np.argwhere(abs(values - target) <= _RTOL * abs(target) + _ATOL * (target == 0))
         return [(row, column) for row, column in hits[:2_000].tolist() if column]
 
-    def _list(
+    def _enumerate(
         self,
         node: Node,
         parent: Node | None,
@@ -143,22 +143,22 @@ class Search:
             self.options[path] = [*self.options[path], ("limit", tuple(_SHIFTS))]
             indices = (*indices, node.children[1].children[0].value)
         for place, child in enumerate(_open_children(node)):
-            yield from self._list(child, node, (*path, place), indices, options)
+            yield from self._enumerate(child, node, (*path, place), indices, options)
         yield from (Edit(path, kind, new) for kind, news in self.options[path] for new in news)
 
-    def _spread(self, node: Node, path: Path, scope: Scope, first: Path | None) -> Array:
+    def _values_of(self, node: Node, path: Path, scope: Scope, first: Path | None) -> Array:
         if first is None or first[: len(path)] != path:
-            if (path, scope) not in self._alone:
-                self._alone[path, scope] = self._columns(node, path, scope, None)
-            return self._alone[path, scope]
+            if (path, scope) not in self._singles:
+                self._singles[path, scope] = self._columns(node, path, scope, None)
+            return self._singles[path, scope]
         if first != path:
             return self._columns(node, path, scope, first)
-        alone = self._spread(node, path, scope, None)
+        singles = self._values_of(node, path, scope, None)
         count = sum(len(news) for _, news in self.options[path])
-        changed = alone[0, -count:, None]
-        beneath = np.full((count, alone.shape[1] - count - 1), np.nan)
+        changed = singles[0, -count:, None]
+        beneath = np.full((count, singles.shape[1] - count - 1), np.nan)
         return np.hstack(
-            [changed, beneath, *self._own(changed, node, path, scope, None, again=True)]
+            [changed, beneath, *self._edited(changed, node, path, scope, None, again=True)]
         )
 
     def _columns(self, node: Node, path: Path, scope: Scope, first: Path | None) -> Array:
@@ -167,19 +167,23 @@ class Search:
         elif is_leaf(node):
             values = np.array([[self.evaluator.value(node, scope)]])
         else:
-            parts = [self._spread(c, (*path, i), scope, first) for i, c in enumerate(node.children)]
+            parts = [
+                self._values_of(c, (*path, i), scope, first) for i, c in enumerate(node.children)
+            ]
             values = _applied(node, parts, _combined)
-        return np.hstack([values, *self._own(values[:, :1], node, path, scope, first, again=False)])
+        return np.hstack(
+            [values, *self._edited(values[:, :1], node, path, scope, first, again=False)]
+        )
 
     def _total(
         self, node: Node, path: Path, scope: Scope, first: Path | None, shift: Shift = (1, 0)
     ) -> Array:
         term, scopes = node.children[0], self.evaluator.scopes(node, scope, shift)
         if not scopes:
-            return np.zeros_like(self._spread(term, (*path, 0), scope, first))
-        return reduce(np.add, (self._spread(term, (*path, 0), inner, first) for inner in scopes))
+            return np.zeros_like(self._values_of(term, (*path, 0), scope, first))
+        return reduce(np.add, (self._values_of(term, (*path, 0), inner, first) for inner in scopes))
 
-    def _own(
+    def _edited(
         self, old: Array, node: Node, path: Path, scope: Scope, first: Path | None, *, again: bool
     ) -> Iterator[Array]:
         for kind, news in self.options[path]:
@@ -189,12 +193,12 @@ class Search:
                 yield np.hstack([self._total(node, path, scope, first, s)[:, :1] for s in news])
             elif kind == "drop":
                 yield np.full_like(old, news[0])
-            elif kind in _WRAPS:
-                if (id(news), scope) not in self._news:
-                    self._news[id(news), scope] = np.array(
+            elif kind in _WITH_OPERAND:
+                if (id(news), scope) not in self._operands:
+                    self._operands[id(news), scope] = np.array(
                         [self.evaluator.value(n, scope) for n in news]
                     )
-                yield _WRAPS[kind](old, self._news[id(news), scope])
+                yield _WITH_OPERAND[kind](old, self._operands[id(news), scope])
             else:
                 yield -old if kind == "negate" else 1 / old
 

@@ -26,12 +26,12 @@ def cost(tree: Node, edit: Edit, evaluator: Evaluator) -> float:
     if edit.kind == "replace":
         old = at(tree, edit.path)
         digits = old.kind == edit.new.kind == "number"  # likelier than a factor 2 that is missing
-        cost += 0.8 * (1 - max(_likeness(old, edit.new), 0.4 * digits))
+        cost += 0.8 * (1 - max(_similarity(old, edit.new), 0.4 * digits))
         cost += old.kind == "name" and evaluator.value(old) == 1  # more likely, a factor is missing
     return cost
 
 
-def _likeness(old: Node, new: Node) -> float:
+def _similarity(old: Node, new: Node) -> float:
     same = old.kind == new.kind
     if old.kind == "sympy" and size_of(old.value) > 200:  # it is slow to print, and like nothing
         return 0.0
@@ -90,7 +90,7 @@ class Vocabulary:
         @cache
         def near(node: Node, indices: tuple[str, ...]) -> tuple[Node, ...]:
             others = (word for word in words(indices, "replace") if word != node)
-            return tuple(sorted(others, key=lambda word: -_likeness(node, word))[:8])
+            return tuple(sorted(others, key=lambda word: -_similarity(node, word))[:8])
 
         def options(node: Node, parent: Node | None, indices: tuple[str, ...]) -> Choices:
             above = parent.kind if parent else ""

@@ -9,6 +9,7 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
 from operator import add, mul
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -25,31 +26,36 @@ from symrel.audit.repair.edits import Vocabulary, cost
 from symrel.errors import NO_RESULT, DivisionByZero, ModelError, TooLarge
 from symrel.text.syntax import Node
 
-_MOST_EDITS_IN_PAIRS = 5_000
-_MOST_TERMS_FOR_PAIRS = 60
-_MOST_NODES = 3_000
+_MAX_EDITS_IN_PAIRS = 5_000
+_MAX_TERMS_FOR_PAIRS = 60
+_MAX_NODES = 3_000
 _RTOL = 1e-8  # floats only screen the candidates, so this allows for their cancellation
 _VISIBLE = 1e-6  # the least relative error of a formula by which floats can rank its edits
 _RATIONAL = ("add", "mul", "neg", "inv")
+
+
+class _Sample(NamedTuple):
+    evaluator: Evaluator
+    scope: Scope
+    target: float
+
+    def fits(self, formula: Node) -> bool:
+        value = self.evaluator.value(formula, self.scope)
+        return bool(np.isclose(value, self.target, rtol=_RTOL, atol=1e-300))
 
 
 def smallest_repair(
     settings: Sequence[Setting], tree: Node, target: Node, witness: Trial, most: int = 2
 ) -> tuple[Edit, ...] | None:
     """The cheapest edits, at most so many, that make the tree equal the target in each setting."""
-    if sum(1 for _ in walk(tree)) > _MOST_NODES or not most:
+    if sum(1 for _ in walk(tree)) > _MAX_NODES or not most:
         return None
-    trials = [
-        (evaluator, Scope(component), evaluator.value(target, Scope(component)))
+    samples = [
+        _Sample(evaluator, Scope(component), evaluator.value(target, Scope(component)))
         for setting in settings
         for evaluator in _evaluators(setting, tree, target, witness)
         for component in setting.components(tree, target)
     ]
-
-    def fits(formula: Node, trial: tuple[Evaluator, Scope, float]) -> bool:
-        return bool(
-            np.isclose(trial[0].value(formula, trial[1]), trial[2], rtol=_RTOL, atol=1e-300)
-        )
 
     def holds(edits: tuple[Edit, ...]) -> bool:
         formula = edited(tree, edits)
@@ -63,7 +69,7 @@ def smallest_repair(
         except NO_RESULT:  # an edit that cannot be checked is no correction
             return False
 
-    failing = [trial for trial in trials if not fits(tree, trial)]
+    failing = [sample for sample in samples if not sample.fits(tree)]
     if not failing:
         return None
     evaluator, scope, value = failing[-1]
@@ -78,13 +84,13 @@ def smallest_repair(
         yield _solved_for(evaluator.setting, tree, target)
         yield search(3).singles(value)
         terms = max(len(node.children) for _, node in walk(tree))
-        for richness in (0, 1, 2) if most > 1 and terms <= _MOST_TERMS_FOR_PAIRS else ():
-            if len((wide := search(richness)).edits) <= _MOST_EDITS_IN_PAIRS:
+        for richness in (0, 1, 2) if most > 1 and terms <= _MAX_TERMS_FOR_PAIRS else ():
+            if len((wide := search(richness)).edits) <= _MAX_EDITS_IN_PAIRS:
                 yield wide.pairs(value)
 
     def fits_everywhere(edits: tuple[Edit, ...]) -> bool:
         formula = edited(tree, edits)
-        return all(fits(formula, trial) for trial in trials)
+        return all(sample.fits(formula) for sample in samples)
 
     for candidates in rounds():
         ranked = sorted(candidates, key=lambda edits: sum(cost(tree, e, evaluator) for e in edits))
