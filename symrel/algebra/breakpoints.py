@@ -26,7 +26,7 @@ def switching_functions(formula: Basic) -> tuple[Expr, ...]:
         elif isinstance(part, sympy.Min | sympy.Max | sympy.KroneckerDelta):
             found += [b - a for a, b in combinations(operands(part), 2)]
         elif isinstance(part, sympy.Abs | sympy.Heaviside | sympy.sign):
-            found.append(part.args[0])
+            found.append(operands(part)[0])
     return tuple(dict.fromkeys(-k if k.could_extract_minus_sign() else k for k in found))
 
 

@@ -97,7 +97,7 @@ def simulated_table(
         return finding
     try:
         errors = [_standard_error(setting, name, cell, runs) for cell in cells]
-    except NO_RESULT as error:
+    except (*NO_RESULT, KeyError) as error:  # the simulation fails, or has no such estimate
         finding.reason += f" Its standard error is not known. {error}"
         return finding
     finding.cells = tuple(replace(c, error=e) for c, e in zip(cells, errors, strict=True))
