@@ -45,10 +45,9 @@ class _Input(Cursor):
         self.place -= len(tokens)
         self.tokens[self.place : self.place + len(tokens)] = tokens
 
-    def argument(self) -> Sequence[Token]:
-        r"""One that is missing is empty, since a macro may only be named, as in \patchcmd{\a}."""
-        self.match(" *")
-        return () if self.peek() in ("", "}") else super().argument()
+    def missing_argument(self) -> Sequence[Token]:
+        r"""It is no fault, since a macro may only be named, as in \patchcmd{\a}."""
+        return ()
 
     def body(self) -> tuple[str, ...]:
         return tuple(token.text for token in self.argument())
@@ -243,7 +242,8 @@ class Expander:
             option = self._input.optional()
             default = [name._replace(text=token.text) for token in macro.default]
             given.append(default if option is None else option)
-        given += (self._input.argument() for _ in range(macro.arguments - len(given)))
+        while len(given) < macro.arguments:
+            given.append(self._input.argument())
         replacement: list[Token] = []
         texts, end = iter(macro.body), self._input.since(name).end
         for text in texts:

@@ -99,7 +99,7 @@ class Cursor:
 
     def since(self, first: Token) -> Token:
         """The token, extended over all that has been taken after it."""
-        return first._replace(end=max(first.end, self.tokens[self.place - 1].end))
+        return Token(first.text, first.start, max(first.end, self.tokens[self.place - 1].end))
 
     def match(self, pattern: str) -> re.Match[str] | None:
         """Takes the next few tokens if their text matches the pattern."""
@@ -111,18 +111,25 @@ class Cursor:
 
     def argument(self) -> Sequence[Token]:
         """Takes one token, or a group, which is given without its braces."""
-        while self.peek() == " ":
+        while (text := self.peek()) == " ":
             self.place += 1
-        if self.take("{"):
-            return self._through("}")
-        if self.peek() in ("", "}"):
-            raise ParseError("an argument is missing")
+        if text in ("", "}"):
+            return self.missing_argument()
         self.place += 1
-        return self.tokens[self.place - 1 : self.place]
+        return self._through("}") if text == "{" else (self.tokens[self.place - 1],)
+
+    def missing_argument(self) -> Sequence[Token]:
+        raise ParseError("an argument is missing")
 
     def optional(self) -> Sequence[Token] | None:
         """Takes an argument in square brackets, if there is one."""
-        return self._through("]") if self.match(r" *\[") else None
+        ahead = 0
+        while (text := self.peek(ahead)) == " ":
+            ahead += 1
+        if text != "[":
+            return None
+        self.place += ahead + 1
+        return self._through("]")
 
     def _through(self, closing: str) -> Sequence[Token]:
         tokens = self.rest_of_group(closing)
