@@ -100,7 +100,7 @@ class Expander:
             elif text in (r"\endinput", r"\end{document}"):
                 return
             elif not (self._defines(text) or self._sets_switch(text)):
-                yield token._replace(text=text.removeprefix(_FROZEN))
+                yield token._replace(text=text[1:]) if text.startswith(_FROZEN) else token
 
     def _defines(self, text: str) -> bool:
         """Whether this is a definition, which is then consumed."""
