@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from symrel.errors import Error, ModelError
+from symrel.errors import MissingExtra, ModelError
 
 MAX_UNPACKED = 200_000_000
 MAX_XML = 30_000_000
@@ -48,7 +48,7 @@ def pandoc() -> str:
     bundled = Path(package.origin).with_name("files") if package and package.origin else None
     if found := shutil.which("pandoc") or (bundled and shutil.which("pandoc", path=bundled)):
         return found
-    raise Error(
+    raise MissingExtra(
         "A .docx file needs pandoc, on the path or from symrel's 'word' extra: "
         "pip install pypandoc_binary"
     )

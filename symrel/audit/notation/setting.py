@@ -24,7 +24,7 @@ from symrel.audit.notation.variables import (
     written_out,
 )
 from symrel.derivation.terms import state_labels
-from symrel.errors import Error, FormulaError, UnresolvedSymbol
+from symrel.errors import NO_RESULT, Error, FormulaError, UnresolvedSymbol
 from symrel.kernel.rewards import UNTIL_FAILURE, NotTransient, linear_terms
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.law import Law
@@ -296,7 +296,7 @@ class Setting:
         time = sympy.Dummy("t")
         try:
             return self.solution.at(call.func.__name__, time).xreplace({time: call.args[0]})
-        except Error:  # whatever the reason, a number may still be found
+        except NO_RESULT:  # whatever the reason, a number may still be found
             return call
 
     def number_in_time(self, call: Expr, point: Point) -> tuple[Expr, float] | None:
@@ -310,7 +310,7 @@ class Setting:
                 if not (time := self.value(operands(call)[0], point)).is_number:
                     return None
                 number = case.at(call.func.__name__, time)
-        except (Error, KeyError, RuntimeWarning):
+        except (*NO_RESULT, KeyError, RuntimeWarning):
             return None
         smooth = all(part.support() == (S.Zero, S.Infinity) for part in case.system.components())
         floor = _DECAYED * (call.func.__name__ in ("reliability", "availability"))

@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
+from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.tables.labels import Vocabulary, number, value
 from symrel.audit.manuscript.tables.layout import Box, Grid
-from symrel.errors import Error
 
 Numbers = dict[str, Fraction]
 Row = Sequence[Box]
@@ -60,7 +60,7 @@ class Table:
     """
 
     def __init__(self, grid: Grid, vocabulary: Vocabulary) -> None:
-        self.grid, self._label, self._name = grid, vocabulary.label, vocabulary.name
+        self.grid, self.vocabulary, self._label = grid, vocabulary, vocabulary.label
         self.caption = self._label(grid.caption)
         self.entries: list[Entry] = []
         self.constants: Numbers = {}
@@ -69,7 +69,7 @@ class Table:
         try:
             for head, title, body in self._blocks() if grid.readable else ():
                 self.entries += self._entries(head, title, body)
-        except Error as error:
+        except Undecided as error:
             self.failure, self.entries = str(error), []
         decimals = sum(bool(re.search(r"\d\.\d\d", box.text)) for row in grid.rows for box in row)
         if decimals > _MOST_DECIMALS and not (self.entries or self.constants or self.failure):
@@ -173,7 +173,7 @@ class Table:
         results = sum(bool(self._label(text).quantities) for text in texts)
         if 4 * results >= len(texts) or self.caption.quantities:
             return False
-        names = [(*self._label(text).parameters, self._name(text))[0] for text in texts]
+        names = [(*self._label(text).parameters, self.vocabulary.name(text))[0] for text in texts]
         for name, box in zip(names, row, strict=True):
             if (given := value(box.text)) is not None and names.count(name) == 1:
                 self.constants[name] = given
@@ -189,7 +189,7 @@ class Table:
         named = [name for text in texts for name in self._label(text).parameters]
         self.axes = (*dict.fromkeys(named or self.caption.parameters),)
         if len(self.axes) < len(rows):
-            raise Error("its header does not say which parameter runs across")
+            raise Undecided("its header does not say which parameter runs across")
         across = dict(zip(self.axes[-len(rows) :], rows, strict=True))
         self.axes = self.axes[-2:] if len(rows) == 1 else ()
         return across
@@ -223,7 +223,7 @@ class Table:
         if not own.quantities and (own.parameters or (is_first and whole.parameters)):
             return (*own.parameters, *whole.parameters)[0]
         if n == 0 and own.quantities and re.fullmatch(r"\\[a-z]+.*|[a-zα-ω]", own.quantities[0]):
-            return self._name(own.quantities[0])  # as ρ, which is defined as λ/μ
+            return self.vocabulary.name(own.quantities[0])  # as ρ, which is defined as λ/μ
         return None
 
     def _parameter_of_caption(self) -> str:
@@ -261,7 +261,7 @@ def _columns(head: Sequence[Row], width: int) -> list[list[str]]:
 def _filled_down(row: Row, above: Row, stubs: Sequence[int]) -> Row:
     """The row with each blank stub as it is in the row above."""
     if any(row[n].text and not above[n].text for n in stubs):
-        raise Error("a label does not stand in the first of its rows")
+        raise Undecided("a label does not stand in the first of its rows")
     return [
         Box(above[n].text, box.at) if n in stubs and not box.text else box
         for n, box in enumerate(row)

@@ -5,18 +5,17 @@ agree, which corroborates the reading, or if nothing in that reading is a guess.
 """
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 from symrel.audit.claims.numbers import agrees
+from symrel.audit.claims.tables import judged_cell
 from symrel.audit.finding import Cell, Finding, counted
 from symrel.audit.manuscript.combination import Located
-from symrel.audit.manuscript.ledger import SECONDS, Obstacle, sentence
+from symrel.audit.manuscript.ledger import SECONDS, Obstacle, Undecided, attempt, sentence
 from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.quantities import Computed, Lacking, Quantities
 from symrel.audit.manuscript.report import Coverage
@@ -24,14 +23,7 @@ from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
 from symrel.audit.manuscript.tables.labels import Vocabulary
 from symrel.audit.manuscript.tables.layout import Layout, plain
 from symrel.audit.manuscript.tables.optima import stated_optima
-from symrel.audit.manuscript.tables.readings import (
-    Reading,
-    best_reading,
-    by_earlier_lines,
-    by_the_model,
-)
-from symrel.audit.time_limit import TimedOut, within
-from symrel.errors import Error
+from symrel.audit.manuscript.tables.readings import NO_VERDICT, Column, Reading
 
 _INEXACT = re.compile(r"(?i)simul|monte|approx|asympt|estimat|observ|empiric|bound")
 _OTHER_CASE = re.compile(
@@ -100,28 +92,28 @@ class _Review:
     def check(self, table: Table, number: int) -> bool:
         """Whether any of its cells gets a verdict."""
         label = f"Table {table.grid.name or number}"
-        groups = _grouped(table.entries, lambda entry: (entry.quantities, entry.rest))
         listed: dict[str, Finding] = {}
 
-        def skip(subject: str, error: Error, obstacle: Obstacle = Obstacle.TABLE) -> None:
-            finding = Finding(label, subject, "undecided", sentence(str(error)), against="")
+        def skip(subject: str, why: object, obstacle: Obstacle = Obstacle.TABLE) -> None:
+            finding = Finding(label, subject, "undecided", sentence(str(why)), against="")
             finding.obstacle = obstacle
-            finding.undefined = error.names if isinstance(error, Lacking) else ()
+            finding.undefined = why.names if isinstance(why, Lacking) else ()
             listed.setdefault(finding.reason, finding)
 
         def judge() -> None:
-            for entries in groups:
+            offset, choices = self.layout.offset(table.grid.start), self._values(table)
+            for entries in _grouped(table.entries, lambda entry: (entry.quantities, entry.rest)):
                 subject = " ".join(entries[0].quantities[:1] or entries[0].rest)
                 try:
-                    if doubt := self._judge(table, entries):
-                        skip(subject, Error(doubt), Obstacle.DIFFERS)
-                except Error as error:
+                    if doubt := self._judge(Column(table, entries, choices, offset)):
+                        skip(subject, doubt, Obstacle.DIFFERS)
+                except NO_VERDICT as error:
                     skip(subject, error)
 
         try:
-            skip("", Error(table.failure)) if table.failure else within(3 * SECONDS, judge)
-        except TimedOut as error:
-            skip("", error, Obstacle.TIME)
+            skip("", table.failure) if table.failure else attempt(judge, 3 * SECONDS)
+        except Undecided as error:
+            skip("", error, error.obstacle)
         for finding in listed.values():
             self.add(table.grid.start, finding)
         rows = _grouped(filter(self.checked.__contains__, table.entries), lambda entry: entry.row)
@@ -135,59 +127,31 @@ class _Review:
             self.add(entries[0].at, finding)
         return bool(rows)
 
-    def _values(self, table: Table) -> Iterator[Numbers]:
+    def _values(self, table: Table) -> list[Numbers]:
         """Its own, over those of the prose that cites it, or of the nearest before or after it."""
         start, own = table.grid.start, table.constants | table.caption.values
         before = [values for at, _, values in self._stated if at < start]
         after = [values for at, _, values in self._stated if at > start]
         citing = [values for _, text, values in self._stated if table.is_cited_in(text)]
         others = [one.caption.values for one in self.tables if one.grid.start < start]
-        for order in (
+        orders = (
             [*after[::-1], *others, *before, *citing],
             [*after[::-1], *others, *before],
             [*after[::-1], *before, *others],
             [*others, *before, *after[::-1]],
-        ):
-            yield {name: value for values in order for name, value in values.items()} | own
+        )
+        choices = (dict(ChainMap(own, *reversed(order))) for order in orders)
+        return [*{frozenset(values.items()): values for values in choices}.values()]
 
-    def _quantities(self, table: Table, entry: Entry) -> tuple[str, ...]:
-        """Those that its headers name, or else the caption."""
-        unknown = [self.vocabulary.name(word) for word in entry.rest if re.search(r"[_(^]", word)]
-        if unknown and not entry.quantities:
-            raise Lacking(unknown)
-        if not (named := entry.quantities or table.caption.quantities):
-            raise Error("neither a header nor the caption names a quantity that is defined")
-        return named
-
-    def _recomputed(
-        self, table: Table, entries: Sequence[Entry]
-    ) -> tuple[Reading, dict[Entry, Computed], dict[Entry, Computed]]:
-        """The best reading and its values; if any disagrees, also those of the printed formula."""
-        named, offset = self._quantities(table, entries[0]), self.layout.offset(table.grid.start)
-        choices = [*{frozenset(values.items()): values for values in self._values(table)}.values()]
-        vocabulary, caption = self.vocabulary, table.caption.quantities
-        choose = partial(best_reading, values=choices, table=table, entries=entries)
-        try:
-            reading = choose([*by_the_model(vocabulary, named, offset, caption)])
-        except Error as error:
-            if not (own := [*by_earlier_lines(vocabulary, named, offset)]):
-                raise error from None
-            reading = choose(own)
-        derived = {entry: reading(entry) for entry in entries}
-        printed: dict[Entry, Computed] = {}
-        with suppress(Error):
-            if not all(agrees(entry.text, derived[entry].value) for entry in entries):
-                literal = choose([*by_earlier_lines(vocabulary, named, offset, corrected=False)])
-                printed = {entry: literal(entry) for entry in entries}
-        return reading, derived, printed
-
-    def _judge(self, table: Table, entries: Sequence[Entry]) -> str:
+    def _judge(self, column: Column) -> str:
         """Gives verdicts to the cells of one quantity. Returns why any that disagree get none."""
-        reading, derived, printed = self._recomputed(table, entries)
+        entries, reading = column.entries, column.derived()
+        derived = {entry: reading(entry) for entry in entries}
         wrong = [entry for entry in entries if not agrees(entry.text, derived[entry].value)]
+        printed = column.as_printed() if wrong else {}
         cells = {e: _cell(reading, e, derived[e], printed.get(e)) for e in entries}
         causes = {entry: self._cause(found) for entry, found in printed.items()}
-        refuted = self._refutable(table, reading, cells, derived, causes)
+        refuted = self._refutable(column.table, reading, cells, derived, causes)
         mostly_right = 2 * len(wrong) < len(entries)
         for entry, cell in cells.items():
             if entry in refuted or (cell.agrees and (mostly_right or refuted)):
@@ -197,7 +161,8 @@ class _Review:
         if not (left := [entry for entry in wrong if entry not in refuted]):
             return ""
         if entries[0].rest and not entries[0].quantities and len(left) == len(entries):
-            raise Error(f"the heading {entries[0].heading!r:.60} names no quantity that is defined")
+            heading = entries[0].heading
+            raise Undecided(f"the heading {heading!r:.60} names no quantity that is defined")
         count = f"{len(left)} of {counted(len(entries), 'cell')}"
         example = _mismatch(reading.evaluator.subject, cells[left[0]])
         return f"As read here, it differs from {derived[left[0]].against} in {count}: {example}"
@@ -279,11 +244,7 @@ def _is_wrong(cell: Cell, cause: Finding | None) -> bool:
 
 def _cell(reading: Reading, entry: Entry, derived: Computed, printed: Computed | None) -> Cell:
     place = {name: float(value) for name, value in reading.place(entry).items()}
-    own = printed.value if printed else None
-    by_formula = own is not None and agrees(entry.text, own)
-    if agrees(entry.text, derived.value):
-        return Cell(place, entry.text, derived.value, own, "both" if by_formula else "derived")
-    return Cell(place, entry.text, derived.value, own, "printed" if by_formula else "neither")
+    return judged_cell(place, entry.text, derived.value, printed.value if printed else None)
 
 
 def _mismatch(subject: str, cell: Cell) -> str:
