@@ -131,7 +131,8 @@ class Equations:
     labels: Sequence[str] = ()
 
     def aligned(self) -> str:
-        return " \\\\\n".join(line for row in self.rows for line in _lines(row))
+        body = " \\\\\n".join(line for row in self.rows for line in _lines(row))
+        return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
     def displays(self) -> Iterator[list[Sequence[Equation]]]:
         """Groups of rows that are aligned. Short equations share a row, and so a number."""
@@ -174,9 +175,7 @@ class Equations:
         if self.number:
             tagged = (math + rf" \tag{{{n}}}" * bool(n) for math, n in self.each())
             return "\n\n".join(f"$$\n{math}\n$$" for math in tagged)
-        return (
-            f"$$\n\\begin{{aligned}}\n{self.aligned()}\n\\end{{aligned}}\n$$" if self.rows else ""
-        )
+        return f"$$\n{self.aligned()}\n$$" if self.rows else ""
 
 
 def _lines(equation: Equation) -> list[str]:

@@ -64,7 +64,7 @@ def latex(
         (first, *others) = equations.rows
         if not others and len(first.lines) == 1:
             return to_ascii(f"{first.left} = " * bool(first.left) + first.lines[0])
-        return to_ascii(f"\\begin{{aligned}}\n{equations.aligned()}\n\\end{{aligned}}")
+        return to_ascii(equations.aligned())
     found = blocks_of(subject, contents if sections else contents.without("diagram", "graphs"))
     # Several short fragments go into one paper, where the labels of their equations would clash.
     return _body(with_numbers(found) if models_in(subject) else found)

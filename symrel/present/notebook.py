@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from symrel.derivation.steps import Steps
 from symrel.derivation.working import Working
-from symrel.errors import Error, TooLarge
+from symrel.errors import NO_RESULT, TooLarge
 from symrel.model.builder import Model
 from symrel.present.blocks import Block, Heading, Paragraph, to_markdown
 from symrel.present.contents import Contents
@@ -64,7 +64,7 @@ def _measures(solution: Solution) -> Iterator[Block]:
                 formulas += results.of(name)
             else:
                 numbers[name] = results.solution[name]
-        except Error as error:  # a display reports any refusal, as the command line does
+        except NO_RESULT as error:
             formulas.append(Paragraph(f"{name}: {error}"))
     yield from [values_table(numbers)] if numbers else []
     yield from formulas
@@ -77,5 +77,5 @@ def _derivation(working: Working) -> list[Block]:
         if len(working.terms.whole.entries) > _MOST_ROWS:
             raise TooLarge(f"it has more than {_MOST_ROWS} regenerative states")
         return list(working_blocks(working))
-    except Error as error:
+    except NO_RESULT as error:
         return [Paragraph(f"The derivation is not shown: {str(error).rstrip('.')}.")]
