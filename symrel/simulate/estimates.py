@@ -16,7 +16,7 @@ from sympy import Expr
 
 from symrel.algebra.floats import Floats, evalf_fast, evalf_robust
 from symrel.display import Displayed
-from symrel.errors import Error, suggest
+from symrel.errors import Error, ModelError, suggest
 from symrel.model import measures
 from symrel.model.binding import bind
 from symrel.model.builder import Model, Values
@@ -124,7 +124,7 @@ class Simulation(Displayed, Mapping[str, Estimate]):
         return self._timed[key]
 
 
-class _NoEstimate(Error, KeyError):
+class _NoEstimate(ModelError, KeyError):
     __str__ = Error.__str__
 
 
@@ -199,7 +199,7 @@ def simulate(
     system = bound.system
     used = system.names()
     if open_names := [*(name for name in bound.parameters if name in used), *bound.general_laws]:
-        raise Error(f"A simulation needs numbers. Give values for {', '.join(open_names)}.")
+        raise ModelError(f"A simulation needs numbers. Give values for {', '.join(open_names)}.")
     default_runs = 20_000 if system.policy else 2_000
     count = default_runs if runs is None else int(finite_number(runs, "runs"))
     events = int(finite_number(events, "events"))

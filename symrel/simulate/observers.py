@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from symrel.algebra.floats import Floats, evalf_fast
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.simulate.process import Flags, Indices, Process, log_survival
 from symrel.simulate.runs import TIE, Runs
 
@@ -90,7 +90,7 @@ def one_cycle(process: Process, count: int, seed: SeedSequence) -> Batch:
     while len(ids := runs.ids):
         wait, edge = runs.next_event()
         if np.isinf(wait).any():
-            raise Error("A cycle never ends: a run reached a state that it cannot leave.")
+            raise ModelError("A cycle never ends: a run reached a state that it cannot leave.")
         times[ids] += wait[:, None] * inside[runs.state]
         running = process.running_costs.at(runs.state, runs.counters)
         lump = process.lump_costs.at(edge, runs.counters)
@@ -142,7 +142,9 @@ def _minimal_repairs(runs: Runs, wait: Floats) -> Floats:
         before, after = (log_survival(life, age[there]) for age in (runs.now, runs.now + wait))
         before[runs.now[there] == 0] = 0  # a life may be over at once
         if not np.isfinite(after).all():
-            raise Error(f"A cycle outlasts {life!r}, so its minimal repairs never end. Shorten it.")
+            raise ModelError(
+                f"A cycle outlasts {life!r}, so its minimal repairs never end. Shorten it."
+            )
         mean = np.maximum(before - after, 0)
         drawn = runs.random.poisson(np.minimum(mean, 1e15))
         cost[there] += evalf_fast(price, {}) * np.where((mean > 0.1) & (mean < 1e15), drawn, mean)

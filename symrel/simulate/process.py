@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sympy import Expr, S, Symbol
 
 from symrel.algebra.floats import Floats, evalf_fast, evalf_robust
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.laws.law import Law
 from symrel.model.policy import State
 from symrel.model.system import System
@@ -171,7 +171,7 @@ class Table:
 def categorical(weights: Floats, random: np.random.Generator) -> Indices:
     """One column of each row, with probability in proportion to its weight."""
     if not np.all(weights >= 0):
-        raise Error("A rate or a probability turns negative as a counter grows. Correct it.")
+        raise ModelError("A rate or a probability turns negative as a counter grows. Correct it.")
     sums = weights.cumsum(1)
     return (sums < sums[:, -1:] * (1 - random.random((len(sums), 1)))).sum(1)
 

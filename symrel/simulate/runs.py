@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from symrel.algebra.floats import Floats
-from symrel.errors import Error
+from symrel.errors import TooLarge
 from symrel.simulate.process import Flags, Indices, Process, categorical
 
 TIE = 1e-12  # times that are relatively this close are equal: 3 * 0.1 is 0.3, as 3 * 1 is 3
@@ -34,7 +34,7 @@ class Runs:
         process, random, rows = self.process, self.random, np.arange(len(self.ids))
         self.steps += 1
         if self.steps > _MOST_STEPS:
-            raise Error(f"A run is not over after {_MOST_STEPS:,} events. Simulate a shorter one.")
+            raise TooLarge(f"A run is not over after {_MOST_STEPS:,} events. Shorten it.")
         options = process.exponential[self.state]
         rates = process.weights.at(options, self.counters)
         edge, total = options[rows, categorical(rates, random)], rates.sum(1)
