@@ -129,10 +129,7 @@ def _common_parts(bodies: list[Body]) -> list[_Part]:
     parts: list[_Part] = []
     tried: set[frozenset[Body]] = set()
     while len(bodies) > 1:
-        needing: dict[Value, set[Body]] = defaultdict(set)
-        for body, remaining in left.items():
-            for step in remaining:
-                needing[step].add(body)
+        needing = _users_of(left)
         groups = Counter(map(frozenset, needing.values()))
         savings = {g: _saving(g, groups) for g in groups if g not in tried}
         if max(savings.values(), default=0) <= 0:
@@ -146,6 +143,14 @@ def _common_parts(bodies: list[Body]) -> list[_Part]:
             parts.append(_Part(steps, users, earlier))
             left |= {body: [step for step in left[body] if step not in steps] for body in users}
     return parts
+
+
+def _users_of(steps: Mapping[Body, list[Value]]) -> dict[Value, set[Body]]:
+    users: dict[Value, set[Body]] = defaultdict(set)
+    for body in steps:
+        for step in steps[body]:
+            users[step].add(body)
+    return users
 
 
 def _saving(group: frozenset[Body], groups: Counter[frozenset[Body]]) -> int:

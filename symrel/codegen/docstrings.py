@@ -16,7 +16,7 @@ from symrel.derivation.state_labels import state_key
 from symrel.derivation.steps import Steps, parts_of, steps_to
 from symrel.derivation.terms import MEANINGS, STAGE, Term, state_labels
 from symrel.derivation.value_names import state_words
-from symrel.errors import DivisionByZero, ModelError, NumericalError, TooLarge
+from symrel.errors import NO_RESULT
 from symrel.model.measures import VARIANCE
 from symrel.solution import Solution
 
@@ -39,7 +39,6 @@ _VARIANCE_METHOD = (
     "From an auxiliary Poisson process, whose tiny rate is a power of two over the MTSF: to all "
     "digits, the mean time from its first event to the failure at T is that rate * E[T**2] / 2."
 )
-_REFUSALS = (DivisionByZero, ModelError, NumericalError, TooLarge)  # the method is named instead
 _COSTLY = {"many_transitions", "concurrent_activities", "over_stages", "minimal_repairs"}
 
 
@@ -87,7 +86,7 @@ class Notes:
             self.lines[name] = filled(f"GTH elimination in {count:,} operations{how}.").splitlines()
 
     def _formula(self, name: str) -> str:
-        with suppress(*_REFUSALS):
+        with suppress(*NO_RESULT):  # the docstring then names the method
             return self._text(self._plan.solution[name])
         return ""
 
@@ -99,7 +98,7 @@ class Notes:
                 if self._plan.system.policy
                 else steps_to(self._parts(), [name])
             )
-        except _REFUSALS:
+        except NO_RESULT:
             return []
         values = {step.lhs: step.rhs for step in steps}
         heads = {name: name.func if name.args else name for name in steps.terms}  # at any stage

@@ -33,18 +33,24 @@ def unreachable(steps: Iterable[Value], *, general: bool) -> set[str]:
     processes = [record for record in records if isinstance(record, Process)]
     fixed = [family for family in families if isinstance(family, Value)]
     standard = not general and all(family in (*SMOOTH, *fixed) for family in families)
-    has_ages = any(p.races and p.discrete for p in processes)  # a chain of ages may be large
+    solvers = set(map(_solver_of, processes))
     absent = {
         _FOR_OTHER_LAWS: standard,
         "_periodic_solution": standard and not fixed,
         "_matrix_power": not any(p.discrete for p in processes),
-        "_discrete_time_solution": not has_ages,
-        "_regenerative_solution": all(p.discrete or not p.races for p in processes),
-        "_markov_solution _small_chain_rewards": all(p.races and not p.discrete for p in processes),
-        "_sparse_solution": not has_ages and all(p.size <= MOST_DENSE for p in processes),
+        "_discrete_time_solution": "ages" not in solvers,
+        "_regenerative_solution": "regenerative" not in solvers,
+        "_markov_solution _small_chain_rewards": solvers <= {"regenerative"},
+        "_sparse_solution": solvers.isdisjoint({"ages", "sparse"}),  # a chain of ages may be large
         "_Propagator": not any(map(_has_large_chain, steps)),
     }
     return {name for names, holds in absent.items() if holds for name in names.split()}
+
+
+def _solver_of(process: Process[Value]) -> str:
+    if process.races:
+        return "ages" if process.discrete else "regenerative"
+    return "sparse" if process.size > MOST_DENSE else "dense"
 
 
 def _has_large_chain(step: Value) -> bool:

@@ -3,7 +3,7 @@
 import ast
 
 import scipy.stats
-from models import close, cold_standby
+from models import close, cold_standby, graph
 
 import symrel as sr
 from symrel.codegen import bundle
@@ -74,3 +74,19 @@ def test_a_module_leaves_out_what_its_model_cannot_reach():
     exec(sources["general"], general)
     expected = general["availability_at"](4, lambda_=0.1, G=scipy.stats.gamma(2.5))
     assert gamma["availability_at"](4, lambda_=0.1) == close(expected)
+
+
+def test_a_module_carries_only_the_transient_solver_of_its_model():
+    stepped = graph("0>1: 1/2", up=[0], time="discrete")
+    stepped.activity("repair", scipy.stats.poisson(3, loc=1), {1: 0})
+    models = {
+        "_markov_solution": graph("0>1: 1; 1>0: 2", up=[0]),
+        "_discrete_time_solution": stepped,
+        "_regenerative_solution": sr.solve(cold_standby(sr.Gamma(2.5, 1)), {"lambda": 1}),
+    }
+    for solver, model in models.items():
+        alone = {"__name__": "alone"}
+        exec(sr.generate(model, measures=["availability_at"]), alone)
+        for_ages = {"_markov_solution", "_sparse_solution"} if model is stepped else set()
+        assert alone.keys() & {*models, "_sparse_solution"} == {solver, *for_ages}
+        assert alone["availability_at"](4) == sr.compile(model).availability_at(4)
