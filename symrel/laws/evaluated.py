@@ -22,6 +22,7 @@ from sympy.core.expr import AtomicExpr
 from sympy.core.function import ArgumentIndexError
 from sympy.printing.printer import Printer
 
+from symrel.algebra.balls import as_number
 from symrel.algebra.sympy_protocols import DoublePrecisionLaw, Lambdified, Smooth, rounded_up
 from symrel.errors import Error, NumericalError
 from symrel.laws.nodes import Nodes, nodes_of
@@ -100,7 +101,7 @@ class Source(DoublePrecisionLaw, AtomicExpr):
                     f"{integrand!s:.200} has no numeric integral. Give distributions and values to "
                     "sr.solve rather than to subs, or use sr.compile."
                 )
-        return constant * _sum(own, tuple(rivals), float(low), float(high), s, order, prec)
+        return constant * _quadrature(own, tuple(rivals), float(low), float(high), s, order, prec)
 
 
 @lru_cache(maxsize=256)
@@ -111,7 +112,7 @@ def _duration(source: Source, shapes: tuple[float, ...], scale: float) -> Durati
 
 
 @lru_cache(maxsize=1024)
-def _sum(
+def _quadrature(
     own: Duration | None,
     rivals: tuple[Duration, ...],
     low: float,
@@ -130,8 +131,7 @@ def _sum(
             total += (-rate * t).exp() * flint.arb(t) ** order * weight
             mass += weight
         total /= mass if own and not rivals and (low, high) == (0, math.inf) else 1
-        real, imaginary = (p.mid().str(digits, radius=False) for p in (total.real, total.imag))
-    return sympy.Float(real, digits) + sympy.I * sympy.Float(imaginary, digits)
+        return as_number(total.mid(), digits)
 
 
 class _Evaluated(Smooth, Lambdified, sympy.Function):
@@ -187,7 +187,9 @@ class moment(_Evaluated):
 
     def value(self, prec: int) -> Expr:
         order, *shapes = self.rest
-        return _sum(self.source.duration(shapes), (), 0.0, math.inf, self.point, int(order), prec)
+        return _quadrature(
+            self.source.duration(shapes), (), 0.0, math.inf, self.point, int(order), prec
+        )
 
     def check_rounding(self, value: Expr, bits: int) -> None:
         if self.args[2] == 0 and abs(1 - value) ** 3 < S(2) ** (23 - bits):

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from sympy import Expr, S
 
-from symrel.errors import Error, ModelError, NoFormula, TooLarge
+from symrel.errors import ModelError, NoFormula, TooLarge
 from symrel.laws.conditions import Condition, check_range
 from symrel.program.trace import Program, Value
 from symrel.runtime.distributions.durations import Duration, Timing
@@ -217,7 +217,7 @@ class Law:
 
     def draw(self, value: Valuation, random: Generator) -> Durations:
         """One random duration for each run."""
-        raise Error(_NOT_SIMULATED.format(self))
+        raise ModelError(_NOT_SIMULATED.format(self))
 
     def atoms(self) -> tuple[Expr, Durations]:
         """A unit, and its multiples inside the support that have a positive probability."""
@@ -232,7 +232,7 @@ class Law:
         if (parts := self.components()) != [(S.One, self)]:
             return np.sum([float(weight) * law.survival_at(ages) for weight, law in parts], 0)
         if self.symbol is not None:
-            raise Error(_NOT_SIMULATED.format(self))
+            raise ModelError(_NOT_SIMULATED.format(self))
         family, scale, shapes = self.timing()
         family = float(family) if isinstance(family, Expr) else family
         unit, *rest = (np.array([float(number)]) for number in (scale, *shapes))
@@ -241,7 +241,7 @@ class Law:
 
     def timing(self) -> Timing[Expr] | Timing[Expr | float]:
         """The distribution as the runtime takes it."""
-        raise Error(f"Numeric code needs the number of components of {self!r}. Give it.")
+        raise ModelError(f"Numeric code needs the number of components of {self!r}. Give it.")
 
     def one_transition(self, rate: Value) -> OneTransition | None:
         """The kernel terms as a program, if they need no quadrature and do not cancel."""

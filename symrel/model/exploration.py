@@ -3,7 +3,7 @@
 import inspect
 import numbers
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,11 +17,11 @@ from symrel.model.system import as_state
 from symrel.text.expressions import Expression, located, sign_of, to_expression
 from symrel.text.progress import progress
 
-Node = TypeVar("Node", bound=Hashable)
+Node = TypeVar("Node", bound=State)
 # The transitions out of a state with their rates, and the branches of each activity that runs.
 Successors = tuple[Iterable[tuple[Node, Expr]], Mapping[str, Mapping[Node, Expression]]]
 Pairs = Iterable[tuple[State, Expression]]  # of a next state and a rate
-CheckedRates = dict[Hashable, Expr]  # a large graph has few distinct rates
+CheckedRates = dict[tuple[type, Expression], Expr]  # a large graph has few distinct rates
 Ending = Callable[[State], object]  # a state, a probability for each of several, or None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Literal
+from typing import Literal, TypeVar
 
 from sympy import Expr, S
 
@@ -14,6 +14,7 @@ from symrel.model.arcs import RateTable, StateTable
 from symrel.model.policy import Edge, Policy, State
 
 Time = Literal["continuous", "discrete"]
+AnyState = TypeVar("AnyState", bound=State)
 _FEW_TRANSITIONS = 4_000
 
 
@@ -132,7 +133,7 @@ def declared_state(state: State, known: Collection[State], place: str) -> State:
     return state
 
 
-def as_state(state: object) -> State:
+def as_state(state: AnyState) -> AnyState:
     try:
         hash(state)
     except TypeError:
