@@ -15,7 +15,7 @@ from symrel.algebra.rational_functions import NoRoom, OpenRing
 from symrel.algebra.special import with_domain
 from symrel.algebra.taylor import Expansions
 from symrel.algebra.zero_testing import vanishes
-from symrel.errors import Error, NumericalError, TooLarge, suggest
+from symrel.errors import Error, NoSeries, NumericalError, TooLarge, suggest
 from symrel.kernel.embedded_chain import EmbeddedChain
 from symrel.kernel.renewal_equations import Equations
 from symrel.kernel.rewards import rewards_of
@@ -91,7 +91,7 @@ def asymptotic(solution: Solution | Model, name: str, small: Small, terms: int =
                 return sympy.Piecewise((total, sympy.And(*source.conditions)))
     except Infinite:
         return S.Infinity
-    raise Error(
+    raise NoSeries(
         f"No {'further' if terms > 1 else 'leading'} term of {name} is found: it is zero, or less "
         "than any power of the small parameters. Take others as small, or ask for fewer terms."
     )
@@ -106,7 +106,7 @@ def _check_finite(terms: Expr) -> None:
             raise Error(f"These terms need {moment}. {error} Or ask for fewer terms.") from None
 
 
-class Infinite(Error):
+class Infinite(NoSeries):
     """A measure that is infinite at all values."""
 
 
@@ -194,7 +194,7 @@ class Expanded(StateSpaces):
         for margin in margins:
             leading = self.field.lift(margin).leading()[1].expression()
             if sign_of(leading) == -1:
-                raise Error(f"When these parameters are small, {name} diverges: {margin} < 0.")
+                raise NoSeries(f"When these parameters are small, {name} diverges: {margin} < 0.")
             if sign_of(leading) is None:
                 self.conditions.append(leading > 0)
         return self.field.lift(formula)

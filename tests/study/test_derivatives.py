@@ -134,6 +134,11 @@ CASES = {
         "unreliability",
         {"a": 1e-9, "b": 1, "t": 50},
     ),
+    "a weight in time": (
+        three_units(sr.Mixture([("p", sr.Deterministic(1)), ("1 - p", sr.Deterministic(2))])),
+        "unreliability",
+        {"a": 0.2, "b": 0.5, "c": 1, "p": 0.3, "t": 2.5},
+    ),
     "steps": (
         graph("0>1: p; 1>0: q", [0], time="discrete"),
         "availability",

@@ -78,7 +78,7 @@ class Line:
         axis, budget = self.axis, self.budget
         if axis.listed or axis.counts_stages:
             more = min(stages, budget.stages[0]) if axis.high == math.inf else MOST_LISTED
-            self.add(axis.integers(more))
+            self.add(axis.listed or np.arange(axis.low, axis.integers(more).stop))
             while axis.high < math.inf and self.extend():
                 pass
         else:

@@ -15,7 +15,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.algebra.breakpoints import switching_functions
 from symrel.algebra.special import evaluate
-from symrel.errors import DivisionByZero, Error, ModelError, NumericalError, OutOfReach, TooLarge
+from symrel.errors import NO_RESULT, Error, NumericalError, OutOfReach
 from symrel.kernel.rewards import UNTIL_FAILURE, linear_terms
 from symrel.laws.density import Density
 from symrel.laws.deterministic import Deterministic
@@ -47,7 +47,6 @@ from symrel.text.names import canonical_name, fresh
 Numbers = Mapping[str, Expr]
 Gradient = tuple[mpf, dict[str, mpf]]  # a measure, and its derivative in each parameter
 
-_NO_VALUE = (ModelError, TooLarge, NumericalError, DivisionByZero, Declined)
 _MOST_TERMS = 2_000  # of a closed form that is worth differentiating
 _LEAST_POWER = 1e-9  # of a vanishing number; a smaller exponent is a rounded 0
 _NEGLIGIBLE = 2.0**-200  # what a vanishing number leaves, or rounding beside the largest elasticity
@@ -161,7 +160,7 @@ class _Request:
 
     def closed_form(self, key: str, number: Expr) -> tuple[mpf, Probe | None]:
         """The derivative of the formula, where that is short and no piece of it ends here."""
-        with suppress(*_NO_VALUE):
+        with suppress(*NO_RESULT, Declined):
             solution = solve(self.model, {key: None}, max_terms=_MOST_TERMS)
             over_time = solution.accumulated if self.accumulate else solution.at
             formula = solution[self.name] if self.time is None else over_time(self.name, self.time)
@@ -260,7 +259,7 @@ def _two_sided(program: _Program, key: str, number: Expr, derivative: mpf, is_ti
             return mpmath.nan
         found = central_difference(lambda k: program.gradient([], {key: number * k})[0])
         return found / precise(number)
-    except _NO_VALUE:  # the measure has no value on one side, as past a probability of 1
+    except NO_RESULT:  # the measure has no value on one side, as past a probability of 1
         return mpmath.nan
 
 
