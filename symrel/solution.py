@@ -141,7 +141,9 @@ class Solution(Displayed):
     @cached_property
     def working(self) -> Working:
         """The derivation: transition probabilities, sojourn times and recursive relations."""
-        return Working(self._without_policy("The working"), self.bound.parameters, self.max_terms)
+        return Working(
+            self._without_policy("solution.working"), self.bound.parameters, self.max_terms
+        )
 
     @cached_property
     def policy_working(self) -> PolicyWorking:

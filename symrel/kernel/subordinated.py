@@ -195,9 +195,8 @@ class PeriodSolver(ABC, Generic[T]):
                 *((f.source, f.target, f.kept, subchain.started(f)) for f in faults)
             )
         for node, arc, pause in pauses:
-            period = period.plus(
-                period.exposure(node, arc) * self.field.lift(arc.weight), pause.period
-            )
+            visits = period.exposure(node, arc) * self.field.lift(arc.weight)
+            period = period.plus(visits, pause.period)
         return period
 
     def subordinated(
@@ -230,15 +229,15 @@ class PeriodSolver(ABC, Generic[T]):
         """The process from a node where clocks are paused, until they resume or are abandoned."""
         if (first, held | waiting) in self._pauses:
             return self._pauses[first, held | waiting]
-        chain, rows = self.chain, dict[Hashable, Row[T]]()
+        chain, lift, rows = self.chain, self.field.lift, dict[Hashable, Row[T]]()
         periods: dict[int, RegenerationPeriod[T]] = {}
 
         def following(entry: int) -> Iterator[int]:
             period = periods[entry] = self.period(entry, held | waiting)
             last_steps = period.end.values() if chain.discrete else ()
             time = reduce(add, (*period.sojourn.values(), *last_steps))
-            row = rows[entry] = Row({}, {entry: self.field.lift(S.One), TIME: time})
-            add_to(row.weights, OUT, self.field.lift(self.discount) * time)
+            row = rows[entry] = Row({}, {entry: lift(S.One), TIME: time})
+            add_to(row.weights, OUT, lift(self.discount) * time)
             for node, arc in ((n, a) for n in period.sojourn for a in chain.leaving(n)):
                 if arc.kept <= held | waiting:
                     kept = arc.kept & waiting
@@ -246,9 +245,7 @@ class PeriodSolver(ABC, Generic[T]):
                     if running and running != kept:
                         raise self._overlap((node, arc.target, running, kept - running))
                     place = _Resumed(arc.target, kept) if running else arc.target if kept else OUT
-                    add_to(
-                        row.weights, place, period.exposure(node, arc) * self.field.lift(arc.weight)
-                    )
+                    add_to(row.weights, place, period.exposure(node, arc) * lift(arc.weight))
             return (place for place in row.weights if isinstance(place, int))
 
         reach([first], following)
@@ -266,6 +263,7 @@ class PeriodSolver(ABC, Generic[T]):
         return next(name for name in self.chain.system.activities if name in inner) == enclosing
 
     def _overlap(self, *faults: tuple[int, int | None, Set[str], Set[str]]) -> OutOfReach:
+        """A fault is a transition, the clocks that keep their age, and those that do otherwise."""
         states, involved = self.chain.states, {n for *_, a, b in faults for n in (*a, *b)}
         if group := next(filter(involved.issubset, off_schedule(self.chain.system)), None):
             return OutOfReach(
@@ -289,8 +287,8 @@ class PeriodSolver(ABC, Generic[T]):
         return OutOfReach(
             "Activities that are not phase-type overlap, so the process never regenerates there:\n"
             + "\n".join(list(dict.fromkeys(lines))[:10])
-            + "\nGive all but one of them an Erlang law, restart one of them on such a transition, "
-            "or estimate the measures with sr.simulate."
+            + "\nGive all but one of them an Erlang distribution, restart one of them on such a "
+            "transition, or estimate the measures with sr.simulate."
         )
 
 

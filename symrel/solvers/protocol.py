@@ -114,9 +114,8 @@ class Problem(StateSpaces):
     @cached_property
     def numeric(self) -> bool:
         """Whether every parameter has a value, apart from those of the user's own measures."""
-        return not self._bound.general_laws and self.system.names().isdisjoint(
-            self._bound.parameters
-        )
+        free = self.system.names().intersection(self._bound.parameters)
+        return not (free or self._bound.general_laws)
 
     def tracer(self) -> Tracer:
         """A new, empty program."""

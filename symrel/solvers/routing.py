@@ -124,11 +124,8 @@ def report_attempt(title: str, attempt: Callable[[], Result]) -> str:
         result = attempt()
     except (TooLarge, OutOfReach) as error:
         return f"{title}: no method applies.\n  {error}"
-    method, tried = result.method, [f"Tried first: {failure}." for failure in result.failures]
-    accuracy = (
-        _accuracy_of_float(method.error) if method.error else _accuracy_of_closed_form(result.value)
-    )
-    return _report(title, method, *tried, accuracy)
+    tried = [f"Tried first: {failure}." for failure in result.failures]
+    return _report(title, result.method, tried, _exactness(result.value))
 
 
 def report_combination(
@@ -144,7 +141,7 @@ def report_combination(
             "The result is in floating point. Relative to its largest term, it is as accurate as "
             "its parts, and has 30 digits at most."
         )
-        accuracy = inherited if value.has(sympy.Float) else _accuracy_of_closed_form(value)
+        accuracy = inherited if value.has(sympy.Float) else _exactness(value)
     return "\n".join([f"{title}: the formula {formula}.", f"  {accuracy}", *parts])
 
 
@@ -154,26 +151,22 @@ def report_function(name: str, solvers: Sequence[Solver[Transient]]) -> str:
     for when, time in (("at a numeric time", S.One), ("as a formula in t", sympy.Dummy("t"))):
         request, title = Transient(name, time), f"{name} {when}"
         if solver := next(applicable(solvers, request), None):
-            method = solver.method(request)
             exact = "The result is exact, and is refused if it passes a tenth of max_terms."
-            texts.append(
-                _report(title, method, _accuracy_of_float(method.error) if method.error else exact)
-            )
+            texts.append(_report(title, solver.method(request), [], exact))
         else:
             texts.append(f"{title}: no method applies.")
             texts += [f"  Not {each.name}, since {each.objection(request)}." for each in solvers]
     return "\n".join(texts)
 
 
-def _report(title: str, method: Method, *more: str) -> str:
-    return "\n  ".join([f"{title}: {method.name}.", f"Chosen because {method.reason}.", *more])
+def _report(title: str, method: Method, tried: list[str], exactness: str) -> str:
+    error = f"a relative error of at most about {method.error}"
+    accuracy = f"The result is in floating point, with {error}." if method.error else exactness
+    lines = [f"{title}: {method.name}.", f"Chosen because {method.reason}.", *tried]
+    return "\n  ".join([*lines, accuracy])
 
 
-def _accuracy_of_float(error: str) -> str:
-    return f"The result is in floating point, with a relative error of at most about {error}."
-
-
-def _accuracy_of_closed_form(value: Expr) -> str:
+def _exactness(value: Expr) -> str:
     if value.has(DoublePrecisionLaw):
         return "The closed form holds a distribution that is evaluated numerically, to about 1e-11."
     if value.has(sympy.Float):
