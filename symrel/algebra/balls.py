@@ -10,8 +10,8 @@ def as_ball(number: Expr, error: float | arb) -> acb:
     parts = number.as_real_imag()
     if not all(part.is_Float or part.is_Rational for part in parts):
         return acb(arb.nan())
-    midpoints = (sympy.Float(part, precision=ctx.prec).num for part in parts)
-    return acb(*(arb(x) * arb(1, error) for x in midpoints))
+    midpoints = (arb(sympy.Float(part, precision=ctx.prec + 10)) for part in parts)
+    return acb(*(x * arb(1, error) for x in midpoints))
 
 
 def as_number(ball: acb, digits: int) -> Expr:

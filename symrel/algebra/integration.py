@@ -19,7 +19,7 @@ from symrel.algebra.quadrature import Curve, NoConvergence, components, over_rea
 from symrel.errors import NumericalError
 
 _GUARDS = (30, 90, 270, 800, 2_400)  # bits that may cancel among components, in each attempt
-_SPARE_BITS = 34  # for the rounding errors within one value of the integrand
+_SPARE_BITS = 60  # that one value of the integrand may lose, as it does at a narrow peak
 
 
 @lru_cache(maxsize=1024)

@@ -18,6 +18,7 @@ def lognormal(mu, sigma):
 SLIGHT = Rational(1, 100)
 CASES = {
     "a narrow peak": (lognormal(5, Rational(1, 10**8)), 0, oo, 1),
+    "a needle": (lognormal(5, Rational(1, 10**15)), 0, oo, 1),
     "two humps": (lognormal(0, SLIGHT) + 2 * lognormal(1, SLIGHT**2), 0, oo, 3),
     "humps in a branch": (
         Piecewise((lognormal(0, SLIGHT) + lognormal(1, SLIGHT), u < 9), (0, True)),

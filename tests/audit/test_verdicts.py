@@ -204,3 +204,8 @@ def test_a_root_of_exponentials_with_unlike_rates_is_not_expanded():
     total = "(1 + a*exp(-2.73*b) + exp(-3.03*b) + a*exp(-5.76*b))"
     finding = sr.check(graph("0>1: a; 1>0: b", up=[0]), f"1/{total}", f"sqrt(1/{total}^2)")
     assert finding.verdict == "confirmed"
+
+
+def test_a_constant_has_all_the_digits_of_the_comparison():
+    model = graph("0>1: a; 1>0: b", up=[0])
+    assert sr.check(model, "mtsf", "2*(atan(a) + atan(1/a))/(pi*a)").verdict == "confirmed"
