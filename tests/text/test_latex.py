@@ -8,8 +8,11 @@ import sympy
 from models import cold_standby, seeds
 
 import symrel as sr
+from symrel.errors import FormulaError, ParseError, UnresolvedSymbol
 from symrel.text.expressions import to_expression
 from symrel.text.latex.equations import parse_latex
+from symrel.text.latex.macros import Expander
+from symrel.text.latex.tokens import joined, tokenize
 
 GENERAL = sr.solve(cold_standby(sr.General("G")))
 
@@ -109,3 +112,23 @@ def test_no_text_crashes_the_grammar(seed):
 def test_braces_group_in_a_rate(typed, plain):
     """A rate is never printed as it is typed, and released model files rely on this."""
     assert to_expression(typed) == to_expression(plain)
+
+
+def test_a_macro_that_is_only_named_leaves_its_group_closed():
+    expanded = Expander().expand(tokenize(r"\newcommand{\hide}[1]{}\patchcmd{\hide}x"))
+    assert joined(expanded) == r"\patchcmd{}x"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("1 +", ParseError),
+        (r"\frac{1}{a", ParseError),
+        ("Summ(1/k, (k, 1, 3))", UnresolvedSymbol),
+        ("9**9**9", FormulaError),
+    ],
+)
+def test_each_failure_to_read_a_formula_has_its_class(text, kind):
+    with pytest.raises(kind) as caught:
+        to_expression(text)
+    assert caught.type is kind

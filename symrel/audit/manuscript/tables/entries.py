@@ -10,9 +10,11 @@ from typing import NamedTuple
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.tables.labels import Vocabulary, number, value
 from symrel.audit.manuscript.tables.layout import Box, Grid
+from symrel.errors import NO_RESULT
 
 Numbers = dict[str, Fraction]
 Row = Sequence[Box]
+NO_VERDICT = (Undecided, *NO_RESULT)
 _MOST_DECIMALS = 3  # decimal numbers that a table of words may have
 _VALUE = re.compile(r"(?i)\W*values?\W*")
 
@@ -69,7 +71,7 @@ class Table:
         try:
             for head, title, body in self._blocks() if grid.readable else ():
                 self.entries += self._entries(head, title, body)
-        except Undecided as error:
+        except NO_VERDICT as error:  # to look up a header may derive a formula
             self.failure, self.entries = str(error), []
         decimals = sum(bool(re.search(r"\d\.\d\d", box.text)) for row in grid.rows for box in row)
         if decimals > _MOST_DECIMALS and not (self.entries or self.constants or self.failure):

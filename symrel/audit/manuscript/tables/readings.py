@@ -13,13 +13,12 @@ from symrel.audit.claims.numbers import agrees, particular
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.quantities import Computed, Lacking
 from symrel.audit.manuscript.steps.meanings import LIVES
-from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
+from symrel.audit.manuscript.tables.entries import NO_VERDICT, Entry, Numbers, Table
 from symrel.audit.manuscript.tables.labels import MEASURES, parameters_of, tokens_of
 from symrel.errors import NO_RESULT
 from symrel.study.compiled import Measures
 from symrel.text.syntax import Node
 
-NO_VERDICT = (Undecided, *NO_RESULT)
 _SAMPLE = 5  # cells by which one reading is chosen among several
 _NEAR = 150  # characters of prose before a formula that may say what it is
 

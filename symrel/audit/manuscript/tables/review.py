@@ -19,11 +19,11 @@ from symrel.audit.manuscript.ledger import SECONDS, Obstacle, Undecided, attempt
 from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.quantities import Computed, Lacking, Quantities
 from symrel.audit.manuscript.report import Coverage
-from symrel.audit.manuscript.tables.entries import Entry, Numbers, Table
+from symrel.audit.manuscript.tables.entries import NO_VERDICT, Entry, Numbers, Table
 from symrel.audit.manuscript.tables.labels import Vocabulary
 from symrel.audit.manuscript.tables.layout import Layout, plain
 from symrel.audit.manuscript.tables.optima import stated_optima
-from symrel.audit.manuscript.tables.readings import NO_VERDICT, Column, Reading
+from symrel.audit.manuscript.tables.readings import Column, Reading
 
 _INEXACT = re.compile(r"(?i)simul|monte|approx|asympt|estimat|observ|empiric|bound")
 _OTHER_CASE = re.compile(
