@@ -183,6 +183,14 @@ def test_thresholds_far_out_at_a_jump_and_in_a_narrow_dip():
         sr.threshold(by_age(sr.Weibull(200, 850), 1.3), "cost_rate", 1 / 800, "T")
 
 
+@pytest.mark.parametrize("pole", [1, 3, 3.3])
+def test_a_pole_is_no_crossing(pole):
+    unit = sr.solve(with_cost(f"1/(a - {pole})"), {"b": 1})
+    with pytest.raises(sr.Error, match="does not cross"):
+        sr.threshold(unit, "cost", 0, "a")
+    assert sr.threshold(unit, "cost", 2, "a") == close(pole + 0.5)
+
+
 def test_a_plot_shows_a_narrow_dip():
     model = by_age(sr.Weibull(200, 850), 1.3)
     axes = sr.plot(model, "cost_rate", "T", (100, 1e5), ax=Figure().subplots())

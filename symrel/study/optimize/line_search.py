@@ -17,6 +17,7 @@ from symrel.study.optimize.grid import ROUNDING, Line
 Place = Literal["inside", "below", "above", "lower", "upper", "infinite", "anywhere"]
 _MOST_MINIMA = 8
 _MOST_REFINEMENTS = 60
+_BESIDE = 1e-6  # of a bracket: far beyond the error of a root, and too near for the gap to halve
 
 
 class Minimum(NamedTuple):
@@ -90,7 +91,10 @@ def root(
         found = brentq(lambda x: math.atan(gap(x) / size), low, high, xtol=1e-300, maxiter=500)
     except ValueError:
         return None
-    return float(found) if abs(gap(found)) <= max(abs(first), abs(last)) else None
+    # Only at a pole does the gap fall steeply a little way off. An end may lie on the pole itself.
+    beside = found + _BESIDE * max(low - found, high - found, key=abs)
+    bound = max(min(abs(first), abs(last)), 2 * abs(gap(beside)))
+    return float(found) if abs(gap(found)) <= bound else None
 
 
 def _losses(line: Line, sign: int) -> Floats:
