@@ -18,7 +18,7 @@ from symrel.derivation.state_labels import Reading, node_labels, state_key
 from symrel.derivation.terms import KERNEL, STAGE, Term, Terms, matrix_terms, state_labels
 from symrel.display import Displayed
 from symrel.errors import OutOfReach, TooLarge
-from symrel.kernel.rewards import PERIODS
+from symrel.kernel.rewards import constituents
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import RegenerationPeriod
 from symrel.kernel.symbolic.periods import SymbolicPeriods
@@ -150,7 +150,7 @@ def steps_to(parts: Parts, measures: Iterable[str]) -> Steps:
     """The steps to each of these built-in measures."""
     formulas = {}
     for name in measures:
-        for needed in (*((PERIODS[name], "failure_frequency") if name in PERIODS else ()), name):
+        for needed in (*map(str, constituents(name)), name):
             formulas[needed] = parts.formula(needed)
     steps = _through_sojourns(definitions(parts.terms, formulas.values()), parts.terms)
     steps += [equation(Symbol(name), formula) for name, formula in formulas.items()]

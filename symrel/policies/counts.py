@@ -9,7 +9,7 @@ from sympy import Expr, S
 from symrel.algebra.canonical import operands
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.algebra.special import exprel, geometric_sum, safe_to_round
-from symrel.errors import Error, NumericalError
+from symrel.errors import ModelError, NumericalError
 from symrel.laws.conditions import Condition
 from symrel.text.arguments import require
 from symrel.text.expressions import Expression, to_expression
@@ -37,7 +37,7 @@ class Count:
 
     def __post_init__(self) -> None:
         if not (isinstance(self._pgf, Expr) and (self._pgf.has(_Z) or self._pgf == 1)):
-            raise Error(
+            raise ModelError(
                 f"sr.Count({self._pgf!r:.40}) is no count. Use sr.Count.poisson or the like."
             )
 
@@ -154,7 +154,7 @@ class Count:
         """
         none = self._pgf.subs(_Z, 0)
         if none == 1:
-            raise Error("This count is always zero, so it cannot be truncated there.")
+            raise ModelError("This count is always zero, so it cannot be truncated there.")
         return Count((self._pgf - none) / (1 - none), self._margins)
 
     def sum_of(self, each: "Count") -> "Count":

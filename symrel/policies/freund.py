@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from symrel.algebra.rational_functions import lowest_terms
-from symrel.errors import Error
+from symrel.errors import ModelError
 from symrel.laws.conditions import Condition
 from symrel.text.expressions import Expression, to_expression
 
@@ -108,14 +108,14 @@ class Freund:
         1/4
         """
         if first not in (None, "x", "y"):
-            raise Error(f"`first` is 'x', 'y' or None, not {first!r}.")
+            raise ModelError(f"`first` is 'x', 'y' or None, not {first!r}.")
         parts = []
         for side in [first] if first else ["x", "y"]:
             pair = _pair(side, _GAP)
             try:
                 value = to_expression(polynomial(*pair))
             except (TypeError, AttributeError) as error:
-                raise Error(
+                raise ModelError(
                     "Freund.expect takes a polynomial as a function of the two times, such as "
                     f"lambda x, y: x*y, but {polynomial!r:.80} gave: {error}"
                 ) from error
@@ -174,7 +174,7 @@ def _pair(first: str, gap: Expr) -> tuple[Expr, Expr]:
 def _integral(polynomial: Expr, exponential: Expr, t: sympy.Symbol) -> tuple[Expr, Expr]:
     """The integral over t > 0 of a polynomial times an exponential, as the same two factors."""
     if not polynomial.is_polynomial(t):
-        raise Error("Only a polynomial in the two times can be integrated. Expand it in a series.")
+        raise ModelError("Only a polynomial in the two times is integrated. Expand it in a series.")
     decay = sympy.cancel(-exponential.diff(t) / exponential)
     terms = sympy.Poly(polynomial, t).terms()
     total = sympy.Add(*(c * math.factorial(n) / decay ** (n + 1) for (n,), c in terms))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, steps_to
 from symrel.derivation.terms import Terms
-from symrel.errors import Error, NoFormula, TooLarge
+from symrel.errors import NO_RESULT, Error, NoFormula, TooLarge
 from symrel.kernel.rewards import PERIODS
 from symrel.model.system import System
 from symrel.present.arrows import drawn_system
@@ -29,7 +29,7 @@ from symrel.present.kernel_section import kernel_sections, named_law
 from symrel.present.markov_section import applies, markov_sections
 from symrel.present.particular import generalisations, particular_case
 from symrel.present.policy_section import optimality_section, policy_measure, stage_section
-from symrel.present.results import MINOR, NO_RESULT, UNREACHED, Results
+from symrel.present.results import MINOR, UNREACHED, Results
 from symrel.solution import Solution
 
 _MOST_STATES = 30  # beyond this, the derivation is too long to read

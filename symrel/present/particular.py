@@ -8,7 +8,7 @@ from sympy import Expr
 
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.derivation.terms import Terms
-from symrel.errors import ModelError, TooLarge
+from symrel.errors import NO_RESULT, ModelError, TooLarge
 from symrel.kernel.symbolic.expectations import with_laws
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
@@ -16,7 +16,7 @@ from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, li
 from symrel.present.compact import compact
 from symrel.present.markov_section import markov_case
 from symrel.present.pieces import decimal
-from symrel.present.results import NO_RESULT, Results
+from symrel.present.results import Results
 from symrel.present.typesetter import Equation
 from symrel.solution import Solution, solve
 from symrel.text.expressions import to_expression

@@ -11,10 +11,7 @@ from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, Steps, parts_of, steps_to
 from symrel.derivation.visits import leaves
 from symrel.errors import (
-    DivisionByZero,
     Error,
-    ModelError,
-    NumericalError,
     OutOfReach,
     TooLarge,
     suggest,
@@ -55,8 +52,6 @@ UNREACHED = (
     "are not of phase type run concurrently, so the process does not regenerate. These measures "
     "can be estimated by simulation."
 )
-# A measure may have no formula for general values, or no value for particular ones.
-NO_RESULT = (TooLarge, ModelError, NumericalError, DivisionByZero)
 MINOR = ("unavailability", "failure_frequency", *PERIODS)  # they stand under the availability
 FAMILIES = {"busy_": "B", "frequency_": "F", "cycle_time_": "T"}
 
