@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from symrel.audit.finding import Finding
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import Obstacle, sentence, withdraw
-from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.report import Coverage
 from symrel.audit.manuscript.steps.review import StepReview
@@ -41,9 +41,9 @@ def combined(steps: StepReview, of_model: Findings, contents: Contents) -> list[
     """In the order of the source, with what could not be read at all."""
     found = dict(steps.ledger.found)
     for side, finding in of_model.items():
-        if side in found and found[side].obstacle == Obstacle.UNREAD:
-            unread = finding.obstacle == Obstacle.NO_VALUE
-            finding.obstacle = Obstacle.UNREAD if unread else finding.obstacle
+        unread = side in found and found[side].obstacle == Obstacle.UNREAD
+        if unread and finding.obstacle == Obstacle.NO_VALUE:
+            finding.obstacle = Obstacle.UNREAD
         if _prevails(finding, side, steps):
             found[side] = finding
     _withdraw_consequences(found, steps)

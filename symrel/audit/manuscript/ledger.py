@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding
+from symrel.audit.manuscript.definitions import Side, span_of
 from symrel.audit.manuscript.names import readable
-from symrel.audit.manuscript.outline import Side, span_of
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources
@@ -93,10 +93,8 @@ class Ledger:
             start = span[0] if span[0] in side.span else start
         finding.file, finding.line = self.sources.place(start)
         finding.label = statement.label or f"line {finding.line}"
-        finding.subject, finding.printed = (
-            f"{self.subject(statement):.60}",
-            self.source(side.tokens),
-        )
+        finding.subject = f"{self.subject(statement):.60}"
+        finding.printed = self.source(side.tokens)
         finding.reason, finding.edits = readable(finding.reason), (*map(readable, finding.edits),)
         if finding.verdict == "undecided":
             finding.obstacle = finding.obstacle or Obstacle.NO_VALUE

@@ -3,11 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from string import ascii_letters
 
+from symrel.audit.manuscript.definitions import NEARBY, Definition, Side, nearest
 from symrel.audit.manuscript.names import (
     INDICES,
     at_indices,
@@ -27,74 +28,11 @@ from symrel.text.latex.formulas import parse_formula
 from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
-NEARBY = 200  # characters of prose within which a "where" or a setting may follow its formula
 _END = r"(\d+|[A-Za-z])(?:-(\d))?"
 _RANGE = re.compile(
     rf"([ijkn])=(\d+)(?:,\d+)*(?:,?(?:\\[lc]?dots|\.\.\.|…),?|,|to){_END}(?!\d)"
     rf"|(\d+)(?:\\leq?|≤)([ijkn])(?:\\leq?|≤){_END}"
 )
-
-
-@dataclass(eq=False)
-class Side:
-    """One side of an equation. If it has no `tree`, `why` says what could not be read.
-
-    It is `exact` if equals signs alone join it to the left side.
-    """
-
-    statement: Statement
-    place: int
-    tree: Node | None = None
-    why: str = ""
-    exact: bool = True
-
-    @property
-    def number(self) -> int:
-        return self.statement.number
-
-    @property
-    def tokens(self) -> Tokens:
-        return self.statement.equation.sides[self.place]
-
-    @property
-    def span(self) -> range:
-        """Where it stands in the source. An empty side stands at the start of its equation."""
-        start = self.statement.start
-        return range(*span_of(self.tokens)) if self.tokens else range(start, start + 1)
-
-    @cached_property
-    def symbols(self) -> list[Node]:
-        return list(symbols(self.tree)) if self.tree else []
-
-
-@dataclass(eq=False)
-class Definition:
-    """An equation whose left side is new, with the `sides` that give its value.
-
-    A `setting`, such as λ = 0.1, g(t) = θ exp(-θt) or λ₁ = λ₂, holds only in a particular case. A
-    `local` one is given for a formula before it, as after "where".
-    """
-
-    key: str
-    statement: Statement
-    variables: tuple[str, ...] = ()  # of a function
-    sides: list[Side] = field(default_factory=list)
-    setting: bool = False
-    local: bool = False
-
-    @property
-    def number(self) -> int:
-        return self.statement.number
-
-    @property
-    def is_number(self) -> bool:
-        return not any(side.symbols for side in self.sides) and any(s.tree for s in self.sides)
-
-    def holds_at(self, use: Statement) -> bool:
-        """A second definition, for a particular case, holds only in its own section."""
-        own = self.statement
-        same_section = own.passage.section == use.passage.section
-        return own.doubt in ("", use.doubt) or (same_section and (self.local or own.in_a_case))
 
 
 @dataclass(frozen=True)
@@ -117,9 +55,7 @@ class Outline:
         self.written = {node.value for side in self.readable for node in side.symbols}
         nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
         self.sums = [node for node in nodes if node.value in ("Sum", "Product") and index_of(node)]
-        self.ranges = {
-            n: found for n, sides in enumerate(self.sides) if (found := self._range(sides))
-        }
+        self.ranges = {sides[0].number: r for sides in self.sides if (r := self._range(sides))}
         self.counts = self._counts(nodes)
         at_s = (node for node in nodes if node.children == (Node.name("s"),))
         self.transforms = {node.value for node in at_s if node.kind == "call"}
@@ -188,12 +124,10 @@ class Outline:
                 self._classify(definition, head, used[self._use(head)])
                 self.definitions[definition.key].append(definition)
                 self._by_letter[_letter(definition.key)].append(definition)
-                if (letters := indices_in(definition.key)) and not definition.is_number:
-                    groups = {letter: rf"(?P<{letter}>\d+)" for letter in letters}
-                    if len(groups) == len(letters):
-                        self._general[definition.key] = re.compile(
-                            at_indices(definition.key, groups)
-                        )
+                letters = indices_in(key := definition.key)
+                groups = {letter: rf"(?P<{letter}>\d+)" for letter in letters}
+                if letters and len(groups) == len(letters) and not definition.is_number:
+                    self._general[key] = re.compile(at_indices(key, groups))
             for side in sides[is_symbol(sides[0].tree) :]:
                 for node in side.symbols:
                     used[self._use(node)].append(statement)
@@ -359,23 +293,6 @@ class Outline:
             elif own and there.at - here.at < NEARBY / 2:
                 found.setdefault(setting.key, setting)
         return found
-
-
-def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | None:
-    """The one in a "where" that follows, or else the last one before, or else the next."""
-    before = [definition for definition in namesakes if definition.number < use.number]
-    for later in [definition for definition in namesakes if definition.number > use.number][:1]:
-        here, there = use.passage, later.statement.passage
-        near = there.section == here.section and there.at - here.at < NEARBY
-        if (near and later.statement.explains) or not before:
-            return later
-        if before[-1].statement.passage.section < here.section == there.section:
-            return later
-    return before[-1] if before else None
-
-
-def span_of(tokens: Tokens) -> tuple[int, int]:
-    return min(token.start for token in tokens), max(token.end for token in tokens)
 
 
 def _key(head: Node) -> str:

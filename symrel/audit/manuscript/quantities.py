@@ -8,10 +8,10 @@ import sympy
 from flint import arb, ctx, fmpq
 
 from symrel.audit.equality.ball_arithmetic import BallEvaluator
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.extraction import Passage
 from symrel.audit.manuscript.ledger import Obstacle, Undecided
 from symrel.audit.manuscript.names import shown
-from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.steps.calculus import BITS
 from symrel.audit.manuscript.steps.review import StepReview
@@ -64,10 +64,8 @@ class Quantities:
         """With `corrected`, refuted formulas are taken as corrected, and else as printed."""
         if not self.outline.statements:
             raise Undecided("the manuscript has no equations")
-        place, paper = (
-            self.outline.statements[max(self._count_before(offset) - 1, 0)],
-            self.steps.paper,
-        )
+        paper = self.steps.paper
+        place = self.outline.statements[max(self._count_before(offset) - 1, 0)]
         settings = self.outline.settings(place, whole_paper=True, inclusive=True).values()
         case = {s.key: s for s in settings if not s.is_number and s.sides[-1].tree}
         reading = Reading(printed=True, literal=not corrected, settings=case)

@@ -51,10 +51,8 @@ class Rewriter:
         span = self.balanced(span)
         closed, opened = cut = _unmatched(self.text[slice(*span)])
         ways = product(*(self._splices(tree, edit, span[0]) for edit in edits))
-        for text in (
-            *(self._spliced(span, way) for way in ways),
-            self._written(edited(tree, edits)),
-        ):
+        spliced = [self._spliced(span, way) for way in ways]
+        for text in (*spliced, self._written(edited(tree, edits))):
             if text and _unmatched(text) == cut:
                 yield text, "{" * closed + text + "}" * opened
 
@@ -76,6 +74,7 @@ class Rewriter:
             whole = f"({old})" if node.kind == "add" else old
             plus = re.search(r"\+(\s|&|\\\\|\\quad|\\left|[({}[])*$", self.text[first:start])
             sign = first + plus.start() if plus else start
+            negated = [old[1:].lstrip(), "+" + old[1:]] if node.kind == "neg" else [f"-{whole}"]
             texts = {
                 "replace": [new, f"{{{new}}}"],
                 "drop": ["", "1"],
@@ -84,9 +83,7 @@ class Rewriter:
                 "plus": [f"{old} + {new}", f"({old} + {new})"],
                 "minus": [f"{old} - {new}", f"({old} - {new})"],
                 "invert": [_upside_down(old), rf"\frac{{1}}{{{old}}}"],
-                "negate": [old[1:].lstrip(), "+" + old[1:]]
-                if node.kind == "neg"
-                else [f"-{whole}"],
+                "negate": negated,
             }.get(edit.kind, [])
             if plus and edit.kind == "negate" and node.kind != "neg":
                 yield sign, sign + 1, "-"

@@ -52,9 +52,8 @@ class ManuscriptReport(Report):
         """The notation entry that would let the most formulas be checked."""
         names = Counter(name for finding in self.having("undecided") for name in finding.undefined)
         for name, count in names.most_common(1):
-            return (
-                f"A notation entry for {shown(name)} would help most: {counted(count, 'formula')}."
-            )
+            formulas = counted(count, "formula")
+            return f"A notation entry for {shown(name)} would help most: {formulas}."
         return ""
 
     def __repr__(self) -> str:

@@ -31,7 +31,7 @@ def is_infinite(x: arb) -> bool:
     return bool(x > INFINITY / 2**20)
 
 
-def whole(x: arb) -> int | None:
+def as_integer(x: arb) -> int | None:
     """The number as an integer, if it is one."""
     return round(float(x)) if abs(x) < 1e15 and abs(x - round(float(x))) < _ROUNDING else None
 
@@ -53,7 +53,7 @@ def limit(f: Function, x: arb) -> arb:
 
 def terms(f: Function, first: arb, last: arb) -> list[arb]:
     """The terms of a sum; of an infinite one, all that matter."""
-    low, high = whole(first), whole(last)
+    low, high = as_integer(first), as_integer(last)
     finite = low is not None and high is not None and -1 <= high - low < MAX_TERMS
     if low is None or not (finite or is_infinite(last)):
         raise NoValue(f"the limits of a sum must be whole numbers, at most {MAX_TERMS:,} apart")

@@ -10,9 +10,9 @@ from functools import partial
 
 from flint import arb
 
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, shown
-from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.markov import Linear, MarkovChain, imbalance
 from symrel.audit.manuscript.steps.meanings import LIVES, Manuscript
@@ -24,7 +24,7 @@ from symrel.text.syntax import Node
 _ROW_SUM_TOLERANCE = 1e-9  # probabilities that fall short of one by more are not a whole row
 
 
-class Basis(Enum):
+class Kind(Enum):
     """Why two things should be equal. That decides what evidence a refutation needs."""
 
     STEP = auto()  # an equals sign joins them, or the left side follows from earlier lines
@@ -50,7 +50,7 @@ class Claim:
     """
 
     side: Side
-    basis: Basis
+    kind: Kind
     reference: Value
     printed: Value | None = None
     other: Side | None = None  # the reference, if that is a side of the same equation
@@ -83,8 +83,8 @@ def _steps(paper: Manuscript, sides: Sequence[Side]) -> Iterator[Claim]:
     values = [s for s in sides if s.tree and s not in named and s not in outline.heads]
     if any(outline.is_outside_range(node, first.number) for s in sides for node in s.symbols):
         return
-    if first.tree and first in outline.heads and (basis := _basis_in_earlier(paper, first, values)):
-        yield from (Claim(side, basis, partial(_earlier, paper, first.tree)) for side in values)
+    if first.tree and first in outline.heads and (kind := _tie_to_earlier(paper, first, values)):
+        yield from (Claim(side, kind, partial(_earlier, paper, first.tree)) for side in values)
     yield from _equalities(paper, sides, values)
 
 
@@ -96,17 +96,17 @@ def _equalities(
     names = [str(node.value) for node in first.symbols]
     solved = any(paper.is_solved(name, first.number) for name in names)
     if first not in outline.heads and last in values and not last.symbols:
-        basis = Basis.STEP if solved else Basis.CONDITION
-        yield from (Claim(side, basis, _value_of(last), other=last) for side in values[:-1])
+        kind = Kind.STEP if solved else Kind.CONDITION
+        yield from (Claim(side, kind, _value_of(last), other=last) for side in values[:-1])
         return
     worked = first.tree and first.tree.kind == "call"  # a sum, an integral or a limit
-    basis = Basis.STEP if first in outline.heads or solved or worked else Basis.CONDITION
+    kind = Kind.STEP if first in outline.heads or solved or worked else Kind.CONDITION
     for place, side in enumerate(values):
         for other in values[:place][:3]:
-            yield Claim(side, basis, _value_of(other), other=other)
+            yield Claim(side, kind, _value_of(other), other=other)
 
 
-def _basis_in_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Basis | None:
+def _tie_to_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> Kind | None:
     """How a definition is tied to a meaning that its left side may have already."""
     outline, number = paper.outline, head.number
     definition, name = outline.heads[head], head.symbols[0].value
@@ -120,18 +120,16 @@ def _basis_in_earlier(paper: Manuscript, head: Side, values: Sequence[Side]) -> 
         return None  # an initial condition
     kernel = paper.kernel(number)
     if kernel.is_of_kernel(name):
-        return Basis.REPEAT if repeats else _basis_in_kernel(kernel, definition, values)
+        return Kind.REPEAT if repeats else _tie_to_kernel(kernel, definition, values)
     if not repeats or paper.is_solved(name, number):
-        return Basis.STEP
-    return None if definition.local else Basis.REPEAT
+        return Kind.STEP
+    return None if definition.local else Kind.REPEAT
 
 
-def _basis_in_kernel(
-    kernel: Kernel, definition: Definition, values: Sequence[Side]
-) -> Basis | None:
+def _tie_to_kernel(kernel: Kernel, definition: Definition, values: Sequence[Side]) -> Kind | None:
     """The first formula for a p_ij or a μ_i claims something only if it is in other p_ij."""
     in_kernel = any(kernel.transition(n.value) for side in values for n in side.symbols)
-    return Basis.CONDITION if in_kernel and not kernel.in_means(definition) else None
+    return Kind.CONDITION if in_kernel and not kernel.in_means(definition) else None
 
 
 def _earlier(paper: Manuscript, head: Node, at: Valuation) -> arb:
@@ -161,17 +159,16 @@ def _premise(
     printed: Value | None = None,
 ) -> Claim:
     settings = {definition.key: definition for definition in definitions}
-    return Claim(side, Basis.PREMISE, reference, printed, demand=demand, settings=settings)
+    return Claim(side, Kind.PREMISE, reference, printed, demand=demand, settings=settings)
 
 
 def _probabilities(kernel: Kernel) -> Iterator[Claim]:
     """p_ij = Q_ij(∞), and each row sums to one: in general, and again in a particular case."""
     printed: dict[Transition, list[Definition]] = {}
     for transition, names in list(kernel.names.items()):
-        groups = [
-            _definitions(kernel, name) for name in sorted(names, key=lambda n: "pQq".index(n[0]))
-        ]
-        if not (groups := [group for group in groups if group]):
+        in_order = sorted(names, key=lambda name: "pQq".index(name[0]))
+        groups = [group for name in in_order if (group := _definitions(kernel, name))]
+        if not groups:
             continue
         printed[transition], first = groups[0], groups[0][0]
         if first.key[0] == "p" and groups[1:]:
@@ -241,10 +238,10 @@ def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
     for state, names in kernel.times.items():
         for name in (n for n in names if "_prime" not in n and state not in kernel.indirect):
             # In discrete time, some authors count the step of the transition and some do not.
-            definitions = (
-                _definitions(kernel, name) if name in factors or not kernel.discrete else []
-            )
-            for survival in kernel.survivals[state][:1] if definitions else ():
+            if kernel.discrete and name not in factors:
+                continue
+            if (definitions := _definitions(kernel, name)) and kernel.survivals[state]:
+                survival = kernel.survivals[state][0]
                 transform = f"{shown(survival)}*({int(kernel.discrete)})"
                 demand = f"{shown(name)} stands for {transform} in limits, so must equal it"
                 first, total = definitions[0], partial(kernel.total_of, survival)
@@ -306,7 +303,7 @@ def _cofactor_claim(
         terms = (cofactors[s] * (at.value(time) if time else 1) for s, time in times.items())
         return sum(terms, arb(0))
 
-    return Claim(side, Basis.COFACTOR, total)
+    return Claim(side, Kind.COFACTOR, total)
 
 
 def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
@@ -338,20 +335,16 @@ def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
                 flows = (partial(paper.model.flow, state, absorbing) for absorbing in (False, True))
                 reference = min(flows, key=lambda flow: abs(float(flow(at) - printed(at))))
                 demand = f"it must be the model's equation for state {state}"
-                claim = Claim(
-                    equation[1], Basis.MODEL, reference, printed, None, demand, {}, family
-                )
+                claim = Claim(equation[1], Kind.MODEL, reference, printed, None, demand, {}, family)
                 family.append(claim)
     yield from family
 
 
 def _total(markov: MarkovChain, rows: Sequence[tuple[Linear, int]], at: Valuation) -> arb:
-    weights = {id(row.equation): (row, weight) for row, weight in rows}
+    """One more than the signed sum of these equations, at arbitrary probabilities."""
     total = arb(1)
-    for row, weight in weights.values():
-        for indices in markov.instances(at, row.equation):
-            residual = markov.residual(
-                at.bound(indices), row.equation, lambda j: at.drawn(f"P {j}")
-            )
-            total += weight * (residual - row.constant)
+    for row, sign in {id(row.equation): (row, sign) for row, sign in rows}.values():
+        for inner in map(at.bound, markov.instances(at, row.equation)):
+            residual = markov.residual(inner, row.equation, lambda j: at.sampled(f"P {j}"))
+            total += sign * (residual - row.constant)
     return total

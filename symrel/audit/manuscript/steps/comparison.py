@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from flint import arb
 
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import indices_in, shown
-from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.steps.calculus import NoValue
-from symrel.audit.manuscript.steps.claims import Basis, Claim, NoClaim
+from symrel.audit.manuscript.steps.claims import Claim, Kind, NoClaim
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Trace, Valuation, Value
@@ -86,13 +86,13 @@ class Check:
 
     def _judged(self, trials: list[Trial]) -> "Outcome":
         claim, first, gaps = self.claim, trials[0], [trial.gap for trial in trials]
-        circular = claim.basis in (Basis.STEP, Basis.REPEAT) and claim.side in first.other.sides
+        circular = claim.kind in (Kind.STEP, Kind.REPEAT) and claim.side in first.other.sides
         # Only relations show that the rows of an arbitrary kernel are whole.
         if circular or (not self.kernel.systems and (first.own.arbitrary or first.other.arbitrary)):
             return Outcome(self, None, error=NoClaim())
         if max(gaps) < _AGREES:
             return Outcome(self, True, trials)
-        if not claim.printed and not claim.side.symbols and claim.basis != Basis.PREMISE:
+        if not claim.printed and not claim.side.symbols and claim.kind != Kind.PREMISE:
             if first.other.parameters or first.other.arbitrary or first.other.functions:
                 why = "it gives a number, and not every parameter has a value"
                 return Outcome(self, None, trials, Undecided(why))
@@ -182,7 +182,7 @@ def _readings(paper: Manuscript, claim: Claim) -> Iterator[Reading]:
     *cases, settings = _cases(paper, claim.side)
     for case in {tuple(case): case for case in (*cases, settings) if case}.values():
         yield Reading(True, settings=case)
-    if claim.basis != Basis.COFACTOR and paper.outline.redefines:
+    if claim.kind != Kind.COFACTOR and paper.outline.redefines:
         yield Reading(True, latest=True, settings=settings)
 
 

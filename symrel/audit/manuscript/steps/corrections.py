@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from flint import arb
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import letter_of, shape
-from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.comparison import Outcome
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.valuation import Trace, Valuation, Value
@@ -44,7 +44,7 @@ class Correction(NamedTuple):
         return lambda inner: inner.value(right)
 
 
-class _Floats(Evaluator):
+class _Evaluator(Evaluator):
     def __init__(self, valuation: Valuation) -> None:
         self._valuation, self._leaf = valuation, cache(self._at)
 
@@ -57,7 +57,7 @@ class _Floats(Evaluator):
             return math.nan
 
 
-class _Words(Vocabulary):
+class _Vocabulary(Vocabulary):
     """A formula's own symbols, their like in the manuscript, and the parameters of its claim."""
 
     def __init__(self, kernel: Kernel, side: Side, tree: Node, outcome: Outcome) -> None:
@@ -107,15 +107,15 @@ class _Suspect:
     def __init__(self, outcome: Outcome, side: Side, tree: Node, places: list[Valuation]) -> None:
         paper = outcome.check.paper
         self.outcome, self.side, self.tree = outcome, side, tree
-        self.kernel, self.floats = paper.kernel(side.number), _Floats(places[0])
+        self.kernel, self.floats = paper.kernel(side.number), _Evaluator(places[0])
         self.work = 20 + places[0].root.work * (not paper.chains)  # a chain is solved once
         self.target = self._required() if len({str(p.variables) for p in places}) == 1 else None
         self.low, self.high = self._bounds()
         self.leaves = sum(node.kind in ("name", "number") for _, node in walk(tree))
 
     @cached_property
-    def words(self) -> _Words:
-        return _Words(self.kernel, self.side, self.tree, self.outcome)
+    def vocabulary(self) -> _Vocabulary:
+        return _Vocabulary(self.kernel, self.side, self.tree, self.outcome)
 
     def corrections(self, richness: int, count: int) -> Iterator[Correction]:
         """The likeliest three of so many edits, after which the claim holds."""
@@ -133,11 +133,11 @@ class _Suspect:
     def _candidates(self, richness: int, count: int) -> Iterable[tuple[Edit, ...]]:
         """Those that give the target. With no target, every single edit, if that is affordable."""
         if self.target is None and (richness, count) == _ROUNDS[0]:
-            edits = Search(self.tree, self.floats, self.words.options(0), 0).edits
+            edits = Search(self.tree, self.floats, self.vocabulary.options(0), 0).edits
             return [(edit,) for edit in edits] if len(edits) * self.work < _MOST_WORK else ()
         if not (self.target and self.low <= self.target <= self.high):
             return ()
-        search = Search(self.tree, self.floats, self.words.options(richness), 0)
+        search = Search(self.tree, self.floats, self.vocabulary.options(richness), 0)
         if count == 1:
             return search.singles(self.target)
         return search.pairs(self.target) if len(search.edits) < _MOST_IN_PAIRS else ()

@@ -11,10 +11,10 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import SECONDS, Obstacle, Undecided, sentence
 from symrel.audit.manuscript.names import shown, symbols
-from symrel.audit.manuscript.outline import Side
-from symrel.audit.manuscript.steps.claims import Basis, Claim
+from symrel.audit.manuscript.steps.claims import Claim, Kind
 from symrel.audit.manuscript.steps.comparison import Outcome, dependence, number_in, term_by_term
 from symrel.audit.manuscript.steps.corrections import Correction, corrections
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
@@ -75,12 +75,11 @@ class _Inquiry:
         self._check_case()
         self._check_is_a_result()
         if unknown := sorted(outcome.own.functions ^ outcome.other.functions):
-            raise Undecided(
-                f"nothing defines the function {shown(unknown[0])}", Obstacle.UNDEFINED, unknown
-            )
+            why = f"nothing defines the function {shown(unknown[0])}"
+            raise Undecided(why, Obstacle.UNDEFINED, unknown)
         if error := self.check.outcome(thorough=True).error:
             raise Undecided(str(error), Obstacle.DIFFERS)
-        if not claim.side.symbols and number_in(claim.side) and claim.basis != Basis.PREMISE:
+        if not claim.side.symbols and number_in(claim.side) and claim.kind != Kind.PREMISE:
             return self._of_a_number()
         return self._of_a_formula()
 
@@ -91,10 +90,10 @@ class _Inquiry:
         by_terms = not (extraneous or outcome.reading.printed or claim.siblings)
         right, wrong = term_by_term(outcome) if by_terms else ([], [])
         borne_out = bool(right and wrong) or any(self.others[s][0].equal for s in claim.siblings)
-        if claim.basis in (Basis.COFACTOR, Basis.MODEL) and not borne_out:
+        if claim.kind in (Kind.COFACTOR, Kind.MODEL) and not borne_out:
             raise Undecided("it is not the model's, but its states may be others", Obstacle.DIFFERS)
         if len(extraneous) < 2 and (found := self._by_an_edit(extraneous, other - own)):
-            if claim.basis == Basis.COFACTOR and self._drops_a_time(found):
+            if claim.kind == Kind.COFACTOR and self._drops_a_time(found):
                 raise Undecided("a term may be that of a state that it lacks", Obstacle.DIFFERS)
             return found
         self._check_refutable(own, extraneous or (set() if borne_out else other - own), borne_out)
@@ -144,9 +143,8 @@ class _Inquiry:
             raise Undecided(f"{statement.doubt}; in general it fails", Obstacle.CASE)
         for there in (side.statement for side in outcome.sides):
             if there.doubt and not there.in_a_case and there.number not in self.paper.premises:
-                raise Undecided(
-                    f"it fails, but of a line that it uses, {there.doubt}", Obstacle.CASE
-                )
+                why = f"it fails, but of a line that it uses, {there.doubt}"
+                raise Undecided(why, Obstacle.CASE)
 
     def _check_is_a_result(self) -> None:
         """A rounded formula, a condition or a new definition need not hold identically."""
@@ -154,16 +152,13 @@ class _Inquiry:
         decimals = re.search(r"(?<![_{\d])\d*\.\d", joined(claim.side.tokens))
         if decimals and not number_in(claim.side):
             raise Undecided("it fails, but its decimals may be rounded", Obstacle.CASE)
-        if claim.basis == Basis.CONDITION and (
-            (claim.other and not claim.other.symbols) or not outcome.sides[2:]
-        ):
-            raise Undecided(
-                "it is a condition, which holds only at some values", Obstacle.CONDITION
-            )
-        if claim.basis == Basis.REPEAT and not outcome.settings and not self._is_derived():
-            raise Undecided(
-                "it defines a name anew, and no checked equation uses it", Obstacle.REDEFINED
-            )
+        constant = claim.other and not claim.other.symbols
+        if claim.kind == Kind.CONDITION and (constant or not outcome.sides[2:]):
+            why = "it is a condition, which holds only at some values"
+            raise Undecided(why, Obstacle.CONDITION)
+        if claim.kind == Kind.REPEAT and not outcome.settings and not self._is_derived():
+            why = "it defines a name anew, and no checked equation uses it"
+            raise Undecided(why, Obstacle.REDEFINED)
 
     def _is_derived(self) -> bool:
         """Whether the earlier formula leaves something for this one to work out."""
@@ -185,7 +180,7 @@ class _Inquiry:
         if self.markov and claim.side.statement.until_failure and timed:
             return False  # any states may be absorbing
         doubt = claim.side.statement.doubt and not claim.other
-        return claim.basis == Basis.PREMISE or (claim.basis == Basis.STEP and not doubt)
+        return claim.kind == Kind.PREMISE or (claim.kind == Kind.STEP and not doubt)
 
     def _of_a_number(self) -> Diagnosis:
         """Every value must be set just once, or else it is not clear which is meant."""
@@ -194,31 +189,26 @@ class _Inquiry:
             group = [other for other in outline.definitions[setting.key] if other.setting]
             near = [other for other in group if other.statement.passage.section == here.section]
             if (near or group) != [setting]:
-                raise Undecided(
-                    f"it fails, but {shown(setting.key)} is set more than once", Obstacle.CASE
-                )
+                why = f"it fails, but {shown(setting.key)} is set more than once"
+                raise Undecided(why, Obstacle.CASE)
         unit = 10.0 ** int(Decimal(number_in(self.claim.side)).as_tuple().exponent)
         first = self.outcome.trials[0]
-        rounded = abs(first.printed - first.reference) < _ROUNDING * unit or (
-            first.gap < _CARRIED and any(map(self.paper.is_result, self.outcome.settings))
-        )
-        if rounded or self.outcome.other.guessed:
+        rounded = abs(first.printed - first.reference) < _ROUNDING * unit
+        carried = first.gap < _CARRIED and any(map(self.paper.is_result, self.outcome.settings))
+        if rounded or carried or self.outcome.other.guessed:
             raise Undecided("it is a little off, as if worked with rounded numbers", Obstacle.CASE)
-        return Diagnosis(
-            self.claim.side, self.outcome, "The number does not follow from the formula."
-        )
+        reason = "The number does not follow from the formula."
+        return Diagnosis(self.claim.side, self.outcome, reason)
 
     def _is_confirmed(self, side: Side) -> bool:
         """Whether a formula that needs it follows from the premises."""
-        holding = (
-            found[0] for claim, found in self.others.items() if claim.basis != Basis.COFACTOR
-        )
+        holding = (found[0] for claim, found in self.others.items() if claim.kind != Kind.COFACTOR)
         anchored = (outcome for outcome in holding if outcome.equal and outcome.is_anchored)
         return any(side in outcome.own.sides.keys() - outcome.other.sides for outcome in anchored)
 
     def _suspects(self) -> list[Side]:
         """The sides that have a part in the claim, and are neither corrected nor confirmed."""
-        sides = [self.claim.side] if self.claim.basis == Basis.COFACTOR else self.outcome.sides
+        sides = [self.claim.side] if self.claim.kind == Kind.COFACTOR else self.outcome.sides
         readable = (side for side in sides if side in self.outline.readable)
         return [s for s in readable if s not in self.check.changes and not self._is_confirmed(s)]
 
@@ -288,7 +278,7 @@ class _Inquiry:
     def _explains(self, correction: Correction, extraneous: set[str], absent: set[str]) -> bool:
         """Whether a correction after which the claim holds is a credible account of the error."""
         kinds = {edit.kind for edit in correction.edits}
-        if self.claim.basis == Basis.PREMISE and not self._keeps_recurrent(correction):
+        if self.claim.kind == Kind.PREMISE and not self._keeps_recurrent(correction):
             return False
         if self.outcome.other.guessed and not self.outcome.reading.printed and kinds != {"replace"}:
             return False
@@ -296,7 +286,7 @@ class _Inquiry:
         sections = {side.statement.passage.section for side in compared}
         terms = kinds & {"plus", "minus", "drop"} and not self.outcome.settings
         reworded = len(correction.edits) > 1 or terms
-        if self.claim.basis == Basis.REPEAT and reworded and len(sections) > 1:
+        if self.claim.kind == Kind.REPEAT and reworded and len(sections) > 1:
             return False  # it may be that of another model
         if self.passed and not kinds <= {"replace", "negate"}:
             return False  # its terms may be parts of a regeneration period

@@ -39,7 +39,7 @@ class Distribution:
 
     def _arbitrary(self) -> Phases:
         self.at.trace.parameters.add(self.name)
-        weight, slow, fast = (self.at.drawn(self.name + part) for part in ("", " 1", " 2"))
+        weight, slow, fast = (self.at.sampled(self.name + part) for part in ("", " 1", " 2"))
         return [(weight, slow), (1 - weight, 3 * fast)]
 
     def _printed_density(self, t: arb) -> arb | None:

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import indices_in, letter_of, shown, symbols
-from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation

@@ -95,7 +95,7 @@ class Kernel(Transitions):
                 if (value := self.printed_probability(at, transition)) is not None:
                     found[transition] = value
         total = sum(found.values(), arb(0))
-        weights = {t: at.drawn(f"p{t}") for t in self.bases[state] if t not in found}
+        weights = {t: at.sampled(f"p{t}") for t in self.bases[state] if t not in found}
         at.trace.arbitrary |= len(weights) > bool(self.systems) or not at.reading.printed
         if not weights and abs(total - 1) < _ROUNDING:  # a limit needs the sum to be exact
             return {transition: value / total for transition, value in found.items()}
@@ -153,18 +153,18 @@ class Kernel(Transitions):
     def _times(self, at: Valuation, state: str) -> tuple[arb, arb]:
         """The mean sojourn time, and the mean time to the next regeneration."""
         if (sojourn := self._printed_time(at, state, False)) is None:
-            sojourn, at.trace.arbitrary = at.drawn(f"sojourn {state}"), True
+            sojourn, at.trace.arbitrary = at.sampled(f"sojourn {state}"), True
         if state not in self.indirect or (at.reading.coarse and state not in self.named_periods):
             return sojourn, sojourn
         if (period := self._printed_time(at, state, True)) is None:
-            period, at.trace.arbitrary = sojourn + at.drawn(f"period {state}"), True
+            period, at.trace.arbitrary = sojourn + at.sampled(f"period {state}"), True
         return sojourn, period
 
     def _means(self, at: Valuation, state: str) -> dict[Transition, tuple[arb, arb]]:
         """What each transition adds to the sojourn time, and to the regeneration period."""
         sojourn, period = self._times(at, state)
         row, printed = self.bases[state], at.reading.printed
-        weights = {t: self._probability(at, t) if printed else at.drawn(f"m{t}") for t in row}
+        weights = {t: self._probability(at, t) if printed else at.sampled(f"m{t}") for t in row}
         total = sum(weights.values(), arb(0))
         indirect = sum((weights[t] for t in row if t.via), arb(0))
         means = {}
@@ -210,9 +210,7 @@ class Kernel(Transitions):
                 total += self._transform(at, transition, x) / (self._distance(x) if density else 1)
         for node in row.free:
             if is_symbol(node) and self.state_of_time(node.value) not in (None, row.state):
-                raise Undecided(
-                    f"the free term for state {row.state} has another state's subscript"
-                )
+                raise Undecided(f"the free term for state {row.state} has another subscript")
             if is_symbol(node) and self.state_of_time(base_name(node.value)) is not None:
                 total += at.symbol(f"{base_name(node.value)}_star", [x])
             elif "_star" in row.head:

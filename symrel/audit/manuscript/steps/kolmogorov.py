@@ -4,8 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.names import is_symbol, letter_of, symbols
-from symrel.audit.manuscript.outline import Outline, Side
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.steps.markov import Equation, MarkovChain
 from symrel.audit.manuscript.symbol_table import D_DT, coded
 from symrel.audit.notation.trees import ONE, walk

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import indices_in
-from symrel.audit.manuscript.outline import Outline, Side
-from symrel.audit.manuscript.steps.calculus import NoValue, is_infinite, whole
+from symrel.audit.manuscript.outline import Outline
+from symrel.audit.manuscript.steps.calculus import NoValue, as_integer, is_infinite
 from symrel.audit.manuscript.steps.valuation import Valuation
 from symrel.audit.manuscript.symbol_table import D_DT
 from symrel.text.latex.letters import base_name
@@ -46,7 +47,7 @@ class ModelChain(NamedTuple):
         if state not in self.rates:
             raise Undecided(f"the model has no state {state}")
         terms = (
-            at.value(rate) * at.drawn(f"P {j}")
+            at.value(rate) * at.sampled(f"P {j}")
             for j, rate in self.rates[state].items()
             if not (absorbing and j in self.down)
         )
@@ -92,7 +93,7 @@ class MarkovChain:
     def instances(self, at: Valuation, equation: Equation) -> list[dict[str, arb]]:
         if not (given := at.outline.ranges.get(equation[0].number)):
             return [{}]
-        first, last = (whole(at.value(end)) or 0 for end in (given.first, given.last))
+        first, last = (as_integer(at.value(end)) or 0 for end in (given.first, given.last))
         return [{given.index: arb(n)} for n in range(first, min(last, MAX_STATES) + 1)]
 
     def linear(self, at: Valuation, equations: Sequence[Equation]) -> Iterator[Linear]:

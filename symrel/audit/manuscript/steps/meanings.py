@@ -9,9 +9,10 @@ from itertools import pairwise
 
 from flint import arb
 
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import at_indices, indices_in, letter_of, of_state, symbols
-from symrel.audit.manuscript.outline import Definition, Outline, Side
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.steps import calculus
 from symrel.audit.manuscript.steps.distributions import Distribution

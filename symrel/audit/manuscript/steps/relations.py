@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, symbols
-from symrel.audit.manuscript.outline import Outline, Side
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.notation.trees import ONE
 from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node

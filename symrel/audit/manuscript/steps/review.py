@@ -9,18 +9,19 @@ import sympy
 from flint import arb, ctx
 
 from symrel.audit.finding import Counterexample, Finding, listing
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import SECONDS, UNUSED, Ledger, Obstacle, Undecided, attempt
 from symrel.audit.manuscript.names import applied, shown
-from symrel.audit.manuscript.outline import Side
-from symrel.audit.manuscript.steps.calculus import BITS, whole
-from symrel.audit.manuscript.steps.claims import Basis, Claim, NoClaim, claims_of
+from symrel.audit.manuscript.steps.calculus import BITS, as_integer
+from symrel.audit.manuscript.steps.claims import Claim, Kind, NoClaim, claims_of
 from symrel.audit.manuscript.steps.comparison import Check, Outcome, outcomes
 from symrel.audit.manuscript.steps.corrections import Correction
 from symrel.audit.manuscript.steps.diagnosis import Diagnosis, diagnose
 from symrel.audit.manuscript.steps.form import flaws
 from symrel.audit.manuscript.steps.meanings import Manuscript
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
-from symrel.audit.notation.trees import Edit, edited, in_words, marked, to_sympy
+from symrel.audit.notation.trees import Edit, edited, to_sympy
+from symrel.audit.verdicts import add_correction
 from symrel.text.syntax import Node
 
 
@@ -50,7 +51,7 @@ class StepReview:
             self._outcomes = {claim: self._compared(claim) for claim in claims_of(paper)}
             for claim in self._outcomes:
                 self._explain(claim)
-            for claim in sorted(self._outcomes, key=lambda claim: claim.basis == Basis.COFACTOR):
+            for claim in sorted(self._outcomes, key=lambda claim: claim.kind == Kind.COFACTOR):
                 self._confirm(claim)
         for sides in paper.outline.sides:
             for side in sides:
@@ -96,7 +97,7 @@ class StepReview:
             return
         if claim.demand and why.obstacle == Obstacle.NO_VALUE:
             return
-        if claim.basis != Basis.COFACTOR or why.obstacle == Obstacle.TIME:
+        if claim.kind != Kind.COFACTOR or why.obstacle == Obstacle.TIME:
             doubts = self._doubts.get(claim.side, why), why
             self._doubts[claim.side] = min(doubts, key=lambda d: [*Obstacle].index(d.obstacle))
 
@@ -108,7 +109,7 @@ class StepReview:
             equal = other.side is claim.side and before.equal and other.other
             if equal and self._is_refuted(equal):
                 yield failed[0], equal
-        if self.changes and not claim.printed and claim.basis != Basis.PREMISE:
+        if self.changes and not claim.printed and claim.kind != Kind.PREMISE:
             for outcome in failed:
                 reading = replace(outcome.reading, literal=True)
                 if (literal := Check(self.paper, claim, {}, reading).outcome()).equal:
@@ -147,9 +148,8 @@ class StepReview:
         edits = tuple(
             e._replace(new=applied(e.new)) if isinstance(e.new, Node) else e for e in edits
         )
-        finding.changes = edits
-        finding.marked = marked(tree, edits), edited(tree, edits, mark=True)
-        finding.edits = tuple(shown(in_words(tree, edit)) for edit in edits)
+        add_correction(finding, tree, edits)
+        finding.edits = tuple(map(shown, finding.edits))
         finding.repair = finding.derived = to_sympy(edited(tree, edits))
         parse = self.paper.outline.parsed
         finding.latex = self.ledger.corrected(side.tokens, tree, edits, lambda t: applied(parse(t)))
@@ -179,9 +179,9 @@ class StepReview:
         self._used.update(outcome.sides)
         own = [side for side in outcome.own.sides if side not in outcome.other.sides]
         wrong = [side for side in own if self._is_refuted(side)]
-        if (claim.printed and claim.basis != Basis.MODEL) or claim.side in self.ledger.found:
+        if (claim.printed and claim.kind != Kind.MODEL) or claim.side in self.ledger.found:
             return
-        if claim.basis == Basis.COFACTOR and claim.side in self._doubts:
+        if claim.kind == Kind.COFACTOR and claim.side in self._doubts:
             return
         if claim.printed and any(side.number == claim.side.number for side in wrong):
             return
@@ -197,11 +197,11 @@ class StepReview:
         how = f" at {points} random points" if points > 1 else " to the printed digit"
         finding = Finding("", "", "confirmed", f"It agrees with {against}{how}.")
         finding.against, finding.rests_on = against, self._case(outcome)
-        if claim.basis == Basis.COFACTOR and not claim.siblings:
+        if claim.kind == Kind.COFACTOR and not claim.siblings:
             finding.rests_on = "that no state's term is missing"
         self._add(claim.side, finding, outcome)
         why = f"It is a definition, and {finding.label} holds with it."
-        for side in own if claim.basis not in (Basis.PREMISE, Basis.MODEL) else ():
+        for side in own if claim.kind not in (Kind.PREMISE, Kind.MODEL) else ():
             if side not in self.ledger.found and self._is_borne_out(side, outcome):
                 self._add(side, replace(finding, reason=why), outcome)
 
@@ -216,8 +216,8 @@ class StepReview:
         if not (definition and (definition.local or outcome.is_anchored)):
             return False
         places = outcome.own.sides[side]
-        values = (at.variables.get(x, at.drawn(x)) for x in definition.variables for at in places)
-        fixed = any(whole(value) is not None for value in values)
+        values = (at.variables.get(x, at.sampled(x)) for x in definition.variables for at in places)
+        fixed = any(as_integer(value) is not None for value in values)
         return not fixed and not self.paper.kernel(side.number).is_of_kernel(definition.key)
 
     def _account_for(self, side: Side) -> None:
@@ -227,9 +227,8 @@ class StepReview:
             return
         premise, definition = side.number in self.paper.premises, outline.defined_in(side.number)
         trivial = not (side.place and (side.symbols or definition or premise))
-        if (
-            outline.is_setting(side.number) or (side.tree and trivial)
-        ) and side not in self._doubts:
+        idle = outline.is_setting(side.number) or (side.tree and trivial)
+        if idle and side not in self._doubts:
             return
         if not side.tree:
             if side.why:
@@ -253,7 +252,7 @@ class StepReview:
 
     def _against(self, outcome: Outcome, blamed: Side | None = None) -> str:
         claim = outcome.check.claim
-        if claim.basis == Basis.MODEL:
+        if claim.kind == Kind.MODEL:
             return "the model"
         own = blamed or claim.side
         sides = outcome.sides if claim.printed or own is not claim.side else outcome.other.sides

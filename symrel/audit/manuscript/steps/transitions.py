@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from flint import arb
 
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.names import is_symbol, letter_of, of_state
-from symrel.audit.manuscript.outline import Definition, Outline, Side
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.steps.relations import (
     Relation,
     Relations,

@@ -13,11 +13,12 @@ from typing import Protocol, TypeVar, cast
 
 from flint import arb, fmpq
 
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import at_indices, indices_in, shown
-from symrel.audit.manuscript.outline import Definition, Outline, Side
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.steps import calculus
-from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue, whole
+from symrel.audit.manuscript.steps.calculus import INFINITY, NoValue, as_integer
 from symrel.audit.notation.trees import index_of
 from symrel.text.latex.formulas import BUILT_IN
 from symrel.text.syntax import Node
@@ -183,14 +184,14 @@ class Valuation:
         self.trace.add(trace)
         return cast(T, value)
 
-    def drawn(self, name: str) -> arb:
+    def sampled(self, name: str) -> arb:
         """Mostly a number that could be a probability. Later seeds give some above one."""
-        return _drawn(name, self.seed) * self.scales.get(name, 1)
+        return _sampled(name, self.seed) * self.scales.get(name, 1)
 
     def parameter(self, name: str) -> arb:
         self.trace.parameters.add(name)
         if name not in self.outline.counts:
-            return self.drawn(name)
+            return self.sampled(name)
         return arb(3 + self.seed % 3 + self.outline.counts.index(name) + (name in self.scales))
 
     def side(self, side: Side) -> arb:
@@ -216,7 +217,7 @@ class Valuation:
         self, name: str, arguments: Sequence[arb] = (), earlier: bool = False
     ) -> arb | None:
         """The value of a symbol by the definition that it has here, if it has one."""
-        points = ["oo" if calculus.is_infinite(x) else whole(x) for x in arguments[:1]]
+        points = ["oo" if calculus.is_infinite(x) else as_integer(x) for x in arguments[:1]]
         for key in [*(f"{name}_of_{x}" for x in points), name + "_of_" * bool(arguments)]:
             found = self.outline.meant(key, self.user, earlier)
             if self.reading.latest and not (found and found[0].local):
@@ -269,7 +270,7 @@ class Valuation:
         if not arguments:
             return self.parameter(name)
         self.trace.functions.add(name)
-        return self.drawn(name) * (-self.drawn(f"{name}'") * sum(arguments, arb(0))).exp()
+        return self.sampled(name) * (-self.sampled(f"{name}'") * sum(arguments, arb(0))).exp()
 
     def instance(self, name: str) -> str:
         """The name with the value of each index that a sum or a general formula has bound."""
@@ -277,7 +278,7 @@ class Valuation:
             return name
         counts = [n for n in self.outline.counts if name not in self.outline.definitions]
         letters = indices_in(name, (*self.variables, *counts))
-        values = {x: n for x in letters if (n := whole(self.symbol(x))) is not None}
+        values = {x: n for x in letters if (n := as_integer(self.symbol(x))) is not None}
         return at_indices(name, values) if values else name
 
     def value(self, node: Node) -> arb:
@@ -298,7 +299,7 @@ class Valuation:
             case "inv":
                 return 1 / parts[0]
             case "pow":
-                power = whole(parts[1])
+                power = as_integer(parts[1])
                 return parts[0] ** (parts[1] if power is None else power)
         raise Undecided("it has a part that is not evaluated")
 
@@ -335,7 +336,7 @@ class Valuation:
 
 
 @lru_cache(maxsize=10_000)
-def _drawn(name: str, seed: int) -> arb:
+def _sampled(name: str, seed: int) -> arb:
     source = random.Random(f"{seed} {name}")
     large = seed > 2 and (len(name) > 1 or name.isupper()) and source.random() < 0.7
     return arb(fmpq(source.randint(2_500, 8_500) + 10_000 * large, 10_000))

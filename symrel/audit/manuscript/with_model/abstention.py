@@ -60,10 +60,8 @@ class Abstention:
         )
 
     def _another_case(self, link: Link) -> str:
-        unconfirmed = (
-            d.statement for key, d in link.definitions.items() if key not in self.cleared
-        )
-        doubts = (statement.doubt for statement in (link.side.statement, *unconfirmed))
+        open_ = (d.statement for key, d in link.definitions.items() if key not in self.cleared)
+        doubts = (statement.doubt for statement in (link.side.statement, *open_))
         return next(filter(None, doubts), "") or self.cases.doubt(link)
 
     def _not_an_identity(self, link: Link, finding: Finding) -> str:
@@ -79,19 +77,14 @@ class Abstention:
         for tokens, words in self.contents.described:
             with suppress(ParseError):
                 name = parse_formula(tokens, glossary.kind).value
-                if (
-                    name in link.uses
-                    and glossary.is_result(name)
-                    and not _OF_A_RESULT.search(words)
-                ):
+                described = name in link.uses and not _OF_A_RESULT.search(words)
+                if described and glossary.is_result(name):
                     return f'the text calls {name} "{words:.40}"'
         borne_out = {_family(name) for right in self.right for name in right.uses}
-        guessed = sorted(
-            n for n in filter(glossary.is_guessed, link.uses) if _family(n) not in borne_out
-        )
+        guessed = {n for n in link.uses if glossary.is_guessed(n) and _family(n) not in borne_out}
         if guessed and not _is_a_misprint(finding):
-            self.redefined.update({link.target.tree.value} & {*guessed})
-            return f"{guessed[0]} may have another meaning here; the notation can declare it"
+            self.redefined.update({link.target.tree.value} & guessed)
+            return f"{min(guessed)} may have another meaning here; the notation can declare it"
         return ""
 
     def _other_assumptions(self, link: Link) -> str:
@@ -139,7 +132,8 @@ def other_convention(link: Link) -> str:
 
 def _conventions(link: Link) -> Iterator[tuple[str, list[Expr]]]:
     glossary = link.glossary
-    written = {key: Symbol(key) for key in link.uses if key not in glossary.definitions}
+    names = sorted(link.uses - glossary.definitions.keys())
+    written = {name: Symbol(name) for name in names}  # so that the definitions are written out
     pair = [glossary.with_changes(formula, written) for formula in link.pair]
 
     def laplace(call: Expr) -> Expr:
@@ -153,9 +147,7 @@ def _conventions(link: Link) -> Iterator[tuple[str, list[Expr]]]:
         if policy.in_rewards and any(re.match(r"(E_of_[CJK]$|C_of_)", n) for n in link.target.uses):
             yield "a cost is taken for a reward, or the other way round", [pair[0], -pair[1]]
         return
-    for words, changes in chain(
-        _other_transforms(glossary, sorted(written)), _other_terms(glossary, sorted(written))
-    ):
+    for words, changes in chain(_other_transforms(glossary, names), _other_terms(glossary, names)):
         yield words, [glossary.with_changes(side, changes) for side in pair]
 
 
@@ -179,8 +171,7 @@ def _other_terms(glossary: Glossary, names: list[str]) -> Iterator[_Convention]:
     by_any_way = {
         name: Symbol(name) + sympy.Add(*ways)
         for name in used
-        if name[0] in "pm"
-        and name[1] == "_"
+        if name.startswith(("p_", "m_"))
         and (ways := [Symbol(t) for t in terms if re.fullmatch(rf"{name}_\d+", t)])
     }
     for meant, changes in (

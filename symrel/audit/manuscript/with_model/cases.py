@@ -11,8 +11,8 @@ from sympy import Expr, Symbol, exp
 
 from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding, listing
+from symrel.audit.manuscript.definitions import Side
 from symrel.audit.manuscript.ledger import Undecided, attempt
-from symrel.audit.manuscript.outline import Side
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
@@ -108,9 +108,8 @@ class Cases:
         """Those up to this place, each with its rate by name, whatever number that is given."""
         glossary, found = self.glossary, dict[str, Law]()
         for case in (case for case in self._cases if case.laws and case.statement.start < offset):
-            rates = self._rates(
-                glossary.shown(glossary.read(glossary.parsed(case.sides[-1].tokens)))
-            )
+            tree = glossary.read(glossary.parsed(case.sides[-1].tokens))
+            rates = self._rates(glossary.shown(tree))
             found |= dict.fromkeys(case.laws, Exponential(rates[0])) if rates else case.laws
         return found
 
@@ -122,13 +121,11 @@ class Cases:
 
     def _laws_before(self, link: Link) -> dict[str, Law]:
         """Those that its section has put in, of those that it has."""
-        here, formulas = link.side.statement, link.in_parameters
+        here = link.side.statement
         earlier = (case for case in self._in_section(here) if case.precedes(here))
         laws = {name: law for case in earlier for name, law in case.laws.items()}
-        used = (
-            {str(name) for formula in formulas for name in formula.atoms(LawName)} if laws else ()
-        )
-        return {name: laws[name] for name in sorted(laws) if name in used}
+        used = {str(name) for formula in link.in_parameters for name in formula.atoms(LawName)}
+        return {name: laws[name] for name in sorted(laws.keys() & used)}
 
     def under_laws(self, link: Link) -> Finding | None:
         """The verdict on a formula in the rates of the laws that its section has put in."""

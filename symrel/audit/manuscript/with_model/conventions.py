@@ -9,7 +9,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.derivation.terms import state_labels
-from symrel.errors import ModelError, TooLarge
+from symrel.errors import NO_RESULT
 from symrel.kernel.rewards import reward_of
 from symrel.kernel.symbolic.semi_markov import Jump, Kernel
 from symrel.solution import Solution
@@ -67,7 +67,7 @@ def conventional_names(solution: Solution, time: Symbol) -> Iterator[Entry]:
                 yield from renewal(f"busy_{name}", ("B", "Omega"), "W", subject)
         for name in (*solution.system.activities, *solution.system.counted):
             yield from renewal(f"frequency_{name}", ("C",), "L", name)
-    except (TooLarge, ModelError):  # the model has no kernel in closed form
+    except NO_RESULT:  # the model has no kernel in closed form
         return
 
 
@@ -131,9 +131,8 @@ def _renewal_names(
         weights, determinant = working.cofactors(name, transformed=True, source=source)
         measure = name.replace("reliability", "mtsf")
         earning = {s: free_term(n) for s, n in nodes.items() if terms.gain(measure, n) != 0}
-        return (
-            sympy.Add(*(u * earning[s] for s, u in weights.items() if s in earning)) / determinant
-        )
+        top = sympy.Add(*(u * earning[s] for s, u in weights.items() if s in earning))
+        return top / determinant
 
     def first_passage(node: int) -> Expr:
         return 1 - Symbol(terms.variable.name) * solved(node)

@@ -14,7 +14,7 @@ from symrel.audit.equality.comparison import compare
 from symrel.audit.finding import Finding
 from symrel.audit.manuscript.ledger import Undecided, attempt, shows
 from symrel.audit.manuscript.names import readable, shape
-from symrel.audit.manuscript.with_model.floats import Varied, giving, values_for
+from symrel.audit.manuscript.with_model.floats import Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link, undefined
 from symrel.audit.manuscript.with_model.misprints import misprints
@@ -29,7 +29,7 @@ _AGREES, _DIFFERS = 1e-10, 1e-6  # the gaps between two sides that floats can be
 
 def borne_out(link: Link, keys: Sequence[str]) -> Iterator[str]:
     """Of these definitions, those with another value for which a right equation would be wrong."""
-    glossary, points = link.glossary, cache(partial(values_for, link))
+    glossary, points = link.glossary, cache(partial(floats_for, link))
 
     def matters(key: str) -> bool:
         tree = glossary.body(key).tree

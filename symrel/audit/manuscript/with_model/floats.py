@@ -24,14 +24,14 @@ _MOST_ONE_BY_ONE = 20_000
 _ZERO = 1e-4  # the size to which a difference from zero is compared
 
 
-class Values(Evaluator):
+class Floats(Evaluator):
     """Each definition is evaluated from its own body, and once."""
 
     def __init__(self, glossary: Glossary, point: Point) -> None:
         super().__init__(glossary, point)
         self.glossary = glossary
         self._given = cache(lambda key, scope: self.value(glossary.body(key).tree, scope))
-        self._moved = cache(lambda given: Values(glossary, point.moved(dict(given))))
+        self._moved = cache(lambda given: Floats(glossary, point.moved(dict(given))))
 
     def value(self, node: Node, scope: Scope = Scope()) -> float:  # noqa: B008
         if not self.glossary.is_defined(node):
@@ -39,7 +39,7 @@ class Values(Evaluator):
         where, inner = self.entered(node, scope)
         return where._given(node.value, inner) if where else math.nan
 
-    def entered(self, use: Node, scope: Scope) -> tuple["Values | None", Scope]:
+    def entered(self, use: Node, scope: Scope) -> tuple["Floats | None", Scope]:
         """Where the body of a definition is evaluated for this use of it."""
         if not use.children:
             return self, scope
@@ -57,7 +57,7 @@ class Values(Evaluator):
 class Varied(Evaluator):
     """The values, if the definition `key`, or with no key a link's own side, gave `instead`."""
 
-    def __init__(self, base: Values, key: str, instead: Callable[[Values, Scope], Any]) -> None:
+    def __init__(self, base: Floats, key: str, instead: Callable[[Floats, Scope], Any]) -> None:
         super().__init__(base.glossary, base.point)
         self._base, self._key, self._instead = base, key, instead
         self._given = cache(self._body)
@@ -88,7 +88,7 @@ class Varied(Evaluator):
             node.value == self._key or self._key in glossary.body(node.value).uses
         )
 
-    def _body(self, where: Values, key: str, scope: Scope) -> Any:
+    def _body(self, where: Floats, key: str, scope: Scope) -> Any:
         if key == self._key:
             return self._instead(where, scope)
         inner = self if where is self._base else Varied(where, self._key, self._instead)
@@ -109,15 +109,15 @@ class Varied(Evaluator):
         return np.vectorize(at, otypes=[float])(numbers)
 
 
-def giving(tree: Node) -> Callable[[Values, Scope], float]:
+def giving(tree: Node) -> Callable[[Floats, Scope], float]:
     return lambda values, scope: values.value(tree, scope)
 
 
-def values_for(*links: Link) -> list[Values]:
+def floats_for(*links: Link) -> list[Floats]:
     """At two points where the first of these has a value, with counts of several terms."""
     glossary = links[0].glossary
     space = ParameterSpace(glossary, *(formula for link in links for formula in link.in_parameters))
     points, source = islice(space.typical(12), 3, None), random.Random(0)
-    each = (Values(glossary, space.perturbed(point, source)) for point in points)
+    each = (Floats(glossary, space.perturbed(point, source)) for point in points)
     found = list(islice((v for v in each if math.isfinite(v.value(links[0].target.tree))), 2))
-    return found or [Values(glossary, next(space.typical(1)))]
+    return found or [Floats(glossary, next(space.typical(1)))]

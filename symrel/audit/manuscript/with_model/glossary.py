@@ -11,15 +11,16 @@ from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.special import rewritten
+from symrel.audit.manuscript.definitions import Definition, Side, nearest
 from symrel.audit.manuscript.ledger import Undecided, attempt
-from symrel.audit.manuscript.names import CIRCULAR, EVENT, call_name, readable, shape
-from symrel.audit.manuscript.outline import Definition, Outline, Side, nearest
+from symrel.audit.manuscript.names import CIRCULAR, EVENT, call_name, letter_of, readable, shape
+from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.lexicon import Lexicon, derivative_at
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import walk
 from symrel.audit.notation.variables import free_symbols, names_in, rebound, size_of
-from symrel.errors import DivisionByZero, ModelError, ParseError, TooLarge
+from symrel.errors import NO_RESULT, ParseError
 from symrel.model.builder import Values
 from symrel.solution import Solution
 from symrel.text.expressions import substitute
@@ -31,7 +32,7 @@ from symrel.text.syntax import Node, free_names
 
 _MOST_NESTED = 60  # definitions within definitions
 _MOST_NODES = 1_000_000  # of a definition that is written out
-UNREADABLE = Undecided, ModelError, TooLarge, DivisionByZero  # what reading a formula may raise
+_UNREADABLE = (Undecided, *NO_RESULT)  # what reading a formula may raise
 _TIME, _FOR_EVER = Node.name("t"), Node.name("oo")
 
 
@@ -85,7 +86,7 @@ class Glossary(Lexicon):
     def has_value(self, name: str) -> bool:
         try:
             return self.written(name) is not None
-        except UNREADABLE:
+        except _UNREADABLE:
             return False
 
     def define(self, refuted: Collection[int] = ()) -> dict[int, Definition]:
@@ -171,9 +172,8 @@ class Glossary(Lexicon):
         """A side, or what could stand `instead` of it."""
         tree, uses = self.parsed(side.tokens if instead is None else instead), set[str]()
         if any(name[1:].startswith(EVENT) for name in free_names(tree)):
-            raise Undecided(
-                "the model does not work out a probability or a mean of random variables"
-            )
+            why = "the model does not work out a probability or a mean of random variables"
+            raise Undecided(why)
         if transformed:
             tree = self.transformer(tree)
         tree = self._bound(tree, side.statement, (), uses)
@@ -194,7 +194,7 @@ class Glossary(Lexicon):
             self._bodies[key], self._depths[key] = None, 0
             try:
                 for side in definition.sides:
-                    with suppress(*UNREADABLE):
+                    with suppress(*_UNREADABLE):
                         self._bodies[key] = self._bodies[key] or self.formula(side)
             finally:  # also at the time limit
                 self._pending.pop()
@@ -269,9 +269,8 @@ class Glossary(Lexicon):
             indices += (node.children[-1].children[0].value,)
         node = node.map(lambda child: self._bound(child, use, indices, uses))
         if node.kind == "pow" and self._may_be_labelled(*node.children):
-            raise Undecided(
-                f"the superscript of {node.children[0].value} may be a power or a label"
-            )
+            why = f"the superscript of {node.children[0].value} may be a power or a label"
+            raise Undecided(why)
         if node.value == "Subs" and node.children[1:] == (_TIME, _FOR_EVER):
             key = str(node.children[0].value).removesuffix("_of_t") + "_of_oo"
             return Node("name", value=key, span=node.span) if key in self.conventional else node
@@ -297,7 +296,7 @@ class Glossary(Lexicon):
         body = self.body(definition.key)
         uses |= {definition.key, *body.uses}
         depends = any(
-            i in name.split("_") or i in name.partition("_")[2]
+            i == letter_of(name) or i in name.partition("_")[2]
             for i in indices
             for name in body.uses
             if not self.is_known(name) or name == i
@@ -322,16 +321,14 @@ class Glossary(Lexicon):
             uses.add(next(free_names(found)))
             return found
         if not own or len(own.variables) != len(call.children) or (order and own.variables[1:]):
-            raise Undecided(
-                f"neither the model nor the manuscript defines the function {call.value}"
-            )
+            why = f"neither the model nor the manuscript defines the function {call.value}"
+            raise Undecided(why)
         lower = (
             c.kind == "number" or any(n.kind == "neg" for _, n in walk(c)) for c in call.children
         )
         if own.statement.restricted & {*own.variables} and any(lower):
-            raise Undecided(
-                f"the definition of {name} holds for some arguments, and perhaps not here"
-            )
+            why = f"the definition of {name} holds for some arguments, and perhaps not here"
+            raise Undecided(why)
         body = self.body(own.key)
         uses |= {own.key, *(body.uses - {*own.variables})}
         if not order:

@@ -7,8 +7,8 @@ from functools import cache
 
 from sympy import Symbol
 
+from symrel.audit.manuscript.definitions import Definition
 from symrel.audit.manuscript.names import CIRCULAR, call_name, shape
-from symrel.audit.manuscript.outline import Definition
 from symrel.audit.manuscript.with_model.conventions import CERTAIN, conventional_names
 from symrel.audit.manuscript.with_model.convolutions import Transformer
 from symrel.audit.notation.setting import Meanings, Setting

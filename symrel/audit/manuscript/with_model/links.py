@@ -10,9 +10,9 @@ from sympy import Expr, Symbol
 from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.equality.proof import proved
 from symrel.audit.finding import Finding
+from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.ledger import Ledger, Obstacle, Undecided, attempt, shows
 from symrel.audit.manuscript.names import CIRCULAR, readable
-from symrel.audit.manuscript.outline import Definition, Side
 from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
 from symrel.audit.notation.trees import Edit
 from symrel.audit.notation.variables import names_in

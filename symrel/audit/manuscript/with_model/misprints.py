@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symrel.audit.manuscript.with_model.floats import Values, Varied, giving, values_for
+from symrel.audit.manuscript.with_model.floats import Floats, Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
@@ -42,7 +42,7 @@ def misprints(
         formula = glossary.body(key) if key else link.printed
         if (size := size + sum(1 for _ in walk(formula.tree))) <= _MOST_NODES:
             formulas[key] = formula
-    points = values_for(*links)
+    points = floats_for(*links)
     first, second = points[0], points[-1]
     trees = [formula.tree for formula in formulas.values()]
     uses = Counter(node.value for tree in trees for _, node in walk(tree))
@@ -69,7 +69,7 @@ def misprints(
         yield sorted(found, key=lambda misprint: misprint[:2])
 
 
-def _hits(values: Values, link: Link, key: str, tree: Node, options: Options) -> list[Edit]:
+def _hits(values: Floats, link: Link, key: str, tree: Node, options: Options) -> list[Edit]:
     """All the edits are carried through the definitions at once, as the columns of an array."""
     search = cache(lambda where: Search(tree, where, options, 0))
     with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ def _hits(values: Values, link: Link, key: str, tree: Node, options: Options) ->
     return [search(values).edits[n - 1] for n in np.flatnonzero(gaps < _FITS)[:2_000] if n]
 
 
-def _cost(values: Values, key: str, formula: Formula, edit: Edit, used_once: Set[str]) -> float:
+def _cost(values: Floats, key: str, formula: Formula, edit: Edit, used_once: Set[str]) -> float:
     """A sign or a fraction is rather mistyped than left out, and what is defined is needed."""
     node = at(formula.tree, edit.path)
     after_plus = (token.start for sign, token in pairwise(formula.side.tokens) if sign.text == "+")

@@ -46,9 +46,8 @@ def best_review(
         solution = solve(model.given(dict.fromkeys(freed))) if freed else glossary.solution
 
         def review(signs: Meanings, own: Set[str] = frozenset()) -> Review:
-            names = Glossary(
-                outline, solution, {**signs, **notation}, freed or None, own | by_relations
-            )
+            entries = {**signs, **notation}
+            names = Glossary(outline, solution, entries, freed or None, own | by_relations)
             done = Review(names, steps.ledger.sources, contents, settled)
             redefined = done.abstention.redefined
             return review(signs, redefined) if redefined and not own else done

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from symrel.audit import evidence
 from symrel.audit.equality.comparison import Comparison
 from symrel.audit.finding import Finding
+from symrel.audit.manuscript.definitions import Definition
 from symrel.audit.manuscript.ledger import (
     SECONDS,
     UNUSED,
@@ -19,7 +20,6 @@ from symrel.audit.manuscript.ledger import (
     sentence,
     withdraw,
 )
-from symrel.audit.manuscript.outline import Definition
 from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.sources import Sources
 from symrel.audit.manuscript.symbol_table import letters_in
@@ -33,6 +33,7 @@ from symrel.text.latex.tokens import Token
 from symrel.text.syntax import Node, free_names
 
 MAX_REPAIRED = 100  # after so many errors, the model is rather another, and none is looked into
+_OPEN = Comparison(None)
 _MOST_WITNESSES = 5  # other wrong equations that help to place an error
 
 
@@ -86,9 +87,7 @@ class Review:
         for formula in () if link.printed.transformed else (link.printed, link.target):
             self.ledger.learn(formula.tree)
         try:
-            result = attempt(
-                lambda: Comparison(None) if link.undefined_names() else link.compared()
-            )
+            result = attempt(lambda: _OPEN if link.undefined_names() else link.compared())
         except Undecided as why:
             if why.obstacle == Obstacle.TIME:
                 self.ledger.skip(link.side, why)
