@@ -103,11 +103,11 @@ def _forward_equations(model: Model, paper: Manuscript) -> ModelChain | None:
         equations = solution.equations()
     except NoFormula:  # it is no Markov model
         return None
-    flows = dict(zip(labels.values(), equations, strict=True))
-    functions = {label: equation.lhs.args[0] for label, equation in flows.items()}
+    forward = dict(zip(labels.values(), equations, strict=True))
+    functions = {label: equation.lhs.args[0] for label, equation in forward.items()}
     rates = {
-        i: {j: from_sympy(flow.rhs.diff(f)) for j, f in functions.items() if flow.rhs.has(f)}
-        for i, flow in flows.items()
+        i: {j: from_sympy(row.rhs.diff(f)) for j, f in functions.items() if row.rhs.has(f)}
+        for i, row in forward.items()
     }
     return ModelChain(rates, {labels[state] for state in solution.system.down})
 
