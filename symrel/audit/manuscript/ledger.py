@@ -14,7 +14,7 @@ from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources
 from symrel.audit.notation.trees import Edit, at, edited, to_sympy
 from symrel.audit.time_limit import TimedOut, within
-from symrel.errors import Error
+from symrel.errors import NO_RESULT, Error
 from symrel.text.latex.equations import GAPS
 from symrel.text.latex.tokens import Token
 from symrel.text.latex.typesetting import printed
@@ -51,10 +51,13 @@ class Undecided(Error):
         self.obstacle, self.names = obstacle, tuple(names)
 
 
+REFUSALS = (Undecided, *NO_RESULT)  # how reading or evaluating a formula may fail
+
+
 def attempt(task: Callable[[], T], seconds: float = SECONDS) -> T:
     """The result of some work on one formula, or else `Undecided`.
 
-    Every layer below has its reasons to refuse a formula. None may end the audit of the others.
+    This alone catches every `Error`, since no fault in one formula may end the audit of the rest.
     """
     try:
         return within(seconds, task)
@@ -68,8 +71,8 @@ def attempt(task: Callable[[], T], seconds: float = SECONDS) -> T:
 def shows(test: Callable[[T], object], subject: T) -> bool:
     """Whether a test can be carried out, and succeeds."""
     try:
-        return bool(attempt(lambda: test(subject)))
-    except Undecided:
+        return bool(test(subject))
+    except REFUSALS:
         return False
 
 

@@ -109,7 +109,7 @@ def _family(name: str) -> str:
 
 
 def _is_a_misprint(finding: Finding) -> bool:
-    """Whether the repair is unlikely to fit by chance, as some new symbol does a short formula."""
+    """Whether the edit is unlikely to fit by accident, as a new symbol may in a short formula."""
     if len(finding.changes) != 1:
         return False
     (path, kind, new), nodes = finding.changes[0], [n for _, n in walk(finding.marked[0])]

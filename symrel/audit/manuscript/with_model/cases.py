@@ -48,13 +48,13 @@ class Case:
     def precedes(self, other: Statement) -> bool:
         return self.statement.number < other.number
 
-    def shares_section(self, other: Statement) -> bool:
+    def in_section_of(self, other: Statement) -> bool:
         return self.statement.passage.section == other.passage.section
 
     def is_near(self, other: Statement) -> bool:
         """Whether it stands in that one's section, and before it or closely after it."""
         close = self.statement.passage.at - other.passage.at < _NEARBY
-        return self.shares_section(other) and (self.precedes(other) or close)
+        return self.in_section_of(other) and (self.precedes(other) or close)
 
 
 class Cases:
@@ -117,7 +117,7 @@ class Cases:
         return any(case.laws and link.side in case.sides for case in self._cases)
 
     def _in_section(self, statement: Statement) -> list[Case]:
-        return [case for case in self._cases if case.shares_section(statement)]
+        return [case for case in self._cases if case.in_section_of(statement)]
 
     def _laws_before(self, link: Link) -> dict[str, Law]:
         """Those that its section has put in, of those that it has."""
@@ -152,7 +152,7 @@ class Cases:
                 break
         if not finding or link.is_number:
             return finding
-        local = (pair for c in chosen if c.shares_section(here) for pair in c.values.items())
+        local = (pair for c in chosen if c.in_section_of(here) for pair in c.values.items())
         own = {name: x for name, x in local if not (x.is_number and name in link.printed.uses)}
         if special := self._at(link, own):
             return special

@@ -12,12 +12,12 @@ from sympy import Expr
 from symrel.audit.claims.root_causes import MOST_TRIED, replaced
 from symrel.audit.equality.comparison import compare
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.ledger import Undecided, attempt, shows
+from symrel.audit.manuscript.ledger import REFUSALS, Undecided, attempt, shows
 from symrel.audit.manuscript.names import readable, shape
 from symrel.audit.manuscript.with_model.floats import Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link, undefined
-from symrel.audit.manuscript.with_model.misprints import misprints
+from symrel.audit.manuscript.with_model.misprints import Misprint, misprints
 from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
 from symrel.audit.verdicts import judge
 from symrel.text.syntax import Node
@@ -98,18 +98,18 @@ def _verified(
         for misprint in candidates[:_MOST_VERIFIED]:
             if best and (misprint.left > best.left or misprint.cost > best.cost + _AS_LIKELY):
                 break
-            with suppress(Undecided):
-                task = partial(_corrected, links[0], misprint.key, misprint.edit)
-                if misprint.key not in found and (finding := attempt(task)) and finding.changes:
+            with suppress(*REFUSALS):
+                finding = None if misprint.key in found else _corrected(links[0], misprint)
+                if finding and finding.changes:
                     found[misprint.key], best = finding, best or misprint
         if found:
             return found
     return {}
 
 
-def _corrected(link: Link, key: str, edit: Edit) -> Finding | None:
+def _corrected(link: Link, misprint: Misprint) -> Finding | None:
     """The refutation of a definition or of the link itself, if the link holds after this edit."""
-    glossary = link.glossary
+    glossary, key, edit = link.glossary, misprint.key, misprint.edit
     tree = glossary.body(key).tree if key else link.printed.tree
     right = edited(tree, [edit])
     if key:
