@@ -123,6 +123,8 @@ def test_an_error_of_form(audit, text, why):
         r"$a P_1 = b P_2$ and $P_0 + P_1 + P_2 = 1$, so $P_0 = 1/(1 + 2a/b + 2a^2/b^2)$.",
         "$C(N) = c(N-1)/\\sum_{n=1}^N a^n$\n\n# A last repair\n\n$C(N) = cN/\\sum_{n=1}^N a^n$",
         r"$C = a/(b + c) = 1/(b/a + c/a)$. Neglecting $c$, $C = a/b$.",
+        r"$P_0'(t) = -a P_0(t) + b P_1(t)$, $P_1'(t) = a P_0(t) - (b + c) P_1(t)$. Leaving out "
+        r"repair we get $P_0^*(s) = 1/(s+a)$.",
         "$a P_0 = b P_1$, $b P_2 = a P_1$ and $P_0 + P_1 + P_2 = 1$. With two repairmen\n\n"
         "$$2b P_2 = a P_1$$\n\nand so\n\n$$P_2 = a^2 P_0/(2b^2)$$",
     ],

@@ -217,12 +217,15 @@ class _Inquiry:
         claim, suspects = self.claim, self._suspects()
         own = [side for side in suspects if self._is_own(side)]
         ranked = self._ranked(own[:_MOST_SUSPECTS], extraneous, absent)
-        witnesses = {side: self._witnesses(side) for side in suspects if side not in own}
+        # A solution that lacks a rate may be for the case that it is zero, whatever edit fits.
+        exempt = self.paper.premises if absent and self.markov else ()
+        others = (side for side in suspects if side not in own and side.number not in exempt)
+        witnesses = {side: self._witnesses(side) for side in others}
         earlier = [
             side
-            for side, others in witnesses.items()
-            if not any(found.equal for found in others)
-            and (others or not ranked or side is claim.other)
+            for side, outcomes in witnesses.items()
+            if not any(outcome.equal for outcome in outcomes)
+            and (outcomes or not ranked or side is claim.other)
         ]
         with suppress(TimedOut):
             ranked += within(SECONDS / 3, lambda: self._ranked(earlier, extraneous, absent))
