@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
-from typing import NamedTuple
 
 from flint import arb
 
@@ -32,14 +32,16 @@ _MAX_PROBABILITY = 1 + 1e-9  # with rounding error
 _ROUNDS = (2, 1), (3, 1), (0, 2)
 
 
-class Correction(NamedTuple):
+@dataclass(frozen=True)
+class Correction:
     side: Side
     tree: Node  # as printed
     edits: tuple[Edit, ...]
     cost: float
 
-    @property
+    @cached_property
     def value(self) -> Value:
+        """The same function each time, by which a valuation knows the results that it may keep."""
         right = edited(self.tree, self.edits)
         return lambda inner: inner.value(right)
 

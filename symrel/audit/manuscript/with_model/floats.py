@@ -17,9 +17,10 @@ from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.setting import Point
 from symrel.audit.notation.trees import walk
-from symrel.audit.repair.edit_values import Evaluator, Scope, is_leaf
+from symrel.audit.repair.edit_values import Array, Evaluator, Scope, is_leaf
 from symrel.text.syntax import Node
 
+Numbers = float | Array  # with a column for each edit of a definition
 _MOST_ONE_BY_ONE = 20_000
 _ZERO = 1e-4  # the size to which a difference from zero is compared
 
@@ -57,12 +58,12 @@ class Floats(Evaluator):
 class Varied(Evaluator):
     """The values, if the definition `key`, or with no key a link's own side, gave `instead`."""
 
-    def __init__(self, base: Floats, key: str, instead: Callable[[Floats, Scope], Any]) -> None:
+    def __init__(self, base: Floats, key: str, instead: Callable[[Floats, Scope], Numbers]) -> None:
         super().__init__(base.glossary, base.point)
         self._base, self._key, self._instead = base, key, instead
         self._given = cache(self._body)
 
-    def gap(self, link: Link) -> Any:
+    def gap(self, link: Link) -> Numbers:
         """The relative difference of its sides, which is no number where a side is none."""
         left = self.value(link.printed.tree) if self._key else self._instead(self._base, Scope())
         right = self.value(link.target.tree)
@@ -88,13 +89,13 @@ class Varied(Evaluator):
             node.value == self._key or self._key in glossary.body(node.value).uses
         )
 
-    def _body(self, where: Floats, key: str, scope: Scope) -> Any:
+    def _body(self, where: Floats, key: str, scope: Scope) -> Numbers:
         if key == self._key:
             return self._instead(where, scope)
         inner = self if where is self._base else Varied(where, self._key, self._instead)
         return inner.value(where.glossary.body(key).tree, scope)
 
-    def _one_by_one(self, node: Node, scope: Scope) -> Any:
+    def _one_by_one(self, node: Node, scope: Scope) -> Numbers:
         """For a definition in an argument, as in G*(a)."""
         glossary, unknown = self._base.glossary, sympy.Symbol(f" {self._key}")
         if glossary.definitions[self._key].variables:
