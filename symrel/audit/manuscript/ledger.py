@@ -14,7 +14,7 @@ from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources
 from symrel.audit.notation.trees import Edit, at, edited, to_sympy
 from symrel.audit.time_limit import TimedOut, within
-from symrel.errors import NO_RESULT, Error
+from symrel.errors import NO_RESULT, Error, FormulaError
 from symrel.text.latex.equations import GAPS
 from symrel.text.latex.tokens import Token
 from symrel.text.latex.typesetting import printed
@@ -41,7 +41,7 @@ class Obstacle(StrEnum):
     UNUSED = "is tied to nothing that is checked"
 
 
-class Undecided(Error):
+class Undecided(FormulaError):
     """A formula gets no verdict. `names` are those that a notation entry could explain."""
 
     def __init__(
@@ -49,9 +49,6 @@ class Undecided(Error):
     ) -> None:
         super().__init__(words)
         self.obstacle, self.names = obstacle, tuple(names)
-
-
-REFUSALS = (Undecided, *NO_RESULT)  # how reading or evaluating a formula may fail
 
 
 def attempt(task: Callable[[], T], seconds: float = SECONDS) -> T:
@@ -72,7 +69,7 @@ def shows(test: Callable[[T], object], subject: T) -> bool:
     """Whether a test can be carried out, and succeeds."""
     try:
         return bool(test(subject))
-    except REFUSALS:
+    except NO_RESULT:
         return False
 
 

@@ -12,7 +12,7 @@ from sympy import Expr
 from symrel.audit.claims.root_causes import MOST_TRIED, replaced
 from symrel.audit.equality.comparison import compare
 from symrel.audit.finding import Finding
-from symrel.audit.manuscript.ledger import REFUSALS, Undecided, attempt, shows
+from symrel.audit.manuscript.ledger import Undecided, attempt, shows
 from symrel.audit.manuscript.names import readable, shape
 from symrel.audit.manuscript.with_model.floats import Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Glossary
@@ -20,6 +20,7 @@ from symrel.audit.manuscript.with_model.links import Link, undefined
 from symrel.audit.manuscript.with_model.misprints import Misprint, misprints
 from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
 from symrel.audit.verdicts import judge
+from symrel.errors import NO_RESULT
 from symrel.text.syntax import Node
 
 _MOST_VERIFIED = 12
@@ -98,7 +99,7 @@ def _verified(
         for misprint in candidates[:_MOST_VERIFIED]:
             if best and (misprint.left > best.left or misprint.cost > best.cost + _AS_LIKELY):
                 break
-            with suppress(*REFUSALS):
+            with suppress(*NO_RESULT):
                 finding = None if misprint.key in found else _corrected(links[0], misprint)
                 if finding and finding.changes:
                     found[misprint.key], best = finding, best or misprint

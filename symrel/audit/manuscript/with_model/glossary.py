@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.special import rewritten
 from symrel.audit.manuscript.definitions import Definition, Side, nearest
-from symrel.audit.manuscript.ledger import REFUSALS, Undecided, attempt
+from symrel.audit.manuscript.ledger import Undecided, attempt
 from symrel.audit.manuscript.names import CIRCULAR, EVENT, call_name, letter_of, readable, shape
 from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.passages import Statement
@@ -20,7 +20,7 @@ from symrel.audit.manuscript.with_model.lexicon import Lexicon, derivative_at
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import walk
 from symrel.audit.notation.variables import free_symbols, names_in, rebound, size_of
-from symrel.errors import ParseError
+from symrel.errors import NO_RESULT, ParseError
 from symrel.model.builder import Values
 from symrel.solution import Solution
 from symrel.text.expressions import substitute
@@ -85,7 +85,7 @@ class Glossary(Lexicon):
     def has_value(self, name: str) -> bool:
         try:
             return self.written(name) is not None
-        except REFUSALS:
+        except NO_RESULT:
             return False
 
     def define(self, refuted: Collection[int] = ()) -> dict[int, Definition]:
@@ -193,7 +193,7 @@ class Glossary(Lexicon):
             self._bodies[key], self._depths[key] = None, 0
             try:
                 for side in definition.sides:
-                    with suppress(*REFUSALS):
+                    with suppress(*NO_RESULT):
                         self._bodies[key] = self._bodies[key] or self.formula(side)
             finally:  # also at the time limit
                 self._pending.pop()
