@@ -23,21 +23,20 @@ A function's docstring has its formula, its steps or its method. These steps are
     D_2 = V_0*mu_0 + V_2*mu_2 + V_3*mu_3 + V_4*mu_4 + mu_1
     p_10: The transition probability from regenerative state 1 to state 0.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    n_1: The expected number of events or the reward that accrues to a measure from entry into
-        state 1 to the next regeneration. Here the measure is system failures.
+    n_1: The expected number of the events concerned, or reward earned, from entry into state
+        1 to the next regeneration. Here the measure is system failures.
     U_1: The expected number of visits to state 1 until system failure or a return to the base
         state 0.
-    a_2: The probability of passing from state 2 to a state not yet eliminated, or to a down
-        state, before returning.
+    a_2: The probability of a transition from state 2 to another state of the reduced chain,
+        with the down states absorbing.
     f_2: The probability of reaching a down state from state 2, directly or through eliminated
         states.
     D_1: The probability of system failure before a return to the base state 0.
     V_2: The expected number of visits to state 2 between two successive visits to the base
         state 1.
-    b_31: The probability of passing from state 3 to state 1, directly or through states
-        eliminated before both.
-    b_3: The probability of passing from state 3 to a state not yet eliminated before
-        returning.
+    b_31: The transition probability from state 3 to state 1 after the elimination of
+        intermediate states.
+    b_3: The probability of a transition from state 3 to another state of the reduced chain.
     D_2: The mean time between two successive visits to the base state 1.
 """
 
@@ -48,6 +47,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
@@ -177,8 +177,8 @@ def time_to_failure_variance(*, a: Real, c: Real, p: Real, r: Real, r_2: Real, K
         K_1: Unused = None, K_2: Unused = None) -> Result:
     """Variance of the time to system failure.
 
-    Marks fall at a tiny rate: a power of two, which causes no rounding, over the MTSF. To all
-    digits, the mean time from the first mark to the failure at T is that rate * E[T**2] / 2.
+    From an auxiliary Poisson process, whose tiny rate is a power of two over the MTSF: to all
+    digits, the mean time from its first event to the failure at T is that rate * E[T**2] / 2.
     """
     return _run(_program_time_to_failure_variance, _LEAST, _arguments())[0]
 
@@ -270,10 +270,10 @@ def profit_accumulated(t: Real, /, *, K_0: Real, K_1: Real, K_2: Real, a: Real, 
 
 # The programs. `arith` is double precision, or extended-range numbers where doubles overflow.
 # For states A and B, in the chain that remains after the eliminations so far:
-#   stay_A, repair_ends_A   per regeneration period: the mean sojourn in A; P(repair ends in A)
-#   A_to_B, leave_A         the rate or transition probability from A to B, and to any other state
-#   B_per_A                 the time in B, or the visits to it, per unit of time in A or visit to A
-#   time_from_A, up_from_A  the time, the up time and so on that accrue for each such unit
+#   repair_ends_A, sojourn_A   per regeneration period: P(repair ends in A); mean sojourn time in A
+#   A_to_B, exit_A             the rate or transition probability from A to B, and out of A
+#   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
+#   time_from_A, up_from_A     the time, the up time or another reward, per such unit
 
 _MESSAGE_1 = "The probability of S1 -> S0 must not be negative: it is r*(1 - p)."
 _MESSAGE_2 = "The probability of S1 -> S1 must not be negative: it is p*r*(1 - a)."
@@ -374,34 +374,33 @@ def _common(arith, a, c, p, r, r_2):
     _require(x2, x5 + (x7 + (1.0 + S3_to_S2)), _MESSAGE_20)
     x2 = 1.0 - (S4_to_S2 + (S4_to_S1 + S4_to_S3))
     _require(x2, x9 + (x11 + (1.0 + S4_to_S1)), _MESSAGE_21)
-    leave_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
-    S4_per_S1 = S1_to_S4 / leave_S4
-    S4_per_S2 = S2_to_S4 / leave_S4
+    exit_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
+    S4_per_S1 = S1_to_S4 / exit_S4
+    S4_per_S2 = S2_to_S4 / exit_S4
     time_from_S2 = 1.0 + S4_per_S2
-    S4_per_S3 = S3_to_S4 / leave_S4
+    S4_per_S3 = S3_to_S4 / exit_S4
     S3_to_S1 = S3_to_S1 + S4_to_S1 * S4_per_S3
     S3_to_S2 = S3_to_S2 + S4_to_S2 * S4_per_S3
     time_from_S3 = 1.0 + S4_per_S3
-    leave_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
-    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / leave_S3
+    exit_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
+    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / exit_S3
     S1_to_S2_2 = S1_to_S2 + S4_to_S2 * S4_per_S1 + S3_to_S2 * S3_per_S1
-    del S3_to_S4, leave_S4, S4_to_S2, S3_to_S2
+    del S3_to_S4, exit_S4, S4_to_S2, S3_to_S2
     x2 = time_from_S3 * S3_per_S1
-    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / leave_S3
+    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / exit_S3
     x3 = time_from_S3 * S3_per_S2
     time_from_S2_2 = time_from_S2 + x3
     x4 = S2_to_S0 + (S2_to_S1 + S4_to_S1 * S4_per_S2 + S3_to_S1 * S3_per_S2)
-    del S4_to_S3, leave_S3, time_from_S3, S2_to_S1, S4_to_S1, S3_to_S1
+    del S4_to_S3, exit_S3, time_from_S3, S2_to_S1, S4_to_S1, S3_to_S1
     S2_per_S1 = S1_to_S2_2 / arith.pivot(x4, time_from_S2_2)
     time_from_S1 = 1.0 + S4_per_S1 + x2 + time_from_S2_2 * S2_per_S1
     S1_per_S0 = p / arith.pivot(S1_to_S0 + S2_to_S0 * S2_per_S1, time_from_S1)
-    time_from_S0 = 1.0 + time_from_S1 * S1_per_S0
     return SimpleNamespace(
         S1_to_S0=S1_to_S0, S1_to_S2=S1_to_S2, S1_to_S3=S1_to_S3, S1_to_S4=S1_to_S4,
         S2_to_S0=S2_to_S0, S2_to_S3=S2_to_S3, S2_to_S4=S2_to_S4, x1=x1, S4_per_S1=S4_per_S1,
         S4_per_S2=S4_per_S2, time_from_S2=time_from_S2, S4_per_S3=S4_per_S3, S3_per_S1=S3_per_S1,
-        x2=x2, S3_per_S2=S3_per_S2, x3=x3, S2_per_S1=S2_per_S1, S1_per_S0=S1_per_S0,
-        time_from_S0=time_from_S0
+        x2=x2, S3_per_S2=S3_per_S2, x3=x3, S2_per_S1=S2_per_S1, time_from_S1=time_from_S1,
+        S1_per_S0=S1_per_S0
     )
 
 
@@ -465,8 +464,8 @@ def _common_2(arith, a, c, p, r, r_2):
     _require(x5, x9 + (x11 + (1.0 + S4_to_S1)), _MESSAGE_21)
     S1_to_failure = S1_to_S3 + S1_to_S4
     S2_to_failure = S2_to_S3 + S2_to_S4
-    leave_S2 = arith.pivot(x3 + S2_to_failure, 1.0)
-    S2_per_S1 = S1_to_S2 / leave_S2
+    exit_S2 = arith.pivot(x3 + S2_to_failure, 1.0)
+    S2_per_S1 = S1_to_S2 / exit_S2
     S1_to_failure_2 = S1_to_failure + S2_to_failure * S2_per_S1
     time_from_S1 = 1.0 + S2_per_S1
     x5 = S1_to_S0 + S2_to_S0 * S2_per_S1 + S1_to_failure_2
@@ -477,7 +476,7 @@ def _common_2(arith, a, c, p, r, r_2):
         S1_to_S0=S1_to_S0, x8=x8, S1_to_S2=S1_to_S2, S1_to_S3=S1_to_S3, S1_to_S4=S1_to_S4,
         S2_to_S0=S2_to_S0, S2_to_S1=S2_to_S1, x14=x14, S2_to_S3=S2_to_S3, S2_to_S4=S2_to_S4, x1=x1,
         x2=x2, x3=x3, x4=x4, S1_to_failure=S1_to_failure, S2_to_failure=S2_to_failure,
-        leave_S2=leave_S2, S2_per_S1=S2_per_S1, S1_to_failure_2=S1_to_failure_2, mtsf=mtsf
+        exit_S2=exit_S2, S2_per_S1=S2_per_S1, S1_to_failure_2=S1_to_failure_2, mtsf=mtsf
     )
 
 
@@ -485,14 +484,15 @@ def _common_3(arith, K_0, K_1, K_2, common):
     x1 = (common.time_from_S2 + common.S4_per_S3 * common.S3_per_S2) * common.S2_per_S1
     poor_from_S1 = common.S4_per_S1 + common.S4_per_S3 * common.S3_per_S1 + x1
     good_from_S1 = 1.0 + common.S3_per_S1 + common.S3_per_S2 * common.S2_per_S1
+    time_from_S0 = 1.0 + common.time_from_S1 * common.S1_per_S0
     up_from_S0 = 1.0 + (1.0 + common.S2_per_S1) * common.S1_per_S0
-    availability = up_from_S0 / common.time_from_S0
-    busy_good = good_from_S1 * common.S1_per_S0 / common.time_from_S0
-    busy_poor = poor_from_S1 * common.S1_per_S0 / common.time_from_S0
+    availability = up_from_S0 / time_from_S0
+    busy_good = good_from_S1 * common.S1_per_S0 / time_from_S0
+    busy_poor = poor_from_S1 * common.S1_per_S0 / time_from_S0
     profit = availability * K_0 - (busy_good * K_1 + busy_poor * K_2)
     return SimpleNamespace(
-        up_from_S0=up_from_S0, availability=availability, busy_good=busy_good, busy_poor=busy_poor,
-        profit=profit
+        time_from_S0=time_from_S0, up_from_S0=up_from_S0, availability=availability,
+        busy_good=busy_good, busy_poor=busy_poor, profit=profit
     )
 
 
@@ -622,22 +622,22 @@ def _program_availability(arith, a, c, p, r, r_2):
     _require(x1, x5 + (x7 + (1.0 + S3_to_S2)), _MESSAGE_20)
     x1 = 1.0 - (S4_to_S2 + (S4_to_S1 + S4_to_S3))
     _require(x1, x9 + (x11 + (1.0 + S4_to_S1)), _MESSAGE_21)
-    leave_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
-    S4_per_S1 = S1_to_S4 / leave_S4
-    S4_per_S2 = S2_to_S4 / leave_S4
-    S4_per_S3 = S3_to_S4 / leave_S4
-    del S1_to_S4, S2_to_S4, S3_to_S4, leave_S4
+    exit_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
+    S4_per_S1 = S1_to_S4 / exit_S4
+    S4_per_S2 = S2_to_S4 / exit_S4
+    S4_per_S3 = S3_to_S4 / exit_S4
+    del S1_to_S4, S2_to_S4, S3_to_S4, exit_S4
     S3_to_S1 = S3_to_S1 + S4_to_S1 * S4_per_S3
     S3_to_S2 = S3_to_S2 + S4_to_S2 * S4_per_S3
     time_from_S3 = 1.0 + S4_per_S3
-    leave_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
-    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / leave_S3
+    exit_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
+    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / exit_S3
     S1_to_S2 = S1_to_S2 + S4_to_S2 * S4_per_S1 + S3_to_S2 * S3_per_S1
     del S4_per_S3, S1_to_S3, S4_to_S2, S3_to_S2
-    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / leave_S3
+    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / exit_S3
     time_from_S2 = 1.0 + S4_per_S2 + time_from_S3 * S3_per_S2
     x1 = S2_to_S0 + (S2_to_S1 + S4_to_S1 * S4_per_S2 + S3_to_S1 * S3_per_S2)
-    del S2_to_S3, S4_to_S3, leave_S3, S2_to_S1, S4_to_S1, S4_per_S2, S3_to_S1, S3_per_S2
+    del S2_to_S3, S4_to_S3, exit_S3, S2_to_S1, S4_to_S1, S4_per_S2, S3_to_S1, S3_per_S2
     S2_per_S1 = S1_to_S2 / arith.pivot(x1, time_from_S2)
     time_from_S1 = 1.0 + S4_per_S1 + time_from_S3 * S3_per_S1 + time_from_S2 * S2_per_S1
     S1_per_S0 = p / arith.pivot(S1_to_S0 + S2_to_S0 * S2_per_S1, time_from_S1)
@@ -700,21 +700,21 @@ def _program_unavailability(arith, a, c, p, r, r_2):
     _require(x1, x5 + (x7 + (1.0 + S3_to_S2)), _MESSAGE_20)
     x1 = 1.0 - (S4_to_S2 + (S4_to_S1 + S4_to_S3))
     _require(x1, x9 + (x11 + (1.0 + S4_to_S1)), _MESSAGE_21)
-    leave_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
-    S4_per_S1 = S1_to_S4 / leave_S4
-    S4_per_S2 = S2_to_S4 / leave_S4
-    S4_per_S3 = S3_to_S4 / leave_S4
-    del S1_to_S4, S2_to_S4, S3_to_S4, leave_S4
+    exit_S4 = arith.pivot(S4_to_S3 + (S4_to_S1 + S4_to_S2), 1.0)
+    S4_per_S1 = S1_to_S4 / exit_S4
+    S4_per_S2 = S2_to_S4 / exit_S4
+    S4_per_S3 = S3_to_S4 / exit_S4
+    del S1_to_S4, S2_to_S4, S3_to_S4, exit_S4
     S3_to_S1 = S3_to_S1 + S4_to_S1 * S4_per_S3
     S3_to_S2 = S3_to_S2 + S4_to_S2 * S4_per_S3
     time_from_S3 = 1.0 + S4_per_S3
-    leave_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
-    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / leave_S3
+    exit_S3 = arith.pivot(S3_to_S1 + S3_to_S2, time_from_S3)
+    S3_per_S1 = (S1_to_S3 + S4_to_S3 * S4_per_S1) / exit_S3
     S1_to_S2 = S1_to_S2 + S4_to_S2 * S4_per_S1 + S3_to_S2 * S3_per_S1
     del S4_per_S3, S1_to_S3, S4_to_S2, S3_to_S2
     x1 = time_from_S3 * S3_per_S1
-    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / leave_S3
-    del S3_per_S1, S2_to_S3, S4_to_S3, leave_S3
+    S3_per_S2 = (S2_to_S3 + S4_to_S3 * S4_per_S2) / exit_S3
+    del S3_per_S1, S2_to_S3, S4_to_S3, exit_S3
     x2 = time_from_S3 * S3_per_S2
     time_from_S2 = 1.0 + S4_per_S2 + x2
     x3 = S2_to_S0 + (S2_to_S1 + S4_to_S1 * S4_per_S2 + S3_to_S1 * S3_per_S2)
@@ -730,7 +730,7 @@ def _program_failure_frequency(arith, a, c, p, r, r_2):
     common = _common(arith, a, c, p, r, r_2)
     x1 = (common.S2_to_S3 + common.S2_to_S4) * common.S2_per_S1
     failures_from_S0 = (common.S1_to_S3 + common.S1_to_S4 + x1) * common.S1_per_S0
-    return [failures_from_S0 / common.time_from_S0]
+    return [failures_from_S0 / (1.0 + common.time_from_S1 * common.S1_per_S0)]
 
 
 def _program_mean_up_time(arith, a, c, p, r, r_2):
@@ -753,14 +753,16 @@ def _program_mean_down_time(arith, a, c, p, r, r_2):
 def _program_busy_good(arith, a, c, p, r, r_2):
     common = _common(arith, a, c, p, r, r_2)
     good_from_S1 = 1.0 + common.S3_per_S1 + common.S3_per_S2 * common.S2_per_S1
-    return [good_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = 1.0 + common.time_from_S1 * common.S1_per_S0
+    return [good_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_busy_poor(arith, a, c, p, r, r_2):
     common = _common(arith, a, c, p, r, r_2)
     x1 = (common.time_from_S2 + common.S4_per_S3 * common.S3_per_S2) * common.S2_per_S1
     poor_from_S1 = common.S4_per_S1 + common.S4_per_S3 * common.S3_per_S1 + x1
-    return [poor_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = 1.0 + common.time_from_S1 * common.S1_per_S0
+    return [poor_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_profit(arith, K_0, K_1, K_2, a, c, p, r, r_2):
@@ -792,15 +794,15 @@ def _program_evaluate(arith, K_0, K_1, K_2, a, c, p, r, r_2):
     down_from_S0 = (common.S4_per_S1 + common.x2 + x1) * common.S1_per_S0
     x1 = arith.pivot(failures_from_S0, arith.pivot(arith.of(0.0), 1.0))
     return [
-        mtsf, common_3.availability, down_from_S0 / common.time_from_S0,
-        failures_from_S0 / common.time_from_S0, common_3.up_from_S0 / x1, down_from_S0 / x1,
+        mtsf, common_3.availability, down_from_S0 / common_3.time_from_S0,
+        failures_from_S0 / common_3.time_from_S0, common_3.up_from_S0 / x1, down_from_S0 / x1,
         common_3.busy_good, common_3.busy_poor, common_3.profit, mtsf - 1.0
     ]
 
 
 def _program_time_to_failure_variance(arith, a, c, p, r, r_2):
     common_2 = _common_2(arith, a, c, p, r, r_2)
-    leave_S0 = arith.pivot(p, 1.0)
+    exit_S0 = arith.pivot(p, 1.0)
     x1 = (2.0**-70) / common_2.mtsf
     S2_to_S0_part2 = common_2.S2_to_S0 * x1
     S2_to_S1_part2 = common_2.S2_to_S1 * x1
@@ -809,32 +811,32 @@ def _program_time_to_failure_variance(arith, a, c, p, r, r_2):
     S2_to_failure = common_2.S2_to_S4 * x1 + x3
     S2_to_S2_part2 = common_2.x14 * x1 + common_2.x4 * x1
     x3 = S2_to_S2_part2 + (S2_to_S1_part2 + (S2_to_S0_part2 + (common_2.x3 + S2_to_failure)))
-    S0_part2_per_S0 = common_2.x1 * x1 / leave_S0
-    S0_part2_per_S1 = common_2.S1_to_S0 * x1 / leave_S0
+    S0_part2_per_S0 = common_2.x1 * x1 / exit_S0
+    S0_part2_per_S1 = common_2.S1_to_S0 * x1 / exit_S0
     S1_to_S1_part2 = common_2.x8 * x1 + common_2.x2 * x1 + p * S0_part2_per_S1
-    S0_part2_per_S2 = S2_to_S0_part2 / leave_S0
-    S0_part2_per_S2_part2 = common_2.S2_to_S0 / leave_S0
+    S0_part2_per_S2 = S2_to_S0_part2 / exit_S0
+    S0_part2_per_S2_part2 = common_2.S2_to_S0 / exit_S0
     time_from_S2_part2 = 1.0 + S0_part2_per_S2_part2
     S2_per_S1 = common_2.S1_to_S2 / arith.pivot(x3, 1.0)
     S1_to_failure = common_2.S1_to_S4 * x1 + x2 + S2_to_failure * S2_per_S1
     S1_to_S1_part2 = S1_to_S1_part2 + (S2_to_S1_part2 + p * S0_part2_per_S2) * S2_per_S1
     S1_to_S2_part2 = common_2.S1_to_S2 * x1 + S2_to_S2_part2 * S2_per_S1
     del S2_to_S0_part2, S2_to_failure, S2_to_S1_part2, S2_to_S2_part2
-    S2_part2_per_S1 = S1_to_S2_part2 / common_2.leave_S2
+    S2_part2_per_S1 = S1_to_S2_part2 / common_2.exit_S2
     x2 = (common_2.S2_to_S1 + p * S0_part2_per_S2_part2) * S2_part2_per_S1
     S1_to_failure = S1_to_failure + common_2.S2_to_failure * S2_part2_per_S1
     x3 = time_from_S2_part2 * S2_part2_per_S1
     time_from_S1 = 1.0 + S0_part2_per_S1 + (1.0 + S0_part2_per_S2) * S2_per_S1 + x3
     x4 = common_2.S2_per_S1 * time_from_S2_part2
     del S1_to_S2_part2, S0_part2_per_S2_part2, S2_part2_per_S1, time_from_S2_part2
-    time_from_S1_part2 = 1.0 + common_2.S1_to_S0 / leave_S0 + x4
-    leave_S1_part2 = arith.pivot(common_2.S1_to_failure_2, time_from_S1_part2)
-    S1_part2_per_S0 = (p * x1 + p * S0_part2_per_S0) / leave_S1_part2
+    time_from_S1_part2 = 1.0 + common_2.S1_to_S0 / exit_S0 + x4
+    exit_S1_part2 = arith.pivot(common_2.S1_to_failure_2, time_from_S1_part2)
+    S1_part2_per_S0 = (p * x1 + p * S0_part2_per_S0) / exit_S1_part2
     x1 = time_from_S1_part2 * S1_part2_per_S0
-    S1_part2_per_S1 = (S1_to_S1_part2 + x2) / leave_S1_part2
+    S1_part2_per_S1 = (S1_to_S1_part2 + x2) / exit_S1_part2
     S1_to_failure = S1_to_failure + common_2.S1_to_failure_2 * S1_part2_per_S1
     x2 = time_from_S1_part2 * S1_part2_per_S1
-    del leave_S0, S1_to_S1_part2, leave_S1_part2, time_from_S1_part2, S1_part2_per_S1
+    del exit_S0, S1_to_S1_part2, exit_S1_part2, time_from_S1_part2, S1_part2_per_S1
     time_from_S1 = time_from_S1 + x2
     x4 = common_2.S1_to_S0 + common_2.S2_to_S0 * S2_per_S1 + S1_to_failure
     S1_per_S0 = p / arith.pivot(x4, time_from_S1)
@@ -939,7 +941,7 @@ def _until_failure(*_measures, accumulate=False):
             )
         }
         _rewards = tuple(rewards[name] for name in _measures)
-        return arith.call(_dense_transient, process, _rewards, t, accumulate)
+        return arith.call(_transient, process, _rewards, t, accumulate)
 
     return program
 
@@ -1036,7 +1038,7 @@ def _over_time(*_measures, accumulate=False):
             )
         }
         _rewards = tuple(rewards[name] for name in _measures)
-        return arith.call(_dense_transient, process, _rewards, t, accumulate)
+        return arith.call(_transient, process, _rewards, t, accumulate)
 
     return program
 
@@ -1082,16 +1084,16 @@ class _Wide:
         self.exponent = np.where(self.fraction == 0, _ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "_Wide | ArrayLike") -> "_Wide":
+    def of(value: _Wide | ArrayLike) -> _Wide:
         return value if isinstance(value, _Wide) else _Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "_Wide", time: "_Wide | float") -> "_Wide":
+    def pivot(leaving: _Wide, time: _Wide | float) -> _Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * _Wide(1.0, _VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "_Wide | tuple[_Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> _Wide | tuple[_Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(_Wide, own, None) or getattr(function, "wide", None):
@@ -1106,53 +1108,53 @@ class _Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FULL_SHIFT), _FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "_Wide") -> "_Wide":
+    def unless(self, condition: ArrayLike, other: _Wide) -> _Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return _Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __add__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "_Wide":
+    def __neg__(self) -> _Wide:
         return _Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __sub__(self, other: _Wide | ArrayLike) -> _Wide:
         return self + -_Wide.of(other)
 
-    def __rsub__(self, other: float) -> "_Wide":
+    def __rsub__(self, other: float) -> _Wide:
         return -self + other
 
-    def __mul__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __mul__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __truediv__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "_Wide":
+    def __rtruediv__(self, other: float) -> _Wide:
         return _Wide.of(other) / self
 
-    def __pow__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __pow__(self, other: _Wide | ArrayLike) -> _Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > _MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return _Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "_Wide":
+    def __rpow__(self, other: float) -> _Wide:
         return _Wide.of(other) ** self
 
-    def __lt__(self, other: "_Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: _Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "_Wide":
+    def __getitem__(self, where: Any) -> _Wide:
         return _Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "_Wide") -> None:
+    def __setitem__(self, where: Any, other: _Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -1162,28 +1164,28 @@ class _Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "_Wide":
+    def exp(self) -> _Wide:
         x = np.clip(self.scaled(0), -_FINITE_EXPONENT, _FINITE_EXPONENT)
         whole = np.where(abs(x) > _MOST_EXP, np.round(x / np.log(2)), 0)
         return _Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "_Wide":
+    def log(self) -> _Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > _FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return _Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "_Wide":
+    def log1p(self) -> _Wide:
         far = self.unless(self.exponent > 0, self.log())
         return _Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "_Wide":
+    def fabs(self) -> _Wide:
         return _Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "_Wide") -> "_Wide":
+    def fmin(self, other: _Wide) -> _Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "_Wide") -> "_Wide":
+    def fmax(self, other: _Wide) -> _Wide:
         return self.unless(self < other, other)
 
 
@@ -1199,6 +1201,7 @@ def _require(
     return value if then is None else then
 
 
+_Indices = NDArray[np.intp]
 _Table = TypeVar("_Table")
 _TINY, _HUGE = 1e-300, 1e300  # near the ends of a double's range, with room for a few more steps
 _NEGLIGIBLE_MASS = 1e-12  # about zero; less than the quadrature's own check of the total mass
@@ -1223,7 +1226,7 @@ def _in_chunks(
     shape = np.broadcast_shapes(*{leaf.shape for leaf in _arrays_in(tables)})
     flat = _with_arrays(tables, lambda leaf: _flattened(leaf, shape))
     length, rows = max(length, 1), []
-    order: slice | NDArray[np.intp] = np.s_[:]
+    order: slice | _Indices = np.s_[:]
     if by is not None and np.size(by) > 1:
         ranked = np.argsort(_flattened(np.asarray(by), shape))
         flat = _with_arrays(flat, lambda leaf: leaf[ranked] if len(leaf) > 1 else leaf)
@@ -1276,6 +1279,7 @@ def _dense(entries: Sequence[tuple[Any, ...]], *shape: int) -> _Array:
 
 
 _BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+_LARGEST = float(np.finfo(float).max)
 _PLAIN = (float, int)
 _Numbers = TypeVar("_Numbers", _Array, np.float64)
 _Steps = Callable[..., list[_Array]]
@@ -1299,7 +1303,7 @@ def _run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, _PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, _PLAIN) and bound is not None and bound <= value <= _LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, _PLAIN):
@@ -1422,7 +1426,10 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")
@@ -1441,9 +1448,15 @@ def _in_range(name: str, values: _Numbers, bound: float | None) -> _Numbers:
     return values
 
 
+def _power_of_two(length: float) -> float:
+    """The greatest power of two within a length. Sums of such steps are exact."""
+    return float(2.0 ** np.floor(np.log2(length)))
+
+
+_Square = tuple[_Array, _Array]  # a transition matrix over some time, and the sojourn times in it
+_MOST_KEPT = 500_000  # entries of the squares of one generator
 _TERMS = 15  # of the exponential's series on a short step
 _MOST_MEAN_EVENTS = 1e307  # a few times this is the largest double
-_TOO_MANY_EVENTS = "A rate times a duration does not fit in a float. Change the values."
 
 
 def _uniformised(rates: _Array) -> tuple[_Array, _Array]:
@@ -1454,18 +1467,18 @@ def _uniformised(rates: _Array) -> tuple[_Array, _Array]:
     return rate, (rates + diagonal) / rate[..., None, None]
 
 
-def _short_step(rates: _Array, t: _Array) -> tuple[_Array, _Array, NDArray[np.int_]]:
-    """The uniformised matrix, the mean number of events in each scaled step, and the halvings."""
-    rate, jumps = _uniformised(rates)
+def _mean_events(rate: _Array, t: _Array) -> _Array:
     if not np.all(rate * t < _MOST_MEAN_EVENTS):
-        raise ValueError(_TOO_MANY_EVENTS)
-    halvings = np.ceil(np.log2(4 * (rate * t + rates.shape[-1]))).astype(int)
-    return jumps, np.ldexp(rate * t, -halvings)[..., None, None], halvings
+        raise ValueError("A rate times a duration does not fit in a float. Change the values.")
+    return rate * t
 
 
 def _matrix_exponential(rates: _Array, t: _Array) -> tuple[_Array, _Array]:
     """exp(Q t) and its integral over (0, t), for stacks of off-diagonal rates and times."""
-    jumps, events, halvings = _short_step(rates, t)
+    rate, jumps = _uniformised(rates)
+    events = _mean_events(rate, t)
+    halvings = np.ceil(np.log2(4 * (events + rates.shape[-1]))).astype(int)
+    events = np.ldexp(events, -halvings)[..., None, None]
     step = events * jumps
     term = now = part = average = np.broadcast_to(np.eye(rates.shape[-1]), step.shape)
     for order in range(1, _TERMS):
@@ -1473,38 +1486,78 @@ def _matrix_exponential(rates: _Array, t: _Array) -> tuple[_Array, _Array]:
         part = (events * part + term) / (order + 1)
         now, average = now + term, average + part
     now, average = _stochastic(now), _stochastic(average)
-    _square_back(halvings, now, average)
+    for done in range(halvings.max()):
+        busy = halvings > done
+        half, mean = now[busy], average[busy]
+        now[busy], average[busy] = _stochastic(half @ half), _stochastic(mean + half @ mean)
     return now, average * np.asarray(t)[..., None, None]
 
 
-def _square_back(halvings: NDArray[np.int_], now: _Array, average: _Array | None = None) -> None:
-    """Undo each matrix's halvings of time, in place, in exp(Q t) and in its time average."""
-    for done in range(halvings.max()):
-        half = now[busy := halvings > done]
-        now[busy] = _stochastic(half @ half)
-        if average is not None:
-            average[busy] = _stochastic((mean := average[busy]) + half @ mean)
+class _Propagator:
+    """The rows `start` times exp(Q t) and times its integral, for one generator at many times.
+
+    A time is a remainder, by uniformisation, and whole units, by binary powering. All times share
+    the matrix products, so each costs the square of the size and not its cube.
+    """
+
+    def __init__(self, rates: _Array, start: _Array) -> None:
+        self.rates, (self.rate, jumps) = rates, _uniformised(rates)
+        self.unit = _power_of_two(float(16 / self.rate))  # 16 events take few terms
+        # 75 terms past those that reach a state give it every digit; past 325, they underflow.
+        rows = [start]
+        for _ in range(min(len(rates) + 75, 325)):
+            rows.append(rows[-1] @ jumps)
+        self.rows = _without_subnormals(np.array(rows))
+        self.means = (self.rows.cumsum(0).T / np.arange(1, len(rows) + 1)).T
+        self.kept: list[_Square] = []
+
+    def at(self, times: _Array) -> tuple[_Array, _Array]:
+        _mean_events(self.rate, times)
+        steps, rest = np.divmod(times, self.unit)
+        events = self.rate * rest[:, None]
+        poisson = np.hstack([np.exp(-events), events / np.arange(1, len(self.rows))]).cumprod(1)
+        now = np.tensordot(_without_subnormals(poisson), self.rows, 1)
+        total = np.tensordot(poisson * rest[:, None], self.means, 1)
+        return _after_steps(now, total, steps, self.squares())
+
+    def squares(self) -> Iterator[_Square]:
+        """Those over 1, 2, 4, ... units, kept for the next times as far as memory allows."""
+        if not self.kept:
+            self.kept.append(_matrix_exponential(self.rates, np.array(self.unit)))
+        yield from self.kept
+        for square in islice(_squarings(*self.kept[-1]), 1, None):
+            if len(self.kept) * self.rates.size < _MOST_KEPT:
+                self.kept.append(square)
+            yield square
 
 
-def _binary_powers(steps: _Array, power: _Array, span: _Array) -> Iterator[tuple[_Array, _Array, _Array]]:
-    """Binary powering: for each bit k, steps // 2**k, P**(2**k) and the reward of 2**k steps."""
+def _squarings(power: _Array, span: _Array) -> Iterator[_Square]:
+    """From the transition matrix and the reward of one step, those of 1, 2, 4, ... steps."""
+    while True:
+        yield power, span
+        span, power = span + power @ span, _stochastic(power @ power)
+
+
+def _after_steps(
+    now: _Array, total: _Array, steps: _Array, squares: Iterator[_Square]
+) -> tuple[_Array, _Array]:
+    """Binary powering: each row after its number of steps, and its total with their rewards."""
     while steps.any():
-        yield steps, power, span
-        if (steps := steps // 2).any():
-            span, power = span + power @ span, _stochastic(power @ power)
+        odd, steps, (power, span) = steps % 2 == 1, steps // 2, next(squares)
+        total[odd] += now[odd] @ span
+        now[odd] = now[odd] @ power
+    return now, total
 
 
 def _matrix_power(probabilities: _Array, steps: _Array) -> tuple[_Array, _Array]:
     """P**t and the sum of the lower powers, for a discrete-time chain."""
-    # The range of an integer.
-    if np.any(steps != np.floor(steps)) or np.any(steps >= 2.0**63):
-        raise ValueError("In discrete time, t must be a whole number of steps.")
     identity = np.eye(probabilities.shape[-1])
     square = _with_diagonal(probabilities)
     now, total = identity + 0 * square, 0 * square
-    for left, power, span in _binary_powers(np.asarray(steps)[..., None, None], square, identity):
-        total = np.where(left % 2, total + now @ span, total)
-        now = np.where(left % 2, now @ power, now)
+    steps, squares = np.asarray(steps)[..., None, None], _squarings(square, identity)
+    while steps.any():
+        odd, steps, (power, span) = steps % 2, steps // 2, next(squares)
+        total, now = np.where(odd, total + now @ span, total), np.where(odd, now @ power, now)
     return now, total
 
 
@@ -1515,6 +1568,12 @@ def _with_diagonal(matrix: _Array) -> _Array:
 
 def _stochastic(matrix: _Array) -> _Array:
     return matrix / (matrix @ np.ones((matrix.shape[-1], 1)))
+
+
+def _without_subnormals(probabilities: _Array) -> _Array:
+    """Flush them to zero in place, since arithmetic on them is slow."""
+    probabilities[probabilities < _TINY] = 0
+    return probabilities
 
 
 _Parameter = TypeVar("_Parameter")
@@ -1581,6 +1640,9 @@ class _RewardStructure(NamedTuple, Generic[_Number]):
     is_probability: bool
 
 
+_Structures = tuple[_RewardStructure[_Number], ...]
+
+
 class _Query(NamedTuple):
     """The times, in increasing order, and the rewards that need relative accuracy.
 
@@ -1605,7 +1667,7 @@ class _TransientSolution(NamedTuple):
     total: _Array
     error: _Array
 
-    def earned(self, query: _Query) -> _Array:
+    def rewards(self, query: _Query) -> _Array:
         """Each reward at each time. A rate of ends may be infinite where it has no reward."""
         found = self.total if query.accumulate else self.now
         return np.array([found[:, reward > 0] @ reward[reward > 0] for reward in query.rewards])
@@ -1625,154 +1687,86 @@ def _as_matrix(arcs: tuple[_Arc[float], ...], size: int) -> _Array:
     return matrix
 
 
-def _power_of_two(length: float) -> float:
-    """The greatest power of two within a length. Sums of such steps are exact."""
-    return float(2.0 ** np.floor(np.log2(length)))
-
-
 _MOST_DENSE = 500  # states
-_Operator = Callable[[_Array], _Array]
 
 
-def _dense_solution(process: _Process[float], query: _Query) -> _TransientSolution:
-    """The transient solution of a Markov chain that is small enough for dense matrices."""
+def _markov_solution(process: _Process[float], query: _Query) -> _TransientSolution:
+    """The transient solution of a Markov chain, by the method that suits its size."""
     size, times = process.size, query.times
     arcs = tuple(arc for arc in process.renewing if arc.source != arc.target)
-    if process.discrete and np.any(times != np.floor(times)):
-        raise ValueError("In discrete time, t must be a whole number of steps.")
     start = _as_vector(process.start, size)
-    now, total = _by_squaring(_as_matrix(arcs, size), start, times, process.discrete)
+    # In discrete time, squaring is cheaper past so many steps.
+    rates = _as_matrix(arcs, size)
+    if process.discrete:
+        now = np.tile(start, (len(times), 1))
+        squares = _squarings(_with_diagonal(rates), np.eye(size))
+        now, total = _after_steps(now, 0 * now, times, squares)
+    else:
+        now, total = _Propagator(rates, start).at(times)
     return _TransientSolution(now[:, None], total[:, None], np.zeros(len(times)))
 
 
-def _weighted_powers(step: _Operator, start: _Array, weights: _Array) -> tuple[_Array, _Array]:
-    """For each row of weights, the weighted sum of the k-step probabilities, and of their sums."""
-    later = np.zeros_like(weights)
-    later[:, :-1] = np.cumsum(weights[:, :0:-1], 1)[:, ::-1]
-    now, total = np.zeros((2, len(weights), len(start)))
-    for first in range(0, weights.shape[1], 128):  # in blocks, which bound the memory
-        block, powers = slice(first, first + 128), []
-        for _ in range(weights[:, block].shape[1]):
-            powers.append(start)
-            start = step(start)
-        probabilities = np.array(powers)
-        probabilities[probabilities < _TINY] = 0  # arithmetic on smaller numbers is slow
-        start = np.where(start < _TINY, 0, start)
-        rows = weights[:, block].any(1)
-        now[rows] += weights[rows, block] @ probabilities
-        total[rows] += later[rows, block] @ probabilities
-        total[~rows] += later[~rows, first, None] * probabilities.sum(0)
-    return now, total
-
-
-def _uniformisation(
-    step: _Operator, max_rate: float, start: _Array, times: _Array
-) -> tuple[_Array, _Array]:
-    """Jensen's method. The Poisson weights are computed outwards from the mode."""
-    mean = max_rate * times[:, None]
-    # The weights underflow 40 deviations out; a far state needs its own steps too.
-    k = np.arange(int(mean.max() + 40 * np.sqrt(mean.max()) + min(len(start) + 20, 200)))
-    above = np.cumprod(np.where(k > mean, mean / k, 1), 1)
-    below = np.cumprod(np.where(k + 1 <= mean, (k + 1) / mean, 1)[:, ::-1], 1)[:, ::-1]
-    weights = np.multiply(above, below, dtype=float)
-    weights = np.where(weights < _TINY, 0, weights) / weights.sum(1, keepdims=True)
-    now, total = _weighted_powers(step, start, weights)
-    return now, total / max_rate
-
-
-def _by_squaring(rates: _Array, start: _Array, times: _Array, discrete: bool) -> tuple[_Array, _Array]:
-    """Binary powering, with one sequence of squares for all times."""
-    leaving = rates.sum(1)
-    max_rate = 1.0 if discrete else max(leaving.max(), _TINY)
-    jumps = rates / max_rate + np.diag(np.maximum(1 - leaving / max_rate, 0))
-    if discrete:
-        now = np.tile(start, (len(times), 1))
-        return _after_steps(now, 0 * now, jumps, np.eye(len(start)), times)
-    unit = _power_of_two(16 / max_rate)  # 16 events take few terms, and save four squarings
-    now, total = _uniformisation(lambda row: row @ jumps, max_rate, start, times % unit)
-    if times[-1] < unit:
-        return now, total
-    power, during = _matrix_exponential(rates, np.array([unit]))
-    return _after_steps(now, total, power[0], during[0], times // unit)
-
-
-def _after_steps(
-    now: _Array, total: _Array, power: _Array, during: _Array, steps: _Array
-) -> tuple[_Array, _Array]:
-    """Each row after its number of steps, and its total with the reward of each step added."""
-    for left, square, span in _binary_powers(steps, power, during):
-        odd = left % 2 == 1
-        total[odd] += now[odd] @ span
-        now[odd] = now[odd] @ square
-    return now, total
-
-
-_RewardStructures = tuple[_RewardStructure[ArrayLike], ...]
-_Point = tuple[_Process[float], tuple[_RewardStructure[float], ...]]
-_Method = Callable[[_Process[float], _Query], _TransientSolution]
-
-
-def _dense_transient(
-    process: _Process[ArrayLike], structures: _RewardStructures, t: ArrayLike, accumulate: bool
-) -> tuple[_Array, ...]:
-    """`transient` for up to `MOST_DENSE` states, whose module carries no sparse method either."""
-    return _at_points(_dense_solution, process, structures, t, accumulate)
+_MOST_WORK_PER_POINT = 1e5  # up to this, a matrix exponential for each time is cheaper
+_Point = tuple[_Process[float], _Structures[float]]
 
 
 @np.errstate(all="ignore")
-def _at_points(
-    method: _Method,
-    process: _Process[ArrayLike],
-    structures: _RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
+def _transient(
+    process: _Process[ArrayLike], structures: _Structures[ArrayLike], t: ArrayLike, accumulate: bool
 ) -> tuple[_Array, ...]:
-    """The rewards at all points. Times with the same parameters are solved together."""
-    process, structures = _with_arrays((process, structures), lambda leaf: leaf)
-    leaves = {id(leaf): leaf for leaf in _arrays_in((process, structures))}
+    """Each reward's rate at time t or, with `accumulate`, its total over (0, t).
+
+    Times with the same parameters are solved together.
+    """
+    if process.discrete and np.any(np.asarray(t) % 1):
+        raise ValueError("In discrete time, t must be a whole number of steps.")
+    model = _with_arrays((process, structures), lambda leaf: leaf)
+    leaves = {id(leaf): leaf for leaf in _arrays_in(model)}
     varying = [key for key, leaf in leaves.items() if leaf.size != 1]
     times, *columns = np.broadcast_arrays(np.asarray(t, float), *(leaves[key] for key in varying))
     table = np.array([column.ravel() for column in columns]).reshape(len(columns), times.size).T
     points, which = np.unique(table, axis=0, return_inverse=True) if columns else (table[:1], 0)
-    # The work at which a matrix exponential for each time stops being cheaper.
-    if not process.races and times.size * process.size**3 <= 1e5 * len(points):
-        values = np.array(_all_at_once(process, structures, t, accumulate))
-    else:
-        values = np.zeros((len(structures), *times.shape))
-        fixed = {key: leaf.flat[0] for key, leaf in leaves.items()}
-        for number, point in enumerate(points):
-            known = fixed | dict(zip(varying, point, strict=True))
-            chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
-            given = _with_arrays((process, structures), partial(_picked, known))
-            values[:, chosen] = _curves(method, *cast(_Point, given), times[chosen], accumulate)
-    most = times if accumulate else 1.0  # which rounding may pass
+    if not process.races and times.size * process.size**3 <= _MOST_WORK_PER_POINT * len(points):
+        return _capped(_small_chain_rewards(*model, t, accumulate), structures, times, accumulate)
+    values = np.zeros((len(structures), *times.shape))
+    known: dict[int, Any] = {key: leaf.flat[0] for key, leaf in leaves.items()}
+    for number, point in enumerate(points):
+        known.update(zip(varying, point, strict=True))
+        chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
+        given = cast(_Point, _with_arrays(model, lambda leaf: known[id(leaf)]))
+        values[:, chosen] = _rewards_over_time(*given, times[chosen], accumulate)
+    return _capped(values, structures, times, accumulate)
+
+
+def _capped(
+    values: Iterable[_Array], structures: _Structures[ArrayLike], times: _Array, accumulate: bool
+) -> tuple[_Array, ...]:
+    """Rounding may take a probability above 1, or its integral above the time."""
     return tuple(
-        np.minimum(value, most) if structure.is_probability else value
+        np.minimum(value, times if accumulate else 1.0) if structure.is_probability else value
         for value, structure in zip(values, structures, strict=True)
     )
 
 
-def _picked(known: dict[int, Any], leaf: _Array) -> _Array:
-    return known[id(leaf)]
+def _transient_solution(process: _Process[float], query: _Query) -> _TransientSolution:
+    """All states at all the times, for one point of the parameters, by the method that suits."""
+    solve = _markov_solution
+    return solve(process, query)
 
 
-def _curves(
-    method: _Method,
-    process: _Process[float],
-    structures: tuple[_RewardStructure[float], ...],
-    t: _Array,
-    accumulate: bool,
+def _rewards_over_time(
+    process: _Process[float], structures: _Structures[float], t: _Array, accumulate: bool
 ) -> _Array:
     """Each reward at each time, with a warning if one is less accurate than usual."""
     layers = [(structure.per_time, *structure.per_end) for structure in structures]
     rewards = np.array([[_as_vector(part, process.size) for part in reward] for reward in layers])
     times, places = np.unique(t, return_inverse=True)
-    found, paying = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
+    found, nonzero = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
     length = 500 if process.size > _MOST_DENSE else 8192  # times at once, which memory limits
-    for first in range(0, len(times) if paying.any() else 0, length):
-        query = _Query(times[first : first + length], rewards[paying], accumulate)
-        solution = method(process, query)
-        found[paying, first : first + length] = solution.earned(query)
+    for first in range(0, len(times) if nonzero.any() else 0, length):
+        query = _Query(times[first : first + length], rewards[nonzero], accumulate)
+        solution = _transient_solution(process, query)
+        found[nonzero, first : first + length] = solution.rewards(query)
         if not solution.error[worst := np.argmax(solution.error)] <= _ACCURACY:
             warnings.warn(
                 f"At t = {query.times[worst]:g}, the value may be off by a relative error of "
@@ -1783,18 +1777,13 @@ def _curves(
     return found[:, places]
 
 
-def _all_at_once(
-    process: _Process[ArrayLike],
-    structures: _RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
+def _small_chain_rewards(
+    process: _Process[ArrayLike], structures: _Structures[ArrayLike], t: ArrayLike, accumulate: bool
 ) -> tuple[_Array, ...]:
     """A small Markov chain at many points, with a matrix exponential for each."""
     size = process.size
 
-    def chunk(
-        chain: _Process[_Array], reward: tuple[_RewardStructure[_Array], ...], times: _Array
-    ) -> _Array:
+    def chunk(chain: _Process[_Array], reward: _Structures[_Array], times: _Array) -> _Array:
         rates = _dense([arc for arc in chain.renewing if arc.source != arc.target], size, size)
         matrix = (_matrix_power if chain.discrete else _matrix_exponential)(rates, times)[accumulate]
         where = (_dense(chain.start, size)[:, None] @ matrix)[:, 0]

@@ -9,8 +9,8 @@ parameter and requires those that it uses. The equations are solved by GTH elimi
 A function's docstring has its formula, its steps or its method. These steps are common:
     p_10: The transition probability from regenerative state 1 to state 0.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    b_20_1: The weighted probability of passing from state 2 to state 0, directly or through
-        states eliminated before both.
+    b_20_1: The weighted transition probability from state 2 to state 0 after the elimination
+        of intermediate states.
     rho_2_1: The expected net cost or reward from entry into state 2 to the end of the stage.
     g_2_1: The expected growth factor of later costs or rewards from entry into state 2 to the
         end of the stage.
@@ -164,12 +164,12 @@ def evaluate(*, C_0: Real, C_d: Real, C_p: Real, C_w: Real, a: Real, alpha: Real
 
 # The programs. `arith` is double precision, or extended-range numbers where doubles overflow.
 # For states A and B, in the chain that remains after the eliminations so far:
-#   stay_A, repair_ends_A   per regeneration period: the mean sojourn in A; P(repair ends in A)
-#   A_to_B, leave_A         the rate or transition probability from A to B, and to any other state
-#   B_per_A                 the time in B, or the visits to it, per unit of time in A or visit to A
-#   time_from_A, up_from_A  the time, the up time and so on that accrue for each such unit
-#   time_of_stage, ...      those of a whole stage: an array, with a row for each `stage` from 1 on
-#   carry_of_stage          the factor by which a stage multiplies all later costs and rewards
+#   repair_ends_A, sojourn_A   per regeneration period: P(repair ends in A); mean sojourn time in A
+#   A_to_B, exit_A             the rate or transition probability from A to B, and out of A
+#   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
+#   time_from_A, up_from_A     the time, the up time or another reward, per such unit
+#   time_of_stage, ...         those of a whole stage: an array with a row for each `stage`, from 1
+#   factor_of_stage            the factor by which a stage multiplies all later costs and rewards
 
 _MESSAGE_1 = (
     "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. "
@@ -185,25 +185,25 @@ _MESSAGE_3 = (
 
 def _common(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k):
     stage = _levels(arith, k, "k")
-    leave_A0 = arith.pivot(alpha, 1.0)
+    exit_A0 = arith.pivot(alpha, 1.0)
     x1 = alpha + beta
-    leave_B1 = arith.pivot(x1, 1.0)
+    exit_B1 = arith.pivot(x1, 1.0)
     DB_per_B1 = alpha / arith.pivot(beta_prime, 1.0)
-    B0_per_B1 = beta / leave_A0
+    B0_per_B1 = beta / exit_A0
     B1_to_A1 = beta_prime * DB_per_B1 + alpha * B0_per_B1
     time_from_B1 = 1.0 + DB_per_B1 + B0_per_B1
-    B1_per_A0 = alpha / leave_B1
-    A1_per_A0 = B1_to_A1 * B1_per_A0 / leave_B1
+    B1_per_A0 = alpha / exit_B1
+    A1_per_A0 = B1_to_A1 * B1_per_A0 / exit_B1
     time_from_A0 = 1.0 + time_from_B1 * B1_per_A0 + A1_per_A0
-    leave_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
+    exit_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
     time_from_A1 = 1.0 + B0_per_B1
-    A1_per_B1 = B1_to_A1 / leave_B1
+    A1_per_B1 = B1_to_A1 / exit_B1
     B1_to_end = alpha * A1_per_B1
     x2 = time_from_A1 * A1_per_B1
     time_from_B1 = time_from_B1 + x2
     B1_per_DA = beta_prime / arith.pivot(B1_to_end, time_from_B1)
     time_from_DA = 1.0 + time_from_B1 * B1_per_DA
-    leave_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
+    exit_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
     del B1_to_A1, A1_per_B1, time_from_B1, B1_to_end
     cost_from_A0 = (-1.0) * C_w
     x3 = 1.0 - a
@@ -211,108 +211,106 @@ def _common(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k):
     B0_to_A1 = alpha * a
     DB_to_loss = beta_prime * x3
     DB_to_A1 = beta_prime * a
-    leave_B0 = arith.pivot(B0_to_loss + B0_to_A1, 1.0)
-    leave_DB = arith.pivot(DB_to_loss + DB_to_A1, 1.0)
-    DB_per_B1_2 = alpha / leave_DB
-    B0_per_B1_2 = beta / leave_B0
+    exit_B0 = arith.pivot(B0_to_loss + B0_to_A1, 1.0)
+    exit_DB = arith.pivot(DB_to_loss + DB_to_A1, 1.0)
+    DB_per_B1_2 = alpha / exit_DB
+    B0_per_B1_2 = beta / exit_B0
     B1_to_loss = DB_to_loss * DB_per_B1_2 + B0_to_loss * B0_per_B1_2
     time_from_B1 = 1.0 + DB_per_B1_2 + B0_per_B1_2
     cost_from_B1 = cost_from_A0 + cost_from_A0 * B0_per_B1_2
-    A1_per_B1 = (DB_to_A1 * DB_per_B1_2 + B0_to_A1 * B0_per_B1_2) / leave_B1
+    A1_per_B1 = (DB_to_A1 * DB_per_B1_2 + B0_to_A1 * B0_per_B1_2) / exit_B1
     del DB_to_loss, B0_to_loss, DB_to_A1, DB_per_B1_2, B0_to_A1, B0_per_B1_2
     B1_to_end = alpha * A1_per_B1
     A0_to_end = B1_per_A0 * B1_to_end
     time_from_A0_2 = 1.0 + B1_per_A0 * (time_from_B1 + A1_per_B1)
     cost_from_A0_2 = cost_from_A0 + B1_per_A0 * (cost_from_B1 + cost_from_A0 * A1_per_B1)
-    leave_first_stage_2 = arith.pivot(B1_per_A0 * B1_to_loss + A0_to_end, time_from_A0_2)
-    cost_of_first_stage = _require(leave_DB, None, _MESSAGE_1, cost_from_A0_2 / leave_first_stage_2)
-    cost_of_first_stage = _require(leave_B0, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_B1, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_B1, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
+    exit_first_stage_2 = arith.pivot(B1_per_A0 * B1_to_loss + A0_to_end, time_from_A0_2)
+    cost_of_first_stage = _require(exit_DB, None, _MESSAGE_1, cost_from_A0_2 / exit_first_stage_2)
+    cost_of_first_stage = _require(exit_B0, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_B1, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_B1, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
     time_from_B1 = time_from_B1 + time_from_A1 * A1_per_B1
     cost_from_B1 = cost_from_B1 + A1_per_B1 * (cost_from_A0 + B0_per_B1 * cost_from_A0)
     del time_from_A0_2, cost_from_A0_2, A1_per_B1, cost_from_A0, B0_per_B1
-    leave_B1_2 = arith.pivot(B1_to_loss + B1_to_end, time_from_B1)
-    B1_per_DA_2 = beta_prime / leave_B1_2
+    exit_B1_2 = arith.pivot(B1_to_loss + B1_to_end, time_from_B1)
+    B1_per_DA_2 = beta_prime / exit_B1_2
     DA_to_end = B1_to_end * B1_per_DA_2
     x3 = B1_to_loss * B1_per_DA_2 + DA_to_end
-    leave_stage_2 = arith.pivot(x3, 1.0 + time_from_B1 * B1_per_DA_2)
-    cost_of_stage = _require(leave_A0, None, _MESSAGE_1, cost_from_B1 * B1_per_DA_2 / leave_stage_2)
+    exit_stage_2 = arith.pivot(x3, 1.0 + time_from_B1 * B1_per_DA_2)
+    cost_of_stage = _require(exit_A0, None, _MESSAGE_1, cost_from_B1 * B1_per_DA_2 / exit_stage_2)
     del B1_to_end, B1_to_loss, time_from_B1, cost_from_B1, B1_per_DA_2
-    cost_of_stage = _require(leave_DB, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_B0, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_B1, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_B1_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_DB, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_B0, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_B1, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_B1_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, DA_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, DA_to_end / exit_stage_2, stage, stage
     )
-    del leave_DB, leave_B0, leave_B1_2, cost_of_stage, DA_to_end, leave_stage_2
-    later_cost = A0_to_end / leave_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
+    del exit_DB, exit_B0, exit_B1_2, cost_of_stage, DA_to_end, exit_stage_2
+    later_cost = A0_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     x3 = 1.0 - b
     B0_to_loss = alpha * x3
     B0_to_A1 = alpha * b
     DB_to_loss = beta_prime * x3
     DB_to_A1 = beta_prime * b
     cost_from_A1 = C_p / b
-    leave_B0 = arith.pivot(B0_to_loss + B0_to_A1, 1.0)
-    leave_DB = arith.pivot(DB_to_loss + DB_to_A1, 1.0)
-    DB_per_B1_2 = alpha / leave_DB
-    B0_per_B1 = beta / leave_B0
+    exit_B0 = arith.pivot(B0_to_loss + B0_to_A1, 1.0)
+    exit_DB = arith.pivot(DB_to_loss + DB_to_A1, 1.0)
+    DB_per_B1_2 = alpha / exit_DB
+    B0_per_B1 = beta / exit_B0
     B1_to_loss = DB_to_loss * DB_per_B1_2 + B0_to_loss * B0_per_B1
-    del A0_to_end, leave_first_stage_2, weighted_cost, DB_to_loss, B0_to_loss
+    del A0_to_end, exit_first_stage_2, weighted_cost, DB_to_loss, B0_to_loss
     time_from_B1 = 1.0 + DB_per_B1_2 + B0_per_B1
-    A1_per_B1 = (DB_to_A1 * DB_per_B1_2 + B0_to_A1 * B0_per_B1) / leave_B1
+    A1_per_B1 = (DB_to_A1 * DB_per_B1_2 + B0_to_A1 * B0_per_B1) / exit_B1
     B1_to_end = alpha * A1_per_B1
     cost_from_B1 = C_p + C_p * DB_per_B1_2 + cost_from_A1 * A1_per_B1
     del DB_to_A1, B0_to_A1, B0_per_B1, DB_per_B1_2
     A0_to_end = B1_per_A0 * B1_to_end
     time_from_A0_2 = 1.0 + B1_per_A0 * (time_from_B1 + A1_per_B1)
-    leave_first_stage_2 = arith.pivot(B1_per_A0 * B1_to_loss + A0_to_end, time_from_A0_2)
-    cost_of_first_stage_2 = B1_per_A0 * cost_from_B1 / leave_first_stage_2
-    cost_of_first_stage_2 = _require(leave_DB, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_B0, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_B1, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_B1, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
+    exit_first_stage_2 = arith.pivot(B1_per_A0 * B1_to_loss + A0_to_end, time_from_A0_2)
+    cost_of_first_stage_2 = B1_per_A0 * cost_from_B1 / exit_first_stage_2
+    cost_of_first_stage_2 = _require(exit_DB, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_B0, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_B1, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_B1, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
     time_from_B1 = time_from_B1 + time_from_A1 * A1_per_B1
-    leave_B1_2 = arith.pivot(B1_to_loss + B1_to_end, time_from_B1)
-    B1_per_DA_2 = beta_prime / leave_B1_2
+    exit_B1_2 = arith.pivot(B1_to_loss + B1_to_end, time_from_B1)
+    B1_per_DA_2 = beta_prime / exit_B1_2
     DA_to_end = B1_to_end * B1_per_DA_2
     x3 = B1_to_loss * B1_per_DA_2 + DA_to_end
     del time_from_A0_2, A1_per_B1, B1_to_end, B1_to_loss
-    leave_stage_2 = arith.pivot(x3, 1.0 + time_from_B1 * B1_per_DA_2)
-    cost_of_stage = (cost_from_A1 + cost_from_B1 * B1_per_DA_2) / leave_stage_2
+    exit_stage_2 = arith.pivot(x3, 1.0 + time_from_B1 * B1_per_DA_2)
+    cost_of_stage = (cost_from_A1 + cost_from_B1 * B1_per_DA_2) / exit_stage_2
     del time_from_B1, cost_from_A1, cost_from_B1, B1_per_DA_2
-    cost_of_stage = _require(leave_A0, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_DB, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_B0, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_B1, None, _MESSAGE_1, cost_of_stage)
-    del leave_A0, leave_DB, leave_B0, leave_B1
-    cost_of_stage = _require(leave_B1_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_A0, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_DB, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_B0, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_B1, None, _MESSAGE_1, cost_of_stage)
+    del exit_A0, exit_DB, exit_B0, exit_B1
+    cost_of_stage = _require(exit_B1_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, DA_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, DA_to_end / exit_stage_2, stage, stage
     )
-    del leave_B1_2, cost_of_stage, DA_to_end, leave_stage_2
-    later_cost_2 = A0_to_end / leave_first_stage_2 * _running(
-        arith, np.add, weighted_cost, stage, k
-    )
+    del exit_B1_2, cost_of_stage, DA_to_end, exit_stage_2
+    later_cost_2 = A0_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     x3 = C_0 + (cost_of_first_stage + later_cost) + (cost_of_first_stage_2 + later_cost_2)
     del (
-        A0_to_end, leave_first_stage_2, weighted_cost, cost_of_first_stage, later_cost,
+        A0_to_end, exit_first_stage_2, weighted_cost, cost_of_first_stage, later_cost,
         cost_of_first_stage_2, later_cost_2
     )
     cost_from_B1 = DB_per_B1 * C_d
-    cost_of_first_stage = B1_per_A0 * cost_from_B1 / leave_first_stage
-    cost_of_stage = (C_d + B1_per_DA * cost_from_B1) / leave_stage
+    cost_of_first_stage = B1_per_A0 * cost_from_B1 / exit_first_stage
+    cost_of_stage = (C_d + B1_per_DA * cost_from_B1) / exit_stage
     x3 = x3 + (cost_of_first_stage + _running(arith, np.add, cost_of_stage, stage, k))
     cycle_reward = -x3
     return SimpleNamespace(
         stage=stage, x1=x1, DB_per_B1=DB_per_B1, B1_per_A0=B1_per_A0, A1_per_A0=A1_per_A0,
-        time_from_A0=time_from_A0, leave_first_stage=leave_first_stage, time_from_A1=time_from_A1,
-        x2=x2, B1_per_DA=B1_per_DA, time_from_DA=time_from_DA, leave_stage=leave_stage,
+        time_from_A0=time_from_A0, exit_first_stage=exit_first_stage, time_from_A1=time_from_A1,
+        x2=x2, B1_per_DA=B1_per_DA, time_from_DA=time_from_DA, exit_stage=exit_stage,
         cycle_reward=cycle_reward
     )
 
@@ -339,35 +337,35 @@ def _common_2(arith, C_0, C_d, C_p, a, alpha, b, beta, beta_prime, k, lambda_sta
 
 def _common_3(arith, alpha, beta, beta_prime, k):
     stage = _levels(arith, k, "k")
-    leave_B1 = arith.pivot(alpha + beta, 1.0)
+    exit_B1 = arith.pivot(alpha + beta, 1.0)
     DB_per_B1 = alpha / arith.pivot(beta_prime, 1.0)
     B0_per_B1 = beta / arith.pivot(alpha, 1.0)
     B1_to_A1 = beta_prime * DB_per_B1 + alpha * B0_per_B1
     time_from_B1 = 1.0 + DB_per_B1 + B0_per_B1
-    B1_per_A0 = alpha / leave_B1
-    A1_per_A0 = B1_to_A1 * B1_per_A0 / leave_B1
+    B1_per_A0 = alpha / exit_B1
+    A1_per_A0 = B1_to_A1 * B1_per_A0 / exit_B1
     time_from_A0 = 1.0 + time_from_B1 * B1_per_A0 + A1_per_A0
-    leave_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
+    exit_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
     time_from_A1 = 1.0 + B0_per_B1
-    A1_per_B1 = B1_to_A1 / leave_B1
-    del DB_per_B1, B0_per_B1, B1_to_A1, leave_B1
+    A1_per_B1 = B1_to_A1 / exit_B1
+    del DB_per_B1, B0_per_B1, B1_to_A1, exit_B1
     B1_to_end = alpha * A1_per_B1
     x1 = time_from_A1 * A1_per_B1
     time_from_B1 = time_from_B1 + x1
     B1_per_DA = beta_prime / arith.pivot(B1_to_end, time_from_B1)
     time_from_DA = 1.0 + time_from_B1 * B1_per_DA
-    leave_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
+    exit_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
     return SimpleNamespace(
         stage=stage, B1_per_A0=B1_per_A0, A1_per_A0=A1_per_A0, time_from_A0=time_from_A0,
-        leave_first_stage=leave_first_stage, time_from_A1=time_from_A1, x1=x1, B1_per_DA=B1_per_DA,
-        time_from_DA=time_from_DA, leave_stage=leave_stage
+        exit_first_stage=exit_first_stage, time_from_A1=time_from_A1, x1=x1, B1_per_DA=B1_per_DA,
+        time_from_DA=time_from_DA, exit_stage=exit_stage
     )
 
 
 def _program_cycle_length(arith, alpha, beta, beta_prime, k):
     common_3 = _common_3(arith, alpha, beta, beta_prime, k)
-    time_of_first_stage = common_3.time_from_A0 / common_3.leave_first_stage
-    time_of_stage = common_3.time_from_DA / common_3.leave_stage
+    time_of_first_stage = common_3.time_from_A0 / common_3.exit_first_stage
+    time_of_stage = common_3.time_from_DA / common_3.exit_stage
     return [time_of_first_stage + _running(arith, np.add, time_of_stage, common_3.stage, k)]
 
 
@@ -378,9 +376,9 @@ def _program_cycle_reward(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_pri
 
 def _program_reward_rate(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k):
     common = _common(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k)
-    time_of_stage = common.time_from_DA / common.leave_stage
+    time_of_stage = common.time_from_DA / common.exit_stage
     time_of_later_stages = _running(arith, np.add, time_of_stage, common.stage, k)
-    cycle_length = common.time_from_A0 / common.leave_first_stage + time_of_later_stages
+    cycle_length = common.time_from_A0 / common.exit_first_stage + time_of_later_stages
     return [common.cycle_reward / cycle_length]
 
 
@@ -388,62 +386,63 @@ def _program_cycle_up_time(arith, alpha, beta, beta_prime, k):
     common_3 = _common_3(arith, alpha, beta, beta_prime, k)
     up_from_A0 = common_3.A1_per_A0 + (1.0 + common_3.B1_per_A0 * common_3.time_from_A1)
     up_from_DA = common_3.B1_per_DA * (common_3.time_from_A1 + common_3.x1)
-    up_of_stage = up_from_DA / common_3.leave_stage
-    up_of_later_stages = _running(arith, np.add, up_of_stage, common_3.stage, k)
-    return [up_from_A0 / common_3.leave_first_stage + up_of_later_stages]
+    up_of_later_stages = _running(
+        arith, np.add, up_from_DA / common_3.exit_stage, common_3.stage, k
+    )
+    return [up_from_A0 / common_3.exit_first_stage + up_of_later_stages]
 
 
 def _program_availability(arith, alpha, beta, beta_prime, k):
     stage = _levels(arith, k, "k")
-    leave_B1 = arith.pivot(alpha + beta, 1.0)
+    exit_B1 = arith.pivot(alpha + beta, 1.0)
     DB_per_B1 = alpha / arith.pivot(beta_prime, 1.0)
     B0_per_B1 = beta / arith.pivot(alpha, 1.0)
     B1_to_A1 = beta_prime * DB_per_B1 + alpha * B0_per_B1
     time_from_B1 = 1.0 + DB_per_B1 + B0_per_B1
-    B1_per_A0 = alpha / leave_B1
-    A1_per_A0 = B1_to_A1 * B1_per_A0 / leave_B1
+    B1_per_A0 = alpha / exit_B1
+    A1_per_A0 = B1_to_A1 * B1_per_A0 / exit_B1
     time_from_A0 = 1.0 + time_from_B1 * B1_per_A0 + A1_per_A0
-    leave_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
+    exit_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
     time_from_A1 = 1.0 + B0_per_B1
-    A1_per_B1 = B1_to_A1 / leave_B1
-    del DB_per_B1, B0_per_B1, B1_to_A1, leave_B1
+    A1_per_B1 = B1_to_A1 / exit_B1
+    del DB_per_B1, B0_per_B1, B1_to_A1, exit_B1
     B1_to_end = alpha * A1_per_B1
     x1 = time_from_A1 * A1_per_B1
     time_from_B1 = time_from_B1 + x1
     B1_per_DA = beta_prime / arith.pivot(B1_to_end, time_from_B1)
     time_from_DA = 1.0 + time_from_B1 * B1_per_DA
-    leave_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
-    time_of_later_stages = _running(arith, np.add, time_from_DA / leave_stage, stage, k)
+    exit_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
+    time_of_later_stages = _running(arith, np.add, time_from_DA / exit_stage, stage, k)
     del A1_per_B1, time_from_B1, B1_to_end, time_from_DA
-    up_of_first_stage = (A1_per_A0 + (1.0 + B1_per_A0 * time_from_A1)) / leave_first_stage
-    up_of_stage = B1_per_DA * (time_from_A1 + x1) / leave_stage
+    up_of_first_stage = (A1_per_A0 + (1.0 + B1_per_A0 * time_from_A1)) / exit_first_stage
+    up_of_stage = B1_per_DA * (time_from_A1 + x1) / exit_stage
     cycle_up_time = up_of_first_stage + _running(arith, np.add, up_of_stage, stage, k)
-    return [cycle_up_time / (time_from_A0 / leave_first_stage + time_of_later_stages)]
+    return [cycle_up_time / (time_from_A0 / exit_first_stage + time_of_later_stages)]
 
 
 def _program_unavailability(arith, alpha, beta, beta_prime, k):
     stage = _levels(arith, k, "k")
-    leave_B1 = arith.pivot(alpha + beta, 1.0)
+    exit_B1 = arith.pivot(alpha + beta, 1.0)
     DB_per_B1 = alpha / arith.pivot(beta_prime, 1.0)
     B0_per_B1 = beta / arith.pivot(alpha, 1.0)
     B1_to_A1 = beta_prime * DB_per_B1 + alpha * B0_per_B1
     time_from_B1 = 1.0 + DB_per_B1 + B0_per_B1
-    B1_per_A0 = alpha / leave_B1
-    A1_per_A0 = B1_to_A1 * B1_per_A0 / leave_B1
+    B1_per_A0 = alpha / exit_B1
+    A1_per_A0 = B1_to_A1 * B1_per_A0 / exit_B1
     time_from_A0 = 1.0 + time_from_B1 * B1_per_A0 + A1_per_A0
-    leave_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
-    A1_per_B1 = B1_to_A1 / leave_B1
+    exit_first_stage = arith.pivot(alpha * A1_per_A0, time_from_A0)
+    A1_per_B1 = B1_to_A1 / exit_B1
     B1_to_end = alpha * A1_per_B1
     time_from_B1 = time_from_B1 + (1.0 + B0_per_B1) * A1_per_B1
-    del A1_per_A0, B1_to_A1, leave_B1, B0_per_B1, A1_per_B1
+    del A1_per_A0, B1_to_A1, exit_B1, B0_per_B1, A1_per_B1
     B1_per_DA = beta_prime / arith.pivot(B1_to_end, time_from_B1)
     time_from_DA = 1.0 + time_from_B1 * B1_per_DA
-    leave_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
-    time_of_later_stages = _running(arith, np.add, time_from_DA / leave_stage, stage, k)
-    down_of_first_stage = DB_per_B1 * B1_per_A0 / leave_first_stage
-    down_of_stage = (1.0 + DB_per_B1 * B1_per_DA) / leave_stage
+    exit_stage = arith.pivot(B1_to_end * B1_per_DA, time_from_DA)
+    time_of_later_stages = _running(arith, np.add, time_from_DA / exit_stage, stage, k)
+    down_of_first_stage = DB_per_B1 * B1_per_A0 / exit_first_stage
+    down_of_stage = (1.0 + DB_per_B1 * B1_per_DA) / exit_stage
     x1 = down_of_first_stage + _running(arith, np.add, down_of_stage, stage, k)
-    return [x1 / (time_from_A0 / leave_first_stage + time_of_later_stages)]
+    return [x1 / (time_from_A0 / exit_first_stage + time_of_later_stages)]
 
 
 def _program_assumed_cycle_length(arith, alpha, beta, beta_prime, k, lambda_star):
@@ -508,16 +507,16 @@ def _program_assumed_reward_rate(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, b
 def _program_evaluate(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k, lambda_star):
     common = _common(arith, C_0, C_d, C_p, C_w, a, alpha, b, beta, beta_prime, k)
     common_2 = _common_2(arith, C_0, C_d, C_p, a, alpha, b, beta, beta_prime, k, lambda_star)
-    time_of_stage = common.time_from_DA / common.leave_stage
+    time_of_stage = common.time_from_DA / common.exit_stage
     time_of_later_stages = _running(arith, np.add, time_of_stage, common.stage, k)
-    cycle_length = common.time_from_A0 / common.leave_first_stage + time_of_later_stages
+    cycle_length = common.time_from_A0 / common.exit_first_stage + time_of_later_stages
     up_from_A0 = common.A1_per_A0 + (1.0 + common.B1_per_A0 * common.time_from_A1)
-    up_of_stage = common.B1_per_DA * (common.time_from_A1 + common.x2) / common.leave_stage
+    up_of_stage = common.B1_per_DA * (common.time_from_A1 + common.x2) / common.exit_stage
     up_of_later_stages = _running(arith, np.add, up_of_stage, common.stage, k)
-    cycle_up_time = up_from_A0 / common.leave_first_stage + up_of_later_stages
+    cycle_up_time = up_from_A0 / common.exit_first_stage + up_of_later_stages
     del time_of_stage, time_of_later_stages, up_of_stage, up_from_A0, up_of_later_stages
-    down_of_first_stage = common.DB_per_B1 * common.B1_per_A0 / common.leave_first_stage
-    down_of_stage = (1.0 + common.DB_per_B1 * common.B1_per_DA) / common.leave_stage
+    down_of_first_stage = common.DB_per_B1 * common.B1_per_A0 / common.exit_first_stage
+    down_of_stage = (1.0 + common.DB_per_B1 * common.B1_per_DA) / common.exit_stage
     x1 = down_of_first_stage + _running(arith, np.add, down_of_stage, common.stage, k)
     x2 = 1.0 - (alpha / common.x1) ** k
     x3 = k + k * beta / (alpha * x2) + common.x1 * lambda_star / (alpha * common_2.x2)
@@ -586,16 +585,16 @@ class _Wide:
         self.exponent = np.where(self.fraction == 0, _ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "_Wide | ArrayLike") -> "_Wide":
+    def of(value: _Wide | ArrayLike) -> _Wide:
         return value if isinstance(value, _Wide) else _Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "_Wide", time: "_Wide | float") -> "_Wide":
+    def pivot(leaving: _Wide, time: _Wide | float) -> _Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * _Wide(1.0, _VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "_Wide | tuple[_Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> _Wide | tuple[_Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(_Wide, own, None) or getattr(function, "wide", None):
@@ -610,53 +609,53 @@ class _Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FULL_SHIFT), _FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "_Wide") -> "_Wide":
+    def unless(self, condition: ArrayLike, other: _Wide) -> _Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return _Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __add__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "_Wide":
+    def __neg__(self) -> _Wide:
         return _Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __sub__(self, other: _Wide | ArrayLike) -> _Wide:
         return self + -_Wide.of(other)
 
-    def __rsub__(self, other: float) -> "_Wide":
+    def __rsub__(self, other: float) -> _Wide:
         return -self + other
 
-    def __mul__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __mul__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __truediv__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "_Wide":
+    def __rtruediv__(self, other: float) -> _Wide:
         return _Wide.of(other) / self
 
-    def __pow__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __pow__(self, other: _Wide | ArrayLike) -> _Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > _MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return _Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "_Wide":
+    def __rpow__(self, other: float) -> _Wide:
         return _Wide.of(other) ** self
 
-    def __lt__(self, other: "_Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: _Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "_Wide":
+    def __getitem__(self, where: Any) -> _Wide:
         return _Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "_Wide") -> None:
+    def __setitem__(self, where: Any, other: _Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -666,28 +665,28 @@ class _Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "_Wide":
+    def exp(self) -> _Wide:
         x = np.clip(self.scaled(0), -_FINITE_EXPONENT, _FINITE_EXPONENT)
         whole = np.where(abs(x) > _MOST_EXP, np.round(x / np.log(2)), 0)
         return _Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "_Wide":
+    def log(self) -> _Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > _FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return _Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "_Wide":
+    def log1p(self) -> _Wide:
         far = self.unless(self.exponent > 0, self.log())
         return _Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "_Wide":
+    def fabs(self) -> _Wide:
         return _Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "_Wide") -> "_Wide":
+    def fmin(self, other: _Wide) -> _Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "_Wide") -> "_Wide":
+    def fmax(self, other: _Wide) -> _Wide:
         return self.unless(self < other, other)
 
 
@@ -776,6 +775,7 @@ def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:
 
 
 _BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+_LARGEST = float(np.finfo(float).max)
 _PLAIN = (float, int)
 _Numbers = TypeVar("_Numbers", _Array, np.float64)
 _Steps = Callable[..., list[_Array]]
@@ -799,7 +799,7 @@ def _run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, _PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, _PLAIN) and bound is not None and bound <= value <= _LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, _PLAIN):
@@ -922,7 +922,10 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")

@@ -12,12 +12,12 @@ A function's docstring has its formula, its steps or its method. These steps are
     p_24 = alpha_1/(alpha_1 + beta_2);  f_1 = p_13*p_24
     p_13: The transition probability from regenerative state 1 to state 3.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    b_10: The weighted probability of passing from state 1 to state 0, directly or through
-        states eliminated before both.
+    b_10: The weighted transition probability from state 1 to state 0 after the elimination of
+        intermediate states.
     f_1: The probability of reaching the end of the stage from state 1, directly or through
         eliminated states.
     tau_1: The expected time from entry into state 1 to the end of the stage.
-    theta_1_5: The expected time or count that accrues to a measure from entry into state 1 to
+    theta_1_5: The expected contribution to the measure concerned from entry into state 1 to
         the end of the stage. Here the measure is down time.
     rho_1_1: The expected net cost or reward from entry into state 1 to the end of the stage.
     g_1_1: The expected growth factor of later costs or rewards from entry into state 1 to the
@@ -186,12 +186,12 @@ def evaluate(*, C_0: Real, C_d: Real, C_p: Real, C_w: Real, a: Real, alpha_1: Re
 
 # The programs. `arith` is double precision, or extended-range numbers where doubles overflow.
 # For states A and B, in the chain that remains after the eliminations so far:
-#   stay_A, repair_ends_A   per regeneration period: the mean sojourn in A; P(repair ends in A)
-#   A_to_B, leave_A         the rate or transition probability from A to B, and to any other state
-#   B_per_A                 the time in B, or the visits to it, per unit of time in A or visit to A
-#   time_from_A, up_from_A  the time, the up time and so on that accrue for each such unit
-#   time_of_stage, ...      those of a whole stage: an array, with a row for each `stage` from 1 on
-#   carry_of_stage          the factor by which a stage multiplies all later costs and rewards
+#   repair_ends_A, sojourn_A   per regeneration period: P(repair ends in A); mean sojourn time in A
+#   A_to_B, exit_A             the rate or transition probability from A to B, and out of A
+#   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
+#   time_from_A, up_from_A     the time, the up time or another reward, per such unit
+#   time_of_stage, ...         those of a whole stage: an array with a row for each `stage`, from 1
+#   factor_of_stage            the factor by which a stage multiplies all later costs and rewards
 
 _MESSAGE_1 = (
     "The expected cost of a cycle is infinite: a cost grows faster than long cycles become rare. "
@@ -208,207 +208,205 @@ _MESSAGE_3 = (
 def _common(arith, C_0, C_d, C_p, C_w, a, alpha_1, alpha_2, b, beta_1, beta_1_prime, beta_2,
         beta_2_prime, k):
     stage = _levels(arith, k, "k")
-    leave_W = arith.pivot(alpha_1, 1.0)
+    exit_W = arith.pivot(alpha_1, 1.0)
     x1 = beta_1 + alpha_2
-    leave_R = arith.pivot(x1, 1.0)
-    leave_D2 = arith.pivot(beta_1_prime, 1.0)
+    exit_R = arith.pivot(x1, 1.0)
+    exit_D2 = arith.pivot(beta_1_prime, 1.0)
     x2 = alpha_1 + beta_2
-    leave_V = arith.pivot(x2, 1.0)
-    D2_per_R = alpha_2 / leave_D2
+    exit_V = arith.pivot(x2, 1.0)
+    D2_per_R = alpha_2 / exit_D2
     R_to_V = beta_1_prime * D2_per_R
     time_from_R = 1.0 + D2_per_R
-    V_per_R = R_to_V / leave_V
+    V_per_R = R_to_V / exit_V
     R_to_end = alpha_1 * V_per_R
     time_from_R_2 = time_from_R + V_per_R
-    R_per_W = alpha_1 / leave_R
+    R_per_W = alpha_1 / exit_R
     time_from_W = 1.0 + time_from_R_2 * R_per_W
-    leave_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
-    W_per_R = (beta_1 + beta_2 * V_per_R) / leave_W
+    exit_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
+    W_per_R = (beta_1 + beta_2 * V_per_R) / exit_W
     time_from_R_2 = time_from_R_2 + W_per_R
     R_per_D1 = beta_2_prime / arith.pivot(R_to_end, time_from_R_2)
     time_from_D1 = 1.0 + time_from_R_2 * R_per_D1
-    leave_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
+    exit_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
     cost_from_W = (-1.0) * C_w
     x3 = 1.0 - a
     R_to_loss = beta_1 * x3
     R_to_W = beta_1 * a
     D2_to_loss = beta_1_prime * x3
     D2_to_V = beta_1_prime * a
-    leave_R_2 = arith.pivot(alpha_2 + (R_to_loss + R_to_W), 1.0)
-    leave_D2_2 = arith.pivot(D2_to_loss + D2_to_V, 1.0)
-    V_per_D2 = D2_to_V / leave_V
+    exit_R_2 = arith.pivot(alpha_2 + (R_to_loss + R_to_W), 1.0)
+    exit_D2_2 = arith.pivot(D2_to_loss + D2_to_V, 1.0)
+    V_per_D2 = D2_to_V / exit_V
     time_from_D2 = 1.0 + V_per_D2
     cost_from_D2 = cost_from_W * V_per_D2
-    D2_per_R_2 = alpha_2 / leave_D2_2
+    D2_per_R_2 = alpha_2 / exit_D2_2
     R_to_loss = R_to_loss + D2_to_loss * D2_per_R_2
     del time_from_R_2, R_to_end, D2_to_V, D2_to_loss
     R_to_end = alpha_1 * V_per_D2 * D2_per_R_2
-    R_per_W_2 = alpha_1 / leave_R_2
+    R_per_W_2 = alpha_1 / exit_R_2
     W_to_end = R_to_end * R_per_W_2
     time_from_W_2 = 1.0 + (1.0 + time_from_D2 * D2_per_R_2) * R_per_W_2
     cost_from_W_2 = cost_from_W + cost_from_D2 * D2_per_R_2 * R_per_W_2
-    leave_first_stage_2 = arith.pivot(R_to_loss * R_per_W_2 + W_to_end, time_from_W_2)
-    cost_of_first_stage = _require(leave_V, None, _MESSAGE_1, cost_from_W_2 / leave_first_stage_2)
-    cost_of_first_stage = _require(leave_D2_2, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_R_2, None, _MESSAGE_1, cost_of_first_stage)
-    del R_per_W_2, time_from_W_2, cost_from_W_2, leave_R_2
-    cost_of_first_stage = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
-    W_per_R_2 = R_to_W / leave_W
-    W_per_D2 = beta_2 * V_per_D2 / leave_W
+    exit_first_stage_2 = arith.pivot(R_to_loss * R_per_W_2 + W_to_end, time_from_W_2)
+    cost_of_first_stage = _require(exit_V, None, _MESSAGE_1, cost_from_W_2 / exit_first_stage_2)
+    cost_of_first_stage = _require(exit_D2_2, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_R_2, None, _MESSAGE_1, cost_of_first_stage)
+    del R_per_W_2, time_from_W_2, cost_from_W_2, exit_R_2
+    cost_of_first_stage = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
+    W_per_R_2 = R_to_W / exit_W
+    W_per_D2 = beta_2 * V_per_D2 / exit_W
     time_from_R_2 = 1.0 + W_per_R_2 + D2_per_R_2 * (time_from_D2 + W_per_D2)
     cost_from_R = cost_from_W * W_per_R_2 + D2_per_R_2 * (cost_from_D2 + cost_from_W * W_per_D2)
     del R_to_W, V_per_D2, time_from_D2, W_per_R_2, D2_per_R_2, cost_from_D2, W_per_D2
-    leave_R_2 = arith.pivot(R_to_loss + R_to_end, time_from_R_2)
-    R_per_D1_2 = beta_2_prime / leave_R_2
+    exit_R_2 = arith.pivot(R_to_loss + R_to_end, time_from_R_2)
+    R_per_D1_2 = beta_2_prime / exit_R_2
     D1_to_end = R_to_end * R_per_D1_2
     x4 = R_to_loss * R_per_D1_2 + D1_to_end
-    leave_stage_2 = arith.pivot(x4, 1.0 + time_from_R_2 * R_per_D1_2)
-    cost_of_stage = _require(leave_V, None, _MESSAGE_1, cost_from_R * R_per_D1_2 / leave_stage_2)
+    exit_stage_2 = arith.pivot(x4, 1.0 + time_from_R_2 * R_per_D1_2)
+    cost_of_stage = _require(exit_V, None, _MESSAGE_1, cost_from_R * R_per_D1_2 / exit_stage_2)
     del R_to_end, R_to_loss, time_from_R_2, cost_from_R, R_per_D1_2
-    cost_of_stage = _require(leave_W, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_D2_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_R_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_W, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_D2_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_R_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, D1_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, D1_to_end / exit_stage_2, stage, stage
     )
-    del leave_D2_2, leave_R_2, cost_of_stage, D1_to_end, leave_stage_2
-    later_cost = W_to_end / leave_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
+    del exit_D2_2, exit_R_2, cost_of_stage, D1_to_end, exit_stage_2
+    later_cost = W_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     x4 = 1.0 - b
     R_to_loss = beta_1 * x4
     R_to_W = beta_1 * b
     D2_to_loss = beta_1_prime * x4
     D2_to_V = beta_1_prime * b
-    leave_R_2 = arith.pivot(alpha_2 + (R_to_loss + R_to_W), 1.0)
-    leave_D2_2 = arith.pivot(D2_to_loss + D2_to_V, 1.0)
-    V_per_D2 = D2_to_V / leave_V
-    del W_to_end, leave_first_stage_2, weighted_cost, D2_to_V
+    exit_R_2 = arith.pivot(alpha_2 + (R_to_loss + R_to_W), 1.0)
+    exit_D2_2 = arith.pivot(D2_to_loss + D2_to_V, 1.0)
+    V_per_D2 = D2_to_V / exit_V
+    del W_to_end, exit_first_stage_2, weighted_cost, D2_to_V
     time_from_D2 = 1.0 + V_per_D2
-    D2_per_R_2 = alpha_2 / leave_D2_2
+    D2_per_R_2 = alpha_2 / exit_D2_2
     R_to_loss = R_to_loss + D2_to_loss * D2_per_R_2
     R_to_end = alpha_1 * V_per_D2 * D2_per_R_2
     cost_from_R = C_p + C_p * D2_per_R_2
-    R_per_W_2 = alpha_1 / leave_R_2
+    R_per_W_2 = alpha_1 / exit_R_2
     W_to_end = R_to_end * R_per_W_2
     time_from_W_2 = 1.0 + (1.0 + time_from_D2 * D2_per_R_2) * R_per_W_2
-    leave_first_stage_2 = arith.pivot(R_to_loss * R_per_W_2 + W_to_end, time_from_W_2)
-    cost_of_first_stage_2 = cost_from_R * R_per_W_2 / leave_first_stage_2
-    cost_of_first_stage_2 = _require(leave_V, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_D2_2, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_R_2, None, _MESSAGE_1, cost_of_first_stage_2)
-    del D2_to_loss, time_from_W_2, R_per_W_2, leave_R_2
-    cost_of_first_stage_2 = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
-    x5 = D2_per_R_2 * (time_from_D2 + beta_2 * V_per_D2 / leave_W)
-    time_from_R_2 = 1.0 + R_to_W / leave_W + x5
+    exit_first_stage_2 = arith.pivot(R_to_loss * R_per_W_2 + W_to_end, time_from_W_2)
+    cost_of_first_stage_2 = cost_from_R * R_per_W_2 / exit_first_stage_2
+    cost_of_first_stage_2 = _require(exit_V, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_D2_2, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_R_2, None, _MESSAGE_1, cost_of_first_stage_2)
+    del D2_to_loss, time_from_W_2, R_per_W_2, exit_R_2
+    cost_of_first_stage_2 = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
+    x5 = D2_per_R_2 * (time_from_D2 + beta_2 * V_per_D2 / exit_W)
+    time_from_R_2 = 1.0 + R_to_W / exit_W + x5
     del D2_per_R_2, time_from_D2, V_per_D2, R_to_W
-    leave_R_2 = arith.pivot(R_to_loss + R_to_end, time_from_R_2)
-    R_per_D1_2 = beta_2_prime / leave_R_2
+    exit_R_2 = arith.pivot(R_to_loss + R_to_end, time_from_R_2)
+    R_per_D1_2 = beta_2_prime / exit_R_2
     D1_to_end = R_to_end * R_per_D1_2
     x5 = R_to_loss * R_per_D1_2 + D1_to_end
-    leave_stage_2 = arith.pivot(x5, 1.0 + time_from_R_2 * R_per_D1_2)
-    cost_of_stage = _require(leave_V, None, _MESSAGE_1, cost_from_R * R_per_D1_2 / leave_stage_2)
-    del R_to_end, R_to_loss, time_from_R_2, leave_V, cost_from_R, R_per_D1_2
-    cost_of_stage = _require(leave_W, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_D2_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_R_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    exit_stage_2 = arith.pivot(x5, 1.0 + time_from_R_2 * R_per_D1_2)
+    cost_of_stage = _require(exit_V, None, _MESSAGE_1, cost_from_R * R_per_D1_2 / exit_stage_2)
+    del R_to_end, R_to_loss, time_from_R_2, exit_V, cost_from_R, R_per_D1_2
+    cost_of_stage = _require(exit_W, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_D2_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_R_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, D1_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, D1_to_end / exit_stage_2, stage, stage
     )
-    del leave_D2_2, leave_R_2, cost_of_stage, D1_to_end, leave_stage_2
-    later_cost_2 = W_to_end / leave_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
+    del exit_D2_2, exit_R_2, cost_of_stage, D1_to_end, exit_stage_2
+    later_cost_2 = W_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     x5 = C_0 + (cost_of_first_stage + later_cost) + (cost_of_first_stage_2 + later_cost_2)
     del (
-        W_to_end, leave_first_stage_2, weighted_cost, cost_of_first_stage, later_cost,
+        W_to_end, exit_first_stage_2, weighted_cost, cost_of_first_stage, later_cost,
         cost_of_first_stage_2, later_cost_2
     )
     cost_from_R = cost_from_W * (1.0 - alpha_2 / x1) + D2_per_R * C_d
-    cost_of_first_stage = R_per_W * cost_from_R / leave_first_stage
-    cost_of_stage = (C_d + R_per_D1 * cost_from_R) / leave_stage
+    cost_of_first_stage = R_per_W * cost_from_R / exit_first_stage
+    cost_of_stage = (C_d + R_per_D1 * cost_from_R) / exit_stage
     x5 = x5 + (cost_of_first_stage + _running(arith, np.add, cost_of_stage, stage, k))
     cost_from_R = alpha_2 * cost_from_W / x1
     V_to_loss = beta_2 * x3
     V_to_W = beta_2 * a
-    leave_V = arith.pivot(alpha_1 + (V_to_loss + V_to_W), 1.0)
+    exit_V = arith.pivot(alpha_1 + (V_to_loss + V_to_W), 1.0)
     W_to_V = R_to_V * R_per_W
     time_from_W_2 = 1.0 + time_from_R * R_per_W
-    V_per_W = W_to_V / leave_V
+    V_per_W = W_to_V / exit_V
     W_to_end = alpha_1 * V_per_W
     x6 = V_to_loss * V_per_W + W_to_end
-    leave_first_stage_2 = arith.pivot(x6, time_from_W_2 + V_per_W)
+    exit_first_stage_2 = arith.pivot(x6, time_from_W_2 + V_per_W)
     del cost_of_first_stage, cost_of_stage, cost_from_W, V_per_W
-    cost_of_first_stage = R_per_W * cost_from_R / leave_first_stage_2
-    cost_of_first_stage = _require(leave_D2, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_R, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_V, None, _MESSAGE_1, cost_of_first_stage)
-    cost_of_first_stage = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
-    time_from_R = time_from_R + beta_1 / leave_W
-    W_per_V = V_to_W / leave_W
-    leave_R_2 = arith.pivot(R_to_V, time_from_R)
-    R_per_D1_2 = beta_2_prime * a / leave_R_2
-    R_per_V = alpha_1 * W_per_V / leave_R_2
+    cost_of_first_stage = R_per_W * cost_from_R / exit_first_stage_2
+    cost_of_first_stage = _require(exit_D2, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_R, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_V, None, _MESSAGE_1, cost_of_first_stage)
+    cost_of_first_stage = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage)
+    time_from_R = time_from_R + beta_1 / exit_W
+    W_per_V = V_to_W / exit_W
+    exit_R_2 = arith.pivot(R_to_V, time_from_R)
+    R_per_D1_2 = beta_2_prime * a / exit_R_2
+    R_per_V = alpha_1 * W_per_V / exit_R_2
     time_from_V = 1.0 + W_per_V + time_from_R * R_per_V
-    leave_V = arith.pivot(alpha_1 + V_to_loss, time_from_V)
-    V_per_D1 = R_to_V * R_per_D1_2 / leave_V
+    exit_V = arith.pivot(alpha_1 + V_to_loss, time_from_V)
+    V_per_D1 = R_to_V * R_per_D1_2 / exit_V
     D1_to_end = alpha_1 * V_per_D1
     time_from_D1_2 = 1.0 + time_from_R * R_per_D1_2 + time_from_V * V_per_D1
-    cost_from_D1 = cost_from_R * R_per_D1_2 + cost_from_R * R_per_V * V_per_D1
-    del W_per_V, time_from_V, cost_from_R, R_per_D1_2, R_per_V
     x3 = beta_2_prime * x3 + V_to_loss * V_per_D1 + D1_to_end
-    leave_stage_2 = arith.pivot(x3, time_from_D1_2)
-    cost_of_stage = _require(leave_D2, None, _MESSAGE_1, cost_from_D1 / leave_stage_2)
-    del V_to_loss, V_per_D1, time_from_D1_2, cost_from_D1
-    cost_of_stage = _require(leave_W, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_R_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_V, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    exit_stage_2 = arith.pivot(x3, time_from_D1_2)
+    del W_per_V, time_from_V, V_to_loss, time_from_D1_2
+    cost_of_stage = (cost_from_R * R_per_D1_2 + cost_from_R * R_per_V * V_per_D1) / exit_stage_2
+    del cost_from_R, R_per_D1_2, R_per_V, V_per_D1
+    cost_of_stage = _require(exit_D2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_W, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_R_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_V, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, D1_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, D1_to_end / exit_stage_2, stage, stage
     )
-    del leave_V, cost_of_stage, D1_to_end, leave_stage_2
-    later_cost = W_to_end / leave_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
+    del exit_V, cost_of_stage, D1_to_end, exit_stage_2
+    later_cost = W_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     V_to_loss = beta_2 * x4
     V_to_W_2 = beta_2 * b
-    leave_V = arith.pivot(alpha_1 + (V_to_loss + V_to_W_2), 1.0)
-    V_per_W = W_to_V / leave_V
-    del W_to_end, leave_first_stage_2, weighted_cost, W_to_V
+    exit_V = arith.pivot(alpha_1 + (V_to_loss + V_to_W_2), 1.0)
+    V_per_W = W_to_V / exit_V
+    del W_to_end, exit_first_stage_2, weighted_cost, W_to_V
     W_to_end = alpha_1 * V_per_W
     x3 = V_to_loss * V_per_W + W_to_end
-    leave_first_stage_2 = arith.pivot(x3, time_from_W_2 + V_per_W)
-    cost_of_first_stage_2 = _require(
-        leave_D2, None, _MESSAGE_1, C_p * V_per_W / leave_first_stage_2
-    )
-    cost_of_first_stage_2 = _require(leave_R, None, _MESSAGE_1, cost_of_first_stage_2)
-    cost_of_first_stage_2 = _require(leave_V, None, _MESSAGE_1, cost_of_first_stage_2)
-    del time_from_W_2, V_per_W, leave_R, leave_V
-    cost_of_first_stage_2 = _require(leave_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
-    W_per_V = V_to_W_2 / leave_W
-    R_per_D1_2 = beta_2_prime * b / leave_R_2
-    time_from_V = 1.0 + W_per_V + time_from_R * (alpha_1 * W_per_V / leave_R_2)
-    leave_V = arith.pivot(alpha_1 + V_to_loss, time_from_V)
-    V_per_D1 = R_to_V * R_per_D1_2 / leave_V
+    exit_first_stage_2 = arith.pivot(x3, time_from_W_2 + V_per_W)
+    cost_of_first_stage_2 = _require(exit_D2, None, _MESSAGE_1, C_p * V_per_W / exit_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_R, None, _MESSAGE_1, cost_of_first_stage_2)
+    cost_of_first_stage_2 = _require(exit_V, None, _MESSAGE_1, cost_of_first_stage_2)
+    del time_from_W_2, V_per_W, exit_R, exit_V
+    cost_of_first_stage_2 = _require(exit_first_stage_2, None, _MESSAGE_1, cost_of_first_stage_2)
+    W_per_V = V_to_W_2 / exit_W
+    R_per_D1_2 = beta_2_prime * b / exit_R_2
+    time_from_V = 1.0 + W_per_V + time_from_R * (alpha_1 * W_per_V / exit_R_2)
+    exit_V = arith.pivot(alpha_1 + V_to_loss, time_from_V)
+    V_per_D1 = R_to_V * R_per_D1_2 / exit_V
     D1_to_end = alpha_1 * V_per_D1
     time_from_D1_2 = 1.0 + time_from_R * R_per_D1_2 + time_from_V * V_per_D1
     del W_per_V, R_to_V, time_from_R, R_per_D1_2, time_from_V
     x3 = beta_2_prime * x4 + V_to_loss * V_per_D1 + D1_to_end
-    leave_stage_2 = arith.pivot(x3, time_from_D1_2)
-    cost_of_stage = _require(leave_D2, None, _MESSAGE_1, (C_p + C_p * V_per_D1) / leave_stage_2)
-    del V_to_loss, time_from_D1_2, leave_D2, V_per_D1
-    cost_of_stage = _require(leave_W, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_R_2, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_V, None, _MESSAGE_1, cost_of_stage)
-    cost_of_stage = _require(leave_stage_2, None, _MESSAGE_1, cost_of_stage)
+    exit_stage_2 = arith.pivot(x3, time_from_D1_2)
+    cost_of_stage = _require(exit_D2, None, _MESSAGE_1, (C_p + C_p * V_per_D1) / exit_stage_2)
+    del V_to_loss, time_from_D1_2, exit_D2, V_per_D1
+    cost_of_stage = _require(exit_W, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_R_2, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_V, None, _MESSAGE_1, cost_of_stage)
+    cost_of_stage = _require(exit_stage_2, None, _MESSAGE_1, cost_of_stage)
     weighted_cost = cost_of_stage * _running(
-        arith, np.multiply, D1_to_end / leave_stage_2, stage, stage
+        arith, np.multiply, D1_to_end / exit_stage_2, stage, stage
     )
-    del leave_W, leave_R_2, leave_V, cost_of_stage, D1_to_end, leave_stage_2
-    later_cost_2 = W_to_end / leave_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
+    del exit_W, exit_R_2, exit_V, cost_of_stage, D1_to_end, exit_stage_2
+    later_cost_2 = W_to_end / exit_first_stage_2 * _running(arith, np.add, weighted_cost, stage, k)
     x3 = x5 + (cost_of_first_stage + later_cost) + (cost_of_first_stage_2 + later_cost_2)
     cycle_reward = -x3
     return SimpleNamespace(
         stage=stage, x1=x1, x2=x2, D2_per_R=D2_per_R, V_per_R=V_per_R, R_per_W=R_per_W,
-        time_from_W=time_from_W, leave_first_stage=leave_first_stage, W_per_R=W_per_R,
-        R_per_D1=R_per_D1, time_from_D1=time_from_D1, leave_stage=leave_stage, V_to_W=V_to_W,
+        time_from_W=time_from_W, exit_first_stage=exit_first_stage, W_per_R=W_per_R,
+        R_per_D1=R_per_D1, time_from_D1=time_from_D1, exit_stage=exit_stage, V_to_W=V_to_W,
         V_to_W_2=V_to_W_2, cycle_reward=cycle_reward
     )
 
@@ -471,24 +469,24 @@ def _common_4(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prim
     time_from_R = 1.0 + D2_per_R + V_per_R
     R_per_W = alpha_1 / arith.pivot(beta_1 + alpha_2, 1.0)
     time_from_W = 1.0 + time_from_R * R_per_W
-    leave_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
+    exit_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
     W_per_R = (beta_1 + beta_2 * V_per_R) / arith.pivot(alpha_1, 1.0)
     time_from_R = time_from_R + W_per_R
     R_per_D1 = beta_2_prime / arith.pivot(R_to_end, time_from_R)
     time_from_D1 = 1.0 + time_from_R * R_per_D1
-    leave_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
+    exit_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
     return SimpleNamespace(
         stage=stage, V_per_R=V_per_R, R_per_W=R_per_W, time_from_W=time_from_W,
-        leave_first_stage=leave_first_stage, W_per_R=W_per_R, R_per_D1=R_per_D1,
-        time_from_D1=time_from_D1, leave_stage=leave_stage
+        exit_first_stage=exit_first_stage, W_per_R=W_per_R, R_per_D1=R_per_D1,
+        time_from_D1=time_from_D1, exit_stage=exit_stage
     )
 
 
 def _program_cycle_length(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prime, k):
     common_4 = _common_4(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prime, k)
-    time_of_first_stage = common_4.time_from_W / common_4.leave_first_stage
-    time_of_stage = common_4.time_from_D1 / common_4.leave_stage
-    return [time_of_first_stage + _running(arith, np.add, time_of_stage, common_4.stage, k)]
+    time_of_stage = common_4.time_from_D1 / common_4.exit_stage
+    time_of_later_stages = _running(arith, np.add, time_of_stage, common_4.stage, k)
+    return [common_4.time_from_W / common_4.exit_first_stage + time_of_later_stages]
 
 
 def _program_cycle_reward(arith, C_0, C_d, C_p, C_w, a, alpha_1, alpha_2, b, beta_1, beta_1_prime,
@@ -506,17 +504,17 @@ def _program_reward_rate(arith, C_0, C_d, C_p, C_w, a, alpha_1, alpha_2, b, beta
         arith, C_0, C_d, C_p, C_w, a, alpha_1, alpha_2, b, beta_1, beta_1_prime, beta_2,
         beta_2_prime, k
     )
-    time_of_stage = common.time_from_D1 / common.leave_stage
+    time_of_stage = common.time_from_D1 / common.exit_stage
     time_of_later_stages = _running(arith, np.add, time_of_stage, common.stage, k)
-    cycle_length = common.time_from_W / common.leave_first_stage + time_of_later_stages
+    cycle_length = common.time_from_W / common.exit_first_stage + time_of_later_stages
     return [common.cycle_reward / cycle_length]
 
 
 def _program_cycle_up_time(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prime, k):
     common_4 = _common_4(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prime, k)
     up_from_R = 1.0 + common_4.V_per_R
-    up_of_first_stage = (1.0 + common_4.R_per_W * up_from_R) / common_4.leave_first_stage
-    up_of_stage = common_4.R_per_D1 * (common_4.W_per_R + up_from_R) / common_4.leave_stage
+    up_of_first_stage = (1.0 + common_4.R_per_W * up_from_R) / common_4.exit_first_stage
+    up_of_stage = common_4.R_per_D1 * (common_4.W_per_R + up_from_R) / common_4.exit_stage
     return [up_of_first_stage + _running(arith, np.add, up_of_stage, common_4.stage, k)]
 
 
@@ -528,19 +526,19 @@ def _program_availability(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2,
     time_from_R = 1.0 + D2_per_R + V_per_R
     R_per_W = alpha_1 / arith.pivot(beta_1 + alpha_2, 1.0)
     time_from_W = 1.0 + time_from_R * R_per_W
-    leave_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
+    exit_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
     W_per_R = (beta_1 + beta_2 * V_per_R) / arith.pivot(alpha_1, 1.0)
     time_from_R = time_from_R + W_per_R
     R_per_D1 = beta_2_prime / arith.pivot(R_to_end, time_from_R)
     time_from_D1 = 1.0 + time_from_R * R_per_D1
-    leave_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
-    time_of_later_stages = _running(arith, np.add, time_from_D1 / leave_stage, stage, k)
+    exit_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
+    time_of_later_stages = _running(arith, np.add, time_from_D1 / exit_stage, stage, k)
     del D2_per_R, time_from_R, R_to_end, time_from_D1
     up_from_R = 1.0 + V_per_R
-    up_of_first_stage = (1.0 + R_per_W * up_from_R) / leave_first_stage
-    up_of_stage = R_per_D1 * (W_per_R + up_from_R) / leave_stage
+    up_of_first_stage = (1.0 + R_per_W * up_from_R) / exit_first_stage
+    up_of_stage = R_per_D1 * (W_per_R + up_from_R) / exit_stage
     cycle_up_time = up_of_first_stage + _running(arith, np.add, up_of_stage, stage, k)
-    return [cycle_up_time / (time_from_W / leave_first_stage + time_of_later_stages)]
+    return [cycle_up_time / (time_from_W / exit_first_stage + time_of_later_stages)]
 
 
 def _program_unavailability(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2, beta_2_prime, k):
@@ -551,18 +549,17 @@ def _program_unavailability(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_
     time_from_R = 1.0 + D2_per_R + V_per_R
     R_per_W = alpha_1 / arith.pivot(beta_1 + alpha_2, 1.0)
     time_from_W = 1.0 + time_from_R * R_per_W
-    leave_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
+    exit_first_stage = arith.pivot(R_to_end * R_per_W, time_from_W)
     W_per_R = (beta_1 + beta_2 * V_per_R) / arith.pivot(alpha_1, 1.0)
     time_from_R = time_from_R + W_per_R
     R_per_D1 = beta_2_prime / arith.pivot(R_to_end, time_from_R)
     time_from_D1 = 1.0 + time_from_R * R_per_D1
-    leave_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
+    exit_stage = arith.pivot(R_to_end * R_per_D1, time_from_D1)
     del V_per_R, W_per_R, time_from_R, R_to_end
-    time_of_later_stages = _running(arith, np.add, time_from_D1 / leave_stage, stage, k)
-    down_of_stage = (1.0 + D2_per_R * R_per_D1) / leave_stage
-    down_of_later_stages = _running(arith, np.add, down_of_stage, stage, k)
-    x1 = D2_per_R * R_per_W / leave_first_stage + down_of_later_stages
-    return [x1 / (time_from_W / leave_first_stage + time_of_later_stages)]
+    time_of_later_stages = _running(arith, np.add, time_from_D1 / exit_stage, stage, k)
+    down_of_stage = (1.0 + D2_per_R * R_per_D1) / exit_stage
+    x1 = D2_per_R * R_per_W / exit_first_stage + _running(arith, np.add, down_of_stage, stage, k)
+    return [x1 / (time_from_W / exit_first_stage + time_of_later_stages)]
 
 
 def _program_assumed_cycle_length(arith, alpha_1, alpha_2, beta_1, beta_1_prime, beta_2,
@@ -612,16 +609,16 @@ def _program_evaluate(arith, C_0, C_d, C_p, C_w, a, alpha_1, alpha_2, b, beta_1,
         arith, C_0, C_d, a, alpha_1, alpha_2, b, beta_1, beta_1_prime, beta_2, beta_2_prime, k,
         lambda_star
     )
-    time_of_stage = common.time_from_D1 / common.leave_stage
+    time_of_stage = common.time_from_D1 / common.exit_stage
     time_of_later_stages = _running(arith, np.add, time_of_stage, common.stage, k)
-    cycle_length = common.time_from_W / common.leave_first_stage + time_of_later_stages
+    cycle_length = common.time_from_W / common.exit_first_stage + time_of_later_stages
     up_from_R = 1.0 + common.V_per_R
-    up_of_first_stage = (1.0 + common.R_per_W * up_from_R) / common.leave_first_stage
-    up_of_stage = common.R_per_D1 * (common.W_per_R + up_from_R) / common.leave_stage
+    up_of_first_stage = (1.0 + common.R_per_W * up_from_R) / common.exit_first_stage
+    up_of_stage = common.R_per_D1 * (common.W_per_R + up_from_R) / common.exit_stage
     cycle_up_time = up_of_first_stage + _running(arith, np.add, up_of_stage, common.stage, k)
     del time_of_stage, time_of_later_stages, up_from_R, up_of_first_stage, up_of_stage
-    down_of_first_stage = common.D2_per_R * common.R_per_W / common.leave_first_stage
-    down_of_stage = (1.0 + common.D2_per_R * common.R_per_D1) / common.leave_stage
+    down_of_first_stage = common.D2_per_R * common.R_per_W / common.exit_first_stage
+    down_of_stage = (1.0 + common.D2_per_R * common.R_per_D1) / common.exit_stage
     x1 = down_of_first_stage + _running(arith, np.add, down_of_stage, common.stage, k)
     x2 = 1.0 - (alpha_1 / common.x2) ** k
     x3 = (k + k * beta_2 / (alpha_1 * x2)) / alpha_1 + common_2.x2
@@ -692,16 +689,16 @@ class _Wide:
         self.exponent = np.where(self.fraction == 0, _ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "_Wide | ArrayLike") -> "_Wide":
+    def of(value: _Wide | ArrayLike) -> _Wide:
         return value if isinstance(value, _Wide) else _Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "_Wide", time: "_Wide | float") -> "_Wide":
+    def pivot(leaving: _Wide, time: _Wide | float) -> _Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * _Wide(1.0, _VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "_Wide | tuple[_Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> _Wide | tuple[_Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(_Wide, own, None) or getattr(function, "wide", None):
@@ -716,53 +713,53 @@ class _Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FULL_SHIFT), _FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "_Wide") -> "_Wide":
+    def unless(self, condition: ArrayLike, other: _Wide) -> _Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return _Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __add__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "_Wide":
+    def __neg__(self) -> _Wide:
         return _Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __sub__(self, other: _Wide | ArrayLike) -> _Wide:
         return self + -_Wide.of(other)
 
-    def __rsub__(self, other: float) -> "_Wide":
+    def __rsub__(self, other: float) -> _Wide:
         return -self + other
 
-    def __mul__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __mul__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __truediv__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "_Wide":
+    def __rtruediv__(self, other: float) -> _Wide:
         return _Wide.of(other) / self
 
-    def __pow__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __pow__(self, other: _Wide | ArrayLike) -> _Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > _MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return _Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "_Wide":
+    def __rpow__(self, other: float) -> _Wide:
         return _Wide.of(other) ** self
 
-    def __lt__(self, other: "_Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: _Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "_Wide":
+    def __getitem__(self, where: Any) -> _Wide:
         return _Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "_Wide") -> None:
+    def __setitem__(self, where: Any, other: _Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -772,28 +769,28 @@ class _Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "_Wide":
+    def exp(self) -> _Wide:
         x = np.clip(self.scaled(0), -_FINITE_EXPONENT, _FINITE_EXPONENT)
         whole = np.where(abs(x) > _MOST_EXP, np.round(x / np.log(2)), 0)
         return _Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "_Wide":
+    def log(self) -> _Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > _FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return _Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "_Wide":
+    def log1p(self) -> _Wide:
         far = self.unless(self.exponent > 0, self.log())
         return _Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "_Wide":
+    def fabs(self) -> _Wide:
         return _Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "_Wide") -> "_Wide":
+    def fmin(self, other: _Wide) -> _Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "_Wide") -> "_Wide":
+    def fmax(self, other: _Wide) -> _Wide:
         return self.unless(self < other, other)
 
 
@@ -882,6 +879,7 @@ def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:
 
 
 _BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+_LARGEST = float(np.finfo(float).max)
 _PLAIN = (float, int)
 _Numbers = TypeVar("_Numbers", _Array, np.float64)
 _Steps = Callable[..., list[_Array]]
@@ -905,7 +903,7 @@ def _run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, _PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, _PLAIN) and bound is not None and bound <= value <= _LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, _PLAIN):
@@ -1028,7 +1026,10 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")

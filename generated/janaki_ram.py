@@ -15,8 +15,8 @@ A function's docstring has its formula, its steps or its method. These steps are
         n.
     r_10(n): The transition rate from state 1 to state 0; equal rates have the same symbol, in
         stage n.
-    theta_4(n): The expected time or count that accrues to a measure from entry into state 4
-        to the end of the stage, in stage n. Here the measure is down time.
+    theta_4(n): The expected contribution to the measure concerned from entry into state 4 to
+        the end of the stage, in stage n. Here the measure is down time.
     rho_1(n): The expected net cost or reward from entry into state 1 to the end of the stage,
         in stage n.
     In a subscript, 0 is W, 1 is R, 2 is V, 3 is last, 4 is D2, 5 is D1.
@@ -173,12 +173,12 @@ def evaluate(*, C: Real, C_r1: Real, C_r2: Real, C_w: Real, N: Real, alpha_1: Re
 
 # The programs. `arith` is double precision, or extended-range numbers where doubles overflow.
 # For states A and B, in the chain that remains after the eliminations so far:
-#   stay_A, repair_ends_A   per regeneration period: the mean sojourn in A; P(repair ends in A)
-#   A_to_B, leave_A         the rate or transition probability from A to B, and to any other state
-#   B_per_A                 the time in B, or the visits to it, per unit of time in A or visit to A
-#   time_from_A, up_from_A  the time, the up time and so on that accrue for each such unit
-#   time_of_stage, ...      those of a whole stage: an array, with a row for each `stage` from 1 on
-#   carry_of_stage          the factor by which a stage multiplies all later costs and rewards
+#   repair_ends_A, sojourn_A   per regeneration period: P(repair ends in A); mean sojourn time in A
+#   A_to_B, exit_A             the rate or transition probability from A to B, and out of A
+#   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
+#   time_from_A, up_from_A     the time, the up time or another reward, per such unit
+#   time_of_stage, ...         those of a whole stage: an array with a row for each `stage`, from 1
+#   factor_of_stage            the factor by which a stage multiplies all later costs and rewards
 
 _MESSAGE_1 = "The rate or probability out of W must not be negative: it is lambda_1."
 _MESSAGE_2 = "The rate or probability out of R must not be negative: it is b_1**(n - 1)*mu_1."
@@ -209,29 +209,29 @@ def _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2
     W_per_R = (R_to_W + V_to_W * V_per_R) / arith.pivot(W_to_end_2, 1.0)
     R_to_end = V_to_W * D1_per_V * V_per_R + W_to_end_2 * W_per_R
     time_from_R_2 = time_from_R + repair_2_from_R + W_per_R
-    leave_stage = arith.pivot(R_to_end, time_from_R_2)
+    exit_stage = arith.pivot(R_to_end, time_from_R_2)
     return SimpleNamespace(
         stage=stage, W_to_end=W_to_end, last_to_end=last_to_end, D1_per_V=D1_per_V,
         D2_per_R=D2_per_R, time_from_R=time_from_R, V_per_R=V_per_R,
         repair_2_from_R=repair_2_from_R, W_per_R=W_per_R, time_from_R_2=time_from_R_2,
-        leave_stage=leave_stage
+        exit_stage=exit_stage
     )
 
 
 def _common_2(arith, C, C_r1, C_r2, C_w, N, common):
-    leave_W = arith.pivot(common.W_to_end, 1.0)
-    time_of_first_stage = 1.0 / leave_W
-    time_of_stage = common.time_from_R_2 / common.leave_stage
-    leave_last = arith.pivot(common.last_to_end, 1.0)
-    time_of_final_stage = 1.0 / leave_last
+    exit_W = arith.pivot(common.W_to_end, 1.0)
+    time_of_first_stage = 1.0 / exit_W
+    time_of_stage = common.time_from_R_2 / common.exit_stage
+    exit_last = arith.pivot(common.last_to_end, 1.0)
+    time_of_final_stage = 1.0 / exit_last
     later_time = time_of_final_stage + _running(arith, np.add, time_of_stage, common.stage, N)
     cycle_length = time_of_first_stage + later_time
     cost_from_W = (-1.0) * C_w
     x1 = common.V_per_R * (C_r2 - C_w + common.D1_per_V * C_r2)
     cost_from_R = C_r1 - C_w + common.D2_per_R * C_r1 + x1
-    cost_of_stage = (cost_from_R + common.W_per_R * cost_from_W) / common.leave_stage
-    later_cost = cost_from_W / leave_last + _running(arith, np.add, cost_of_stage, common.stage, N)
-    cycle_cost = C + (cost_from_W / leave_W + later_cost)
+    cost_of_stage = (cost_from_R + common.W_per_R * cost_from_W) / common.exit_stage
+    later_cost = cost_from_W / exit_last + _running(arith, np.add, cost_of_stage, common.stage, N)
+    cycle_cost = C + (cost_from_W / exit_W + later_cost)
     cost_rate = cycle_cost / cycle_length
     return SimpleNamespace(
         time_of_first_stage=time_of_first_stage, time_of_final_stage=time_of_final_stage,
@@ -241,7 +241,7 @@ def _common_2(arith, C, C_r1, C_r2, C_w, N, common):
 
 def _program_cycle_length(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
-    time_of_stage = common.time_from_R_2 / common.leave_stage
+    time_of_stage = common.time_from_R_2 / common.exit_stage
     time_of_final_stage = 1.0 / arith.pivot(common.last_to_end, 1.0)
     later_time = time_of_final_stage + _running(arith, np.add, time_of_stage, common.stage, N)
     return [1.0 / arith.pivot(common.W_to_end, 1.0) + later_time]
@@ -253,7 +253,7 @@ def _program_cycle_cost(arith, C, C_r1, C_r2, C_w, N, alpha_1, alpha_2, b_1, b_2
     cost_from_W = (-1.0) * C_w
     x1 = common.V_per_R * (C_r2 - C_w + common.D1_per_V * C_r2)
     cost_from_R = C_r1 - C_w + common.D2_per_R * C_r1 + x1
-    cost_of_stage = (cost_from_R + common.W_per_R * cost_from_W) / common.leave_stage
+    cost_of_stage = (cost_from_R + common.W_per_R * cost_from_W) / common.exit_stage
     cost_of_final_stage = cost_from_W / arith.pivot(common.last_to_end, 1.0)
     later_cost = cost_of_final_stage + _running(arith, np.add, cost_of_stage, common.stage, N)
     return [C + (cost_from_W / arith.pivot(common.W_to_end, 1.0) + later_cost)]
@@ -269,7 +269,7 @@ def _program_cost_rate(arith, C, C_r1, C_r2, C_w, N, alpha_1, alpha_2, b_1, b_2,
 def _program_cycle_up_time(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
     time_of_final_stage = 1.0 / arith.pivot(common.last_to_end, 1.0)
-    up_of_stage = (common.W_per_R + (1.0 + common.V_per_R)) / common.leave_stage
+    up_of_stage = (common.W_per_R + (1.0 + common.V_per_R)) / common.exit_stage
     later_up = time_of_final_stage + _running(arith, np.add, up_of_stage, common.stage, N)
     return [1.0 / arith.pivot(common.W_to_end, 1.0) + later_up]
 
@@ -277,14 +277,14 @@ def _program_cycle_up_time(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambd
 def _program_cycle_time_repair_1(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1,
         mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
-    repair_1_of_stage = common.time_from_R / common.leave_stage
+    repair_1_of_stage = common.time_from_R / common.exit_stage
     return [_running(arith, np.add, repair_1_of_stage, common.stage, N)]
 
 
 def _program_cycle_time_repair_2(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1,
         mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
-    repair_2_of_stage = common.repair_2_from_R / common.leave_stage
+    repair_2_of_stage = common.repair_2_from_R / common.exit_stage
     return [_running(arith, np.add, repair_2_of_stage, common.stage, N)]
 
 
@@ -305,13 +305,11 @@ def _program_availability(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda
     R_to_end = V_to_W * D1_per_V * V_per_R + W_to_end_2 * W_per_R
     del W_to_end, R_to_D2, R_to_W, V_to_W, W_to_end_2
     time_from_R = 1.0 + D2_per_R + (1.0 + D1_per_V) * V_per_R + W_per_R
-    leave_stage = arith.pivot(R_to_end, time_from_R)
+    exit_stage = arith.pivot(R_to_end, time_from_R)
     time_of_final_stage = 1.0 / arith.pivot(last_to_end, 1.0)
     del D2_per_R, D1_per_V, R_to_end, last_to_end
-    later_time = time_of_final_stage + _running(arith, np.add, time_from_R / leave_stage, stage, N)
-    up_of_later_stages = _running(
-        arith, np.add, (W_per_R + (1.0 + V_per_R)) / leave_stage, stage, N
-    )
+    later_time = time_of_final_stage + _running(arith, np.add, time_from_R / exit_stage, stage, N)
+    up_of_later_stages = _running(arith, np.add, (W_per_R + (1.0 + V_per_R)) / exit_stage, stage, N)
     cycle_up_time = time_of_first_stage + (time_of_final_stage + up_of_later_stages)
     return [cycle_up_time / (time_of_first_stage + later_time)]
 
@@ -332,31 +330,31 @@ def _program_unavailability(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lamb
     R_to_end = V_to_W * D1_per_V * V_per_R + W_to_end_2 * W_per_R
     del R_to_D2, R_to_W, V_to_W, W_to_end_2
     time_from_R = 1.0 + D2_per_R + (1.0 + D1_per_V) * V_per_R + W_per_R
-    leave_stage = arith.pivot(R_to_end, time_from_R)
-    time_of_later_stages = _running(arith, np.add, time_from_R / leave_stage, stage, N)
+    exit_stage = arith.pivot(R_to_end, time_from_R)
+    time_of_later_stages = _running(arith, np.add, time_from_R / exit_stage, stage, N)
     later_time = 1.0 / arith.pivot(last_to_end, 1.0) + time_of_later_stages
     cycle_length = 1.0 / arith.pivot(W_to_end, 1.0) + later_time
-    down_of_stage = (D2_per_R + D1_per_V * V_per_R) / leave_stage
+    down_of_stage = (D2_per_R + D1_per_V * V_per_R) / exit_stage
     return [_running(arith, np.add, down_of_stage, stage, N) / cycle_length]
 
 
 def _program_busy_repair_1(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
-    time_of_stage = common.time_from_R_2 / common.leave_stage
+    time_of_stage = common.time_from_R_2 / common.exit_stage
     time_of_final_stage = 1.0 / arith.pivot(common.last_to_end, 1.0)
     later_time = time_of_final_stage + _running(arith, np.add, time_of_stage, common.stage, N)
     cycle_length = 1.0 / arith.pivot(common.W_to_end, 1.0) + later_time
-    repair_1_of_stage = common.time_from_R / common.leave_stage
+    repair_1_of_stage = common.time_from_R / common.exit_stage
     return [_running(arith, np.add, repair_1_of_stage, common.stage, N) / cycle_length]
 
 
 def _program_busy_repair_2(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
-    time_of_stage = common.time_from_R_2 / common.leave_stage
+    time_of_stage = common.time_from_R_2 / common.exit_stage
     time_of_final_stage = 1.0 / arith.pivot(common.last_to_end, 1.0)
     later_time = time_of_final_stage + _running(arith, np.add, time_of_stage, common.stage, N)
     cycle_length = 1.0 / arith.pivot(common.W_to_end, 1.0) + later_time
-    repair_2_of_stage = common.repair_2_from_R / common.leave_stage
+    repair_2_of_stage = common.repair_2_from_R / common.exit_stage
     return [_running(arith, np.add, repair_2_of_stage, common.stage, N) / cycle_length]
 
 
@@ -364,14 +362,14 @@ def _program_evaluate(arith, C, C_r1, C_r2, C_w, N, alpha_1, alpha_2, b_1, b_2, 
         mu_1, mu_2):
     common = _common(arith, N, alpha_1, alpha_2, b_1, b_2, lambda_1, lambda_2, mu_1, mu_2)
     common_2 = _common_2(arith, C, C_r1, C_r2, C_w, N, common)
-    up_of_stage = (common.W_per_R + (1.0 + common.V_per_R)) / common.leave_stage
+    up_of_stage = (common.W_per_R + (1.0 + common.V_per_R)) / common.exit_stage
     later_up = common_2.time_of_final_stage + _running(arith, np.add, up_of_stage, common.stage, N)
     cycle_up_time = common_2.time_of_first_stage + later_up
-    repair_1_of_stage = common.time_from_R / common.leave_stage
+    repair_1_of_stage = common.time_from_R / common.exit_stage
     repair_1_of_later_stages = _running(arith, np.add, repair_1_of_stage, common.stage, N)
-    repair_2_of_stage = common.repair_2_from_R / common.leave_stage
+    repair_2_of_stage = common.repair_2_from_R / common.exit_stage
     repair_2_of_later_stages = _running(arith, np.add, repair_2_of_stage, common.stage, N)
-    down_of_stage = (common.D2_per_R + common.D1_per_V * common.V_per_R) / common.leave_stage
+    down_of_stage = (common.D2_per_R + common.D1_per_V * common.V_per_R) / common.exit_stage
     return [
         common_2.cycle_length, common_2.cycle_cost, common_2.cost_rate, cycle_up_time,
         repair_1_of_later_stages, repair_2_of_later_stages, cycle_up_time / common_2.cycle_length,
@@ -422,16 +420,16 @@ class _Wide:
         self.exponent = np.where(self.fraction == 0, _ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "_Wide | ArrayLike") -> "_Wide":
+    def of(value: _Wide | ArrayLike) -> _Wide:
         return value if isinstance(value, _Wide) else _Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "_Wide", time: "_Wide | float") -> "_Wide":
+    def pivot(leaving: _Wide, time: _Wide | float) -> _Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * _Wide(1.0, _VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "_Wide | tuple[_Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> _Wide | tuple[_Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(_Wide, own, None) or getattr(function, "wide", None):
@@ -446,53 +444,53 @@ class _Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FULL_SHIFT), _FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "_Wide") -> "_Wide":
+    def unless(self, condition: ArrayLike, other: _Wide) -> _Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return _Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __add__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "_Wide":
+    def __neg__(self) -> _Wide:
         return _Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __sub__(self, other: _Wide | ArrayLike) -> _Wide:
         return self + -_Wide.of(other)
 
-    def __rsub__(self, other: float) -> "_Wide":
+    def __rsub__(self, other: float) -> _Wide:
         return -self + other
 
-    def __mul__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __mul__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __truediv__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "_Wide":
+    def __rtruediv__(self, other: float) -> _Wide:
         return _Wide.of(other) / self
 
-    def __pow__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __pow__(self, other: _Wide | ArrayLike) -> _Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > _MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return _Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "_Wide":
+    def __rpow__(self, other: float) -> _Wide:
         return _Wide.of(other) ** self
 
-    def __lt__(self, other: "_Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: _Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "_Wide":
+    def __getitem__(self, where: Any) -> _Wide:
         return _Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "_Wide") -> None:
+    def __setitem__(self, where: Any, other: _Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -502,28 +500,28 @@ class _Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "_Wide":
+    def exp(self) -> _Wide:
         x = np.clip(self.scaled(0), -_FINITE_EXPONENT, _FINITE_EXPONENT)
         whole = np.where(abs(x) > _MOST_EXP, np.round(x / np.log(2)), 0)
         return _Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "_Wide":
+    def log(self) -> _Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > _FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return _Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "_Wide":
+    def log1p(self) -> _Wide:
         far = self.unless(self.exponent > 0, self.log())
         return _Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "_Wide":
+    def fabs(self) -> _Wide:
         return _Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "_Wide") -> "_Wide":
+    def fmin(self, other: _Wide) -> _Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "_Wide") -> "_Wide":
+    def fmax(self, other: _Wide) -> _Wide:
         return self.unless(self < other, other)
 
 
@@ -602,6 +600,7 @@ def _scan(table: _Wide, combine: Callable[[_Wide, _Wide], _Wide]) -> None:
 
 
 _BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+_LARGEST = float(np.finfo(float).max)
 _PLAIN = (float, int)
 _Numbers = TypeVar("_Numbers", _Array, np.float64)
 _Steps = Callable[..., list[_Array]]
@@ -625,7 +624,7 @@ def _run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, _PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, _PLAIN) and bound is not None and bound <= value <= _LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, _PLAIN):
@@ -748,7 +747,10 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")

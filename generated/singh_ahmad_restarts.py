@@ -46,34 +46,35 @@ A function's docstring has its formula, its steps or its method. These steps are
     p_22_1_42 = alpha*(1 - lst(G_2, alpha + beta))/(alpha + beta)
     p_0_1: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    w_21: The expected time or reward that accrues to a measure from entry into state 21 to
-        the next regeneration. Here the measure is down time.
-    n_1: The expected number of events or the reward that accrues to a measure from entry into
-        state 1 to the next regeneration. Here the measure is system failures.
-    n_21_2: The expected number of events or the reward that accrues to a measure from entry
-        into state 21 to the next regeneration. Here the measure is completions of repair_1.
-    n_22_2: The expected number of events or the reward that accrues to a measure from entry
-        into state 22 to the next regeneration. Here the measure is completions of repair_2.
+    w_21: The expected time in the states concerned, or reward earned, from entry into state
+        21 to the next regeneration. Here the measure is down time.
+    n_1: The expected number of the events concerned, or reward earned, from entry into state
+        1 to the next regeneration. Here the measure is system failures.
+    n_21_2: The expected number of the events concerned, or reward earned, from entry into
+        state 21 to the next regeneration. Here the measure is completions of repair_1.
+    n_22_2: The expected number of the events concerned, or reward earned, from entry into
+        state 22 to the next regeneration. Here the measure is completions of repair_2.
     f_1: The probability of reaching a down state from state 1, directly or through eliminated
         states.
     D_1: The probability of system failure before a return to the base state 0.
     V_1: The expected number of visits to state 1 between two successive visits to the base
         state 5.
-    b_22_0: The probability of passing from state 22 to state 0, directly or through states
-        eliminated before both.
+    b_22_0: The transition probability from state 22 to state 0 after the elimination of
+        intermediate states.
     D_2: The mean time between two successive visits to the base state 5.
-    N_2: The expected time, count or reward that accrues to a measure between two successive
+    N_2: The numerator of a measure: the expected time, count or reward between two successive
         visits to the base state 5. Here the measure is up time.
-    N_3: The expected time, count or reward that accrues to a measure between two successive
+    N_3: The numerator of a measure: the expected time, count or reward between two successive
         visits to the base state 5. Here the measure is down time.
-    N_4: The expected time, count or reward that accrues to a measure between two successive
+    N_4: The numerator of a measure: the expected time, count or reward between two successive
         visits to the base state 5. Here the measure is system failures.
-    N_10: The expected time, count or reward that accrues to a measure between two successive
-        visits to the base state 5. Here the measure is the time spent on repair.
-    N_11: The expected time, count or reward that accrues to a measure between two successive
-        visits to the base state 5. Here the measure is the time spent on replacement.
-    N_12: The expected time, count or reward that accrues to a measure between two successive
-        visits to the base state 5. Here the measure is the time spent on detector.
+    N_10: The numerator of a measure: the expected time, count or reward between two
+        successive visits to the base state 5. Here the measure is the time spent on repair.
+    N_11: The numerator of a measure: the expected time, count or reward between two
+        successive visits to the base state 5. Here the measure is the time spent on
+        replacement.
+    N_12: The numerator of a measure: the expected time, count or reward between two
+        successive visits to the base state 5. Here the measure is the time spent on detector.
     N_1: The mean time until system failure or a return to the base state 0, starting from
         that state.
     In a subscript, 0 is S0, 1 is S1, 21 is S2_1, 22 is S2_2, 3 is S3, 41 is S4_1, 42 is S4_2,
@@ -92,6 +93,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial, reduce
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
@@ -343,8 +345,8 @@ def time_to_failure_variance(*, alpha: Real, beta: Real, eta: Real, gamma: Real,
         H: Distribution | Unused = None) -> Result:
     """Variance of the time to system failure.
 
-    Marks fall at a tiny rate: a power of two, which causes no rounding, over the MTSF. To all
-    digits, the mean time from the first mark to the failure at T is that rate * E[T**2] / 2.
+    From an auxiliary Poisson process, whose tiny rate is a power of two over the MTSF: to all
+    digits, the mean time from its first event to the failure at T is that rate * E[T**2] / 2.
     """
     return _run(_program_time_to_failure_variance, _LEAST, _arguments())[0]
 
@@ -575,10 +577,10 @@ def profit_accumulated(t: Real, /, *, K_0: Real, K_1: Real, K_2: Real, K_3: Real
 
 # The programs. `arith` is double precision, or extended-range numbers where doubles overflow.
 # For states A and B, in the chain that remains after the eliminations so far:
-#   stay_A, repair_ends_A   per regeneration period: the mean sojourn in A; P(repair ends in A)
-#   A_to_B, leave_A         the rate or transition probability from A to B, and to any other state
-#   B_per_A                 the time in B, or the visits to it, per unit of time in A or visit to A
-#   time_from_A, up_from_A  the time, the up time and so on that accrue for each such unit
+#   repair_ends_A, sojourn_A   per regeneration period: P(repair ends in A); mean sojourn time in A
+#   A_to_B, exit_A             the rate or transition probability from A to B, and out of A
+#   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
+#   time_from_A, up_from_A     the time, the up time or another reward, per such unit
 
 _MESSAGE_1 = "The rate of S1 -> S3 must not be negative: it is gamma*(1 - p)."
 _MESSAGE_2 = "The rate of S1 -> S2_1 must not be negative: it is gamma*p*p_1."
@@ -594,55 +596,55 @@ def _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     S1_to_failure = beta + alpha
     x1 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_1, scale=1.0, shapes=()),))
     repair_1_ends_S2_1 = x1[0]
-    stay_S2_1 = x1[1]
+    sojourn_S2_1 = x1[1]
     x2 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_2, scale=1.0, shapes=()),))
     repair_2_ends_S2_2 = x2[0]
-    stay_S2_2 = x2[1]
+    sojourn_S2_2 = x2[1]
     S0_to_S1 = alpha * 2.0
-    S2_1_to_S9 = beta * stay_S2_1
-    repair_1_ends_S4_1 = alpha * stay_S2_1
-    S2_2_to_S9 = beta * stay_S2_2
-    repair_2_ends_S4_2 = alpha * stay_S2_2
-    leave_S3 = arith.pivot(S1_to_failure + eta, 1.0)
-    S3_per_S1 = S1_to_S3 / leave_S3
+    S2_1_to_S9 = beta * sojourn_S2_1
+    repair_1_ends_S4_1 = alpha * sojourn_S2_1
+    S2_2_to_S9 = beta * sojourn_S2_2
+    repair_2_ends_S4_2 = alpha * sojourn_S2_2
+    exit_S3 = arith.pivot(S1_to_failure + eta, 1.0)
+    S3_per_S1 = S1_to_S3 / exit_S3
     x3 = arith.call(_one_transition, arith.of(0.0), (_Timing(family=H, scale=1.0, shapes=()),))
     common_cause_ends_S9 = x3[0]
-    stay_S9 = x3[1]
-    stay_S4_1 = alpha * x1[2]
-    stay_S4_2 = alpha * x2[2]
+    sojourn_S9 = x3[1]
+    sojourn_S4_1 = alpha * x1[2]
+    sojourn_S4_2 = alpha * x2[2]
     x1 = arith.call(_one_transition, arith.of(0.0), (_Timing(family=G_1, scale=1.0, shapes=()),))
     x2 = arith.call(_one_transition, arith.of(0.0), (_Timing(family=G_2, scale=1.0, shapes=()),))
     x3 = arith.call(_one_transition, eta, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S7_1 = x3[1]
+    sojourn_S7_1 = x3[1]
     x4 = arith.call(_one_transition, eta, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S7_2 = x4[1]
-    time_from_S2_1 = stay_S2_1 + stay_S4_1
-    time_from_S2_2 = stay_S2_2 + stay_S4_2
+    sojourn_S7_2 = x4[1]
+    time_from_S2_1 = sojourn_S2_1 + sojourn_S4_1
+    time_from_S2_2 = sojourn_S2_2 + sojourn_S4_2
     S8_per_S5 = S1_to_S3 / arith.pivot(eta, 1.0)
     repair_2_from_S6 = S1_to_S2_2 * x2[1]
     repair_1_from_S6 = S1_to_S2_1 * x1[1]
-    S5_to_S2_2 = S1_to_S2_2 * (eta * stay_S7_2)
+    S5_to_S2_2 = S1_to_S2_2 * (eta * sojourn_S7_2)
     repair_2_ends_from_S5 = S1_to_S2_2 * x4[0]
-    repair_2_from_S5 = S1_to_S2_2 * stay_S7_2
-    S5_to_S2_1 = S1_to_S2_1 * (eta * stay_S7_1)
+    repair_2_from_S5 = S1_to_S2_2 * sojourn_S7_2
+    S5_to_S2_1 = S1_to_S2_1 * (eta * sojourn_S7_1)
     repair_1_ends_from_S5 = S1_to_S2_1 * x3[0]
-    repair_1_from_S5 = S1_to_S2_1 * stay_S7_1
+    repair_1_from_S5 = S1_to_S2_1 * sojourn_S7_1
     time_from_S5 = 1.0 + S8_per_S5 + repair_2_from_S5 + repair_1_from_S5
     S6_per_S1 = alpha / arith.pivot(S1_to_S2_2 + (S1_to_S3 + S1_to_S2_1), 1.0)
     down_from_S1 = (1.0 + repair_2_from_S6 + repair_1_from_S6) * S6_per_S1
     time_from_S1 = 1.0 + down_from_S1
-    down_from_S0 = beta * stay_S9
+    down_from_S0 = beta * sojourn_S9
     time_from_S0 = 1.0 + down_from_S0
     common_cause_ends_from_S0 = beta * common_cause_ends_S9
     S3_to_S0 = eta + common_cause_ends_from_S0
     common_cause_ends_from_S2_1 = S2_1_to_S9 * common_cause_ends_S9
     S2_1_to_S0 = repair_1_ends_S2_1 + common_cause_ends_from_S2_1
-    common_cause_from_S2_1 = S2_1_to_S9 * stay_S9
+    common_cause_from_S2_1 = S2_1_to_S9 * sojourn_S9
     time_from_S2_1_2 = time_from_S2_1 + common_cause_from_S2_1
     common_cause_ends_from_S2_2 = S2_2_to_S9 * common_cause_ends_S9
     S2_2_to_S0 = repair_2_ends_S2_2 + common_cause_ends_from_S2_2
-    common_cause_from_S2_2 = S2_2_to_S9 * stay_S9
-    del stay_S7_2, stay_S7_1, common_cause_ends_S9, stay_S9
+    common_cause_from_S2_2 = S2_2_to_S9 * sojourn_S9
+    del sojourn_S7_2, sojourn_S7_1, common_cause_ends_S9, sojourn_S9
     time_from_S2_2_2 = time_from_S2_2 + common_cause_from_S2_2
     S1_to_S0 = common_cause_ends_from_S0 + S1_to_S2_2 * S2_2_to_S0
     time_from_S1_2 = time_from_S1 + down_from_S0 + S1_to_S2_2 * time_from_S2_2_2
@@ -650,85 +652,86 @@ def _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     time_from_S5_2 = time_from_S5 + S5_to_S2_2 * time_from_S2_2_2 + S5_to_S2_1 * time_from_S2_1_2
     S1_to_S0 = S1_to_S0 + S1_to_S2_1 * S2_1_to_S0 + S3_per_S1 * S3_to_S0
     time_from_S1_2 = time_from_S1_2 + S1_to_S2_1 * time_from_S2_1_2 + S3_per_S1 * time_from_S0
-    S3_per_S5 = (eta * S8_per_S5 + repair_2_ends_from_S5 + repair_1_ends_from_S5) / leave_S3
-    del time_from_S2_2_2, time_from_S2_1_2, S8_per_S5, leave_S3
+    S3_per_S5 = (eta * S8_per_S5 + repair_2_ends_from_S5 + repair_1_ends_from_S5) / exit_S3
+    del time_from_S2_2_2, time_from_S2_1_2, S8_per_S5, exit_S3
     S5_to_S0 = S5_to_S2_2 * S2_2_to_S0 + S5_to_S2_1 * S2_1_to_S0 + S3_to_S0 * S3_per_S5
     time_from_S5_2 = time_from_S5_2 + time_from_S0 * S3_per_S5
-    leave_S5 = arith.pivot(S5_to_S1 + S5_to_S0, time_from_S5_2)
+    exit_S5 = arith.pivot(S5_to_S1 + S5_to_S0, time_from_S5_2)
     del S2_2_to_S0, S2_1_to_S0, S3_to_S0, S5_to_S1
-    S5_per_S1 = (S1_to_S3 * S6_per_S1 + alpha * S3_per_S1) / leave_S5
+    S5_per_S1 = (S1_to_S3 * S6_per_S1 + alpha * S3_per_S1) / exit_S5
     time_from_S1_2 = time_from_S1_2 + time_from_S5_2 * S5_per_S1
     S1_per_S0 = S0_to_S1 / arith.pivot(S1_to_S0 + S5_to_S0 * S5_per_S1, time_from_S1_2)
-    time_from_S0 = time_from_S0 + time_from_S1_2 * S1_per_S0
     return SimpleNamespace(
         S1_to_S3=S1_to_S3, S1_to_S2_1=S1_to_S2_1, S1_to_S2_2=S1_to_S2_2,
-        S1_to_failure=S1_to_failure, repair_1_ends_S2_1=repair_1_ends_S2_1, stay_S2_1=stay_S2_1,
-        repair_2_ends_S2_2=repair_2_ends_S2_2, stay_S2_2=stay_S2_2, S0_to_S1=S0_to_S1,
-        S2_1_to_S9=S2_1_to_S9, repair_1_ends_S4_1=repair_1_ends_S4_1, S2_2_to_S9=S2_2_to_S9,
-        repair_2_ends_S4_2=repair_2_ends_S4_2, S3_per_S1=S3_per_S1, stay_S4_1=stay_S4_1,
-        stay_S4_2=stay_S4_2, x1=x1, x2=x2, time_from_S2_1=time_from_S2_1,
-        time_from_S2_2=time_from_S2_2, repair_2_from_S6=repair_2_from_S6,
-        repair_1_from_S6=repair_1_from_S6, S5_to_S2_2=S5_to_S2_2,
+        S1_to_failure=S1_to_failure, repair_1_ends_S2_1=repair_1_ends_S2_1,
+        sojourn_S2_1=sojourn_S2_1, repair_2_ends_S2_2=repair_2_ends_S2_2, sojourn_S2_2=sojourn_S2_2,
+        S0_to_S1=S0_to_S1, S2_1_to_S9=S2_1_to_S9, repair_1_ends_S4_1=repair_1_ends_S4_1,
+        S2_2_to_S9=S2_2_to_S9, repair_2_ends_S4_2=repair_2_ends_S4_2, S3_per_S1=S3_per_S1,
+        sojourn_S4_1=sojourn_S4_1, sojourn_S4_2=sojourn_S4_2, x1=x1, x2=x2,
+        time_from_S2_1=time_from_S2_1, time_from_S2_2=time_from_S2_2,
+        repair_2_from_S6=repair_2_from_S6, repair_1_from_S6=repair_1_from_S6, S5_to_S2_2=S5_to_S2_2,
         repair_2_ends_from_S5=repair_2_ends_from_S5, repair_2_from_S5=repair_2_from_S5,
         S5_to_S2_1=S5_to_S2_1, repair_1_ends_from_S5=repair_1_ends_from_S5,
         repair_1_from_S5=repair_1_from_S5, time_from_S5=time_from_S5, S6_per_S1=S6_per_S1,
         down_from_S1=down_from_S1, time_from_S1=time_from_S1, down_from_S0=down_from_S0,
-        common_cause_ends_from_S0=common_cause_ends_from_S0,
+        time_from_S0=time_from_S0, common_cause_ends_from_S0=common_cause_ends_from_S0,
         common_cause_ends_from_S2_1=common_cause_ends_from_S2_1,
         common_cause_from_S2_1=common_cause_from_S2_1,
         common_cause_ends_from_S2_2=common_cause_ends_from_S2_2,
         common_cause_from_S2_2=common_cause_from_S2_2, S3_per_S5=S3_per_S5, S5_per_S1=S5_per_S1,
-        S1_per_S0=S1_per_S0, time_from_S0=time_from_S0
+        time_from_S1_2=time_from_S1_2, S1_per_S0=S1_per_S0
     )
 
 
 def _common_2(arith, K_0, K_1, K_2, K_3, K_4, common):
-    time_from_S1 = 1.0 + common.S1_to_S2_2 * common.stay_S2_2
-    time_from_S1 = time_from_S1 + common.S1_to_S2_1 * common.stay_S2_1 + common.S3_per_S1
+    time_from_S1 = 1.0 + common.S1_to_S2_2 * common.sojourn_S2_2
+    time_from_S1 = time_from_S1 + common.S1_to_S2_1 * common.sojourn_S2_1 + common.S3_per_S1
     repair_from_S1 = (common.repair_2_from_S6 + common.repair_1_from_S6) * common.S6_per_S1
     x1 = common.S1_to_S2_2 * common.time_from_S2_2
     x2 = common.S1_to_S2_2 * common.common_cause_from_S2_2
+    up_from_S5 = common.sojourn_S2_2 * common.S5_to_S2_2
     x3 = common.time_from_S2_2 * common.S5_to_S2_2
     detector_from_S5 = 1.0 + common.repair_2_from_S5 + common.repair_1_from_S5 + x3
     common_cause_from_S5 = common.S5_to_S2_2 * common.common_cause_from_S2_2
     x4 = common.S1_to_S2_1 * common.time_from_S2_1
     x5 = common.S1_to_S2_1 * common.common_cause_from_S2_1
-    up_from_S5 = common.stay_S2_2 * common.S5_to_S2_2 + common.stay_S2_1 * common.S5_to_S2_1
     x6 = common.time_from_S2_1 * common.S5_to_S2_1
     repair_from_S5 = common.repair_2_from_S5 + common.repair_1_from_S5 + x3 + x6
     x7 = common.S5_to_S2_1 * common.common_cause_from_S2_1
     x8 = common.S3_per_S1 * common.down_from_S0
+    up_from_S5 = up_from_S5 + common.sojourn_S2_1 * common.S5_to_S2_1 + common.S3_per_S5
     x9 = common.down_from_S0 * common.S3_per_S5
     x10 = (common.time_from_S5 + common.S3_per_S5) * common.S5_per_S1
     x11 = (detector_from_S5 + x6) * common.S5_per_S1
     repair_from_S1 = repair_from_S1 + x1 + x4 + repair_from_S5 * common.S5_per_S1
-    up_from_S1 = time_from_S1 + (up_from_S5 + common.S3_per_S5) * common.S5_per_S1
     x7 = (common_cause_from_S5 + x7 + x9) * common.S5_per_S1
-    del detector_from_S5, repair_from_S5, up_from_S5, common_cause_from_S5
-    up_from_S0 = 1.0 + up_from_S1 * common.S1_per_S0
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    up_from_S0 = 1.0 + (time_from_S1 + up_from_S5 * common.S5_per_S1) * common.S1_per_S0
+    del detector_from_S5, repair_from_S5, common_cause_from_S5, up_from_S5
     detector_from_S0 = (common.time_from_S1 + x1 + x4 + x11) * common.S1_per_S0
     x2 = (common.down_from_S0 + x2 + x5 + x8 + x7) * common.S1_per_S0
-    availability = up_from_S0 / common.time_from_S0
-    busy_common_cause = (common.down_from_S0 + x2) / common.time_from_S0
-    busy_repair = repair_from_S1 * common.S1_per_S0 / common.time_from_S0
-    busy_replacement = (common.S3_per_S1 + x10) * common.S1_per_S0 / common.time_from_S0
-    busy_detector = detector_from_S0 / common.time_from_S0
+    availability = up_from_S0 / time_from_S0
+    busy_common_cause = (common.down_from_S0 + x2) / time_from_S0
+    busy_repair = repair_from_S1 * common.S1_per_S0 / time_from_S0
+    busy_replacement = (common.S3_per_S1 + x10) * common.S1_per_S0 / time_from_S0
+    busy_detector = detector_from_S0 / time_from_S0
     x2 = busy_common_cause * K_1 + busy_repair * K_2 + busy_replacement * K_3
     profit = availability * K_0 - (x2 + busy_detector * K_4)
     return SimpleNamespace(
-        time_from_S1=time_from_S1, x1=x1, x3=x3, x4=x4, x6=x6, x8=x8, x9=x9, up_from_S0=up_from_S0,
-        availability=availability, busy_common_cause=busy_common_cause, busy_repair=busy_repair,
+        time_from_S1=time_from_S1, x1=x1, x3=x3, x4=x4, x6=x6, x8=x8, x9=x9,
+        time_from_S0=time_from_S0, up_from_S0=up_from_S0, availability=availability,
+        busy_common_cause=busy_common_cause, busy_repair=busy_repair,
         busy_replacement=busy_replacement, busy_detector=busy_detector, profit=profit
     )
 
 
 def _common_3(arith, beta, common):
     x1 = common.S1_to_failure * common.S3_per_S1
-    failures_from_S2_1 = common.S1_to_failure * common.stay_S2_1
-    failures_from_S2_2 = common.S1_to_failure * common.stay_S2_2
+    failures_from_S2_1 = common.S1_to_failure * common.sojourn_S2_1
+    failures_from_S2_2 = common.S1_to_failure * common.sojourn_S2_2
     down_from_S1 = common.down_from_S1 + common.down_from_S0
-    down_from_S2_1 = common.stay_S4_1 + common.common_cause_from_S2_1
-    down_from_S2_2 = common.stay_S4_2 + common.common_cause_from_S2_2
+    down_from_S2_1 = common.sojourn_S4_1 + common.common_cause_from_S2_1
+    down_from_S2_2 = common.sojourn_S4_2 + common.common_cause_from_S2_2
     down_from_S1 = down_from_S1 + common.S1_to_S2_2 * down_from_S2_2
     failures_from_S1 = common.S1_to_failure + common.S1_to_S2_2 * failures_from_S2_2
     down_from_S5 = common.time_from_S5 + common.S5_to_S2_2 * down_from_S2_2
@@ -748,8 +751,8 @@ def _common_3(arith, beta, common):
 
 
 def _common_4(arith, beta, common):
-    failures_from_S2_1 = common.S1_to_failure * common.stay_S2_1
-    failures_from_S2_2 = common.S1_to_failure * common.stay_S2_2
+    failures_from_S2_1 = common.S1_to_failure * common.sojourn_S2_1
+    failures_from_S2_2 = common.S1_to_failure * common.sojourn_S2_2
     failures_from_S1 = common.S1_to_failure + common.S1_to_S2_2 * failures_from_S2_2
     failures_from_S5 = failures_from_S2_2 * common.S5_to_S2_2
     failures_from_S1 = failures_from_S1 + common.S1_to_S2_1 * failures_from_S2_1
@@ -767,21 +770,22 @@ def _program_mtsf(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2):
     S1_to_S2_1 = _require(x2, x2, _MESSAGE_2)
     S1_to_S2_2 = _require(x1 * (1.0 - p_1), x1 * (1.0 + p_1), _MESSAGE_3)
     S1_to_failure = beta + alpha
-    stay_S2_1 = arith.call(
+    sojourn_S2_1 = arith.call(
         _one_transition, S1_to_failure, (_Timing(family=G_1, scale=1.0, shapes=()),)
     )[1]
-    stay_S2_2 = arith.call(
+    sojourn_S2_2 = arith.call(
         _one_transition, S1_to_failure, (_Timing(family=G_2, scale=1.0, shapes=()),)
     )[1]
-    leave_S1 = arith.pivot(S1_to_S2_2 + (S1_to_S2_1 + (S1_to_S3 + S1_to_failure)), 1.0)
-    S1_to_failure_2 = S1_to_failure + S1_to_S2_2 * (beta * stay_S2_2 + alpha * stay_S2_2)
-    S1_to_failure_2 = S1_to_failure_2 + S1_to_S2_1 * (beta * stay_S2_1 + alpha * stay_S2_1)
+    exit_S1 = arith.pivot(S1_to_S2_2 + (S1_to_S2_1 + (S1_to_S3 + S1_to_failure)), 1.0)
+    x1 = S1_to_S2_2 * (beta * sojourn_S2_2 + alpha * sojourn_S2_2)
+    x2 = S1_to_S2_1 * (beta * sojourn_S2_1 + alpha * sojourn_S2_1)
     S3_per_S1 = S1_to_S3 / arith.pivot(S1_to_failure + eta, 1.0)
-    S1_per_S0 = alpha * 2.0 / leave_S1
-    S0_to_failure = beta + (S1_to_failure_2 + S1_to_failure * S3_per_S1) * S1_per_S0
-    x1 = (1.0 + S1_to_S2_2 * stay_S2_2 + S1_to_S2_1 * stay_S2_1 + S3_per_S1) * S1_per_S0
-    time_from_S0 = 1.0 + x1
-    return [time_from_S0 / arith.pivot(S0_to_failure, time_from_S0)]
+    time_from_S1 = 1.0 + S1_to_S2_2 * sojourn_S2_2 + S1_to_S2_1 * sojourn_S2_1 + S3_per_S1
+    del S1_to_S3, S1_to_S2_2, sojourn_S2_2, S1_to_S2_1, sojourn_S2_1
+    S1_per_S0 = alpha * 2.0 / exit_S1
+    x1 = (S1_to_failure + x1 + x2 + S1_to_failure * S3_per_S1) * S1_per_S0
+    time_from_S0 = 1.0 + time_from_S1 * S1_per_S0
+    return [time_from_S0 / arith.pivot(beta + x1, time_from_S0)]
 
 
 def _program_availability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -792,20 +796,23 @@ def _program_availability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     S1_to_S2_2 = _require(x1 * (1.0 - p_1), x1 * (1.0 + p_1), _MESSAGE_3)
     S1_to_failure = beta + alpha
     x1 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S2_1 = x1[1]
+    sojourn_S2_1 = x1[1]
     x2 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S2_2 = x2[1]
-    S2_1_to_S9 = beta * stay_S2_1
-    S2_2_to_S9 = beta * stay_S2_2
-    leave_S3 = arith.pivot(S1_to_failure + eta, 1.0)
-    S3_per_S1 = S1_to_S3 / leave_S3
+    sojourn_S2_2 = x2[1]
+    S2_1_to_S9 = beta * sojourn_S2_1
+    S2_2_to_S9 = beta * sojourn_S2_2
+    exit_S3 = arith.pivot(S1_to_failure + eta, 1.0)
+    S3_per_S1 = S1_to_S3 / exit_S3
+    time_from_S1 = 1.0 + S1_to_S2_2 * sojourn_S2_2 + S1_to_S2_1 * sojourn_S2_1 + S3_per_S1
     x3 = arith.call(_one_transition, arith.of(0.0), (_Timing(family=H, scale=1.0, shapes=()),))
     common_cause_ends_S9 = x3[0]
-    stay_S9 = x3[1]
+    sojourn_S9 = x3[1]
     x3 = arith.call(_one_transition, eta, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S7_1 = x3[1]
+    sojourn_S7_1 = x3[1]
     x4 = arith.call(_one_transition, eta, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S7_2 = x4[1]
+    sojourn_S7_2 = x4[1]
+    time_from_S2_1 = sojourn_S2_1 + alpha * x1[2]
+    time_from_S2_2 = sojourn_S2_2 + alpha * x2[2]
     S8_per_S5 = S1_to_S3 / arith.pivot(eta, 1.0)
     time_from_S6 = 1.0 + S1_to_S2_2 * arith.call(
         _one_transition, arith.of(0.0), (_Timing(family=G_2, scale=1.0, shapes=()),)
@@ -813,42 +820,44 @@ def _program_availability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     repair_1_from_S6 = S1_to_S2_1 * arith.call(
         _one_transition, arith.of(0.0), (_Timing(family=G_1, scale=1.0, shapes=()),)
     )[1]
-    S5_to_S2_2 = S1_to_S2_2 * (eta * stay_S7_2)
+    S5_to_S2_2 = S1_to_S2_2 * (eta * sojourn_S7_2)
     S5_to_S3 = eta * S8_per_S5 + S1_to_S2_2 * x4[0]
-    S5_to_S2_1 = S1_to_S2_1 * (eta * stay_S7_1)
-    time_from_S5 = 1.0 + S8_per_S5 + S1_to_S2_2 * stay_S7_2 + S1_to_S2_1 * stay_S7_1
-    del S1_to_failure, S8_per_S5, stay_S7_2, stay_S7_1
+    S5_to_S2_1 = S1_to_S2_1 * (eta * sojourn_S7_1)
+    time_from_S5 = 1.0 + S8_per_S5 + S1_to_S2_2 * sojourn_S7_2 + S1_to_S2_1 * sojourn_S7_1
+    del S1_to_failure, S8_per_S5, sojourn_S7_2, sojourn_S7_1
     S6_per_S1 = alpha / arith.pivot(S1_to_S2_2 + (S1_to_S3 + S1_to_S2_1), 1.0)
-    down_from_S0 = beta * stay_S9
+    down_from_S0 = beta * sojourn_S9
     time_from_S0 = 1.0 + down_from_S0
     common_cause_ends_from_S0 = beta * common_cause_ends_S9
-    time_from_S1 = 1.0 + (time_from_S6 + repair_1_from_S6) * S6_per_S1 + down_from_S0
+    time_from_S1_2 = 1.0 + (time_from_S6 + repair_1_from_S6) * S6_per_S1 + down_from_S0
     S3_to_S0 = eta + common_cause_ends_from_S0
     S2_1_to_S0 = x1[0] + S2_1_to_S9 * common_cause_ends_S9
-    time_from_S2_1 = stay_S2_1 + alpha * x1[2] + S2_1_to_S9 * stay_S9
+    time_from_S2_1 = time_from_S2_1 + S2_1_to_S9 * sojourn_S9
     del time_from_S6, repair_1_from_S6, down_from_S0, S2_1_to_S9
     S2_2_to_S0 = x2[0] + S2_2_to_S9 * common_cause_ends_S9
-    time_from_S2_2 = stay_S2_2 + alpha * x2[2] + S2_2_to_S9 * stay_S9
+    time_from_S2_2 = time_from_S2_2 + S2_2_to_S9 * sojourn_S9
     S1_to_S0 = common_cause_ends_from_S0 + S1_to_S2_2 * S2_2_to_S0
-    del common_cause_ends_S9, S2_2_to_S9, stay_S9, common_cause_ends_from_S0
-    time_from_S1 = time_from_S1 + S1_to_S2_2 * time_from_S2_2 + S1_to_S2_1 * time_from_S2_1
-    S5_to_S1 = eta + alpha * stay_S2_2 * S5_to_S2_2 + alpha * stay_S2_1 * S5_to_S2_1
+    del common_cause_ends_S9, S2_2_to_S9, sojourn_S9, common_cause_ends_from_S0
+    S5_to_S1 = eta + alpha * sojourn_S2_2 * S5_to_S2_2
+    time_from_S1_2 = time_from_S1_2 + S1_to_S2_2 * time_from_S2_2 + S1_to_S2_1 * time_from_S2_1
     time_from_S5 = time_from_S5 + S5_to_S2_2 * time_from_S2_2 + S5_to_S2_1 * time_from_S2_1
+    S1_to_S5 = S1_to_S3 * S6_per_S1 + alpha * S3_per_S1
+    del S1_to_S2_2, time_from_S2_2, time_from_S2_1, S1_to_S3, S6_per_S1
     S1_to_S0 = S1_to_S0 + S1_to_S2_1 * S2_1_to_S0 + S3_per_S1 * S3_to_S0
-    S3_per_S5 = (S5_to_S3 + S1_to_S2_1 * x3[0]) / leave_S3
-    del time_from_S2_2, time_from_S2_1, S5_to_S3, leave_S3
+    S3_per_S5 = (S5_to_S3 + S1_to_S2_1 * x3[0]) / exit_S3
     S5_to_S0 = S5_to_S2_2 * S2_2_to_S0 + S5_to_S2_1 * S2_1_to_S0 + S3_to_S0 * S3_per_S5
+    del S5_to_S3, S1_to_S2_1, exit_S3, S2_2_to_S0, S2_1_to_S0, S3_to_S0
     time_from_S5 = time_from_S5 + time_from_S0 * S3_per_S5
-    leave_S5 = arith.pivot(S5_to_S1 + S5_to_S0, time_from_S5)
-    del S2_2_to_S0, S2_1_to_S0, S3_to_S0, S5_to_S1
-    S5_per_S1 = (S1_to_S3 * S6_per_S1 + alpha * S3_per_S1) / leave_S5
-    time_from_S1 = time_from_S1 + S3_per_S1 * time_from_S0 + time_from_S5 * S5_per_S1
-    del S1_to_S3, S6_per_S1, leave_S5, time_from_S5
-    x1 = (stay_S2_2 * S5_to_S2_2 + stay_S2_1 * S5_to_S2_1 + S3_per_S5) * S5_per_S1
-    up_from_S1 = 1.0 + S1_to_S2_2 * stay_S2_2 + S1_to_S2_1 * stay_S2_1 + S3_per_S1 + x1
-    leave_S1 = arith.pivot(S1_to_S0 + S5_to_S0 * S5_per_S1, time_from_S1)
-    S1_per_S0 = alpha * 2.0 / leave_S1
-    return [(1.0 + up_from_S1 * S1_per_S0) / (time_from_S0 + time_from_S1 * S1_per_S0)]
+    x1 = S5_to_S1 + alpha * sojourn_S2_1 * S5_to_S2_1 + S5_to_S0
+    S5_per_S1 = S1_to_S5 / arith.pivot(x1, time_from_S5)
+    time_from_S1_2 = time_from_S1_2 + S3_per_S1 * time_from_S0 + time_from_S5 * S5_per_S1
+    del S5_to_S1, S1_to_S5, S3_per_S1, time_from_S5
+    x1 = (sojourn_S2_2 * S5_to_S2_2 + sojourn_S2_1 * S5_to_S2_1 + S3_per_S5) * S5_per_S1
+    del sojourn_S2_2, S5_to_S2_2, sojourn_S2_1, S5_to_S2_1, S3_per_S5
+    exit_S1 = arith.pivot(S1_to_S0 + S5_to_S0 * S5_per_S1, time_from_S1_2)
+    S1_per_S0 = alpha * 2.0 / exit_S1
+    time_from_S0 = time_from_S0 + time_from_S1_2 * S1_per_S0
+    return [(1.0 + (time_from_S1 + x1) * S1_per_S0) / time_from_S0]
 
 
 def _program_unavailability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -859,22 +868,22 @@ def _program_unavailability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
     S1_to_S2_2 = _require(x1 * (1.0 - p_1), x1 * (1.0 + p_1), _MESSAGE_3)
     S1_to_failure = beta + alpha
     x1 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S2_1 = x1[1]
+    sojourn_S2_1 = x1[1]
     x2 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S2_2 = x2[1]
-    S2_1_to_S9 = beta * stay_S2_1
-    S2_2_to_S9 = beta * stay_S2_2
-    leave_S3 = arith.pivot(S1_to_failure + eta, 1.0)
-    S3_per_S1 = S1_to_S3 / leave_S3
+    sojourn_S2_2 = x2[1]
+    S2_1_to_S9 = beta * sojourn_S2_1
+    S2_2_to_S9 = beta * sojourn_S2_2
+    exit_S3 = arith.pivot(S1_to_failure + eta, 1.0)
+    S3_per_S1 = S1_to_S3 / exit_S3
     x3 = arith.call(_one_transition, arith.of(0.0), (_Timing(family=H, scale=1.0, shapes=()),))
     common_cause_ends_S9 = x3[0]
-    stay_S9 = x3[1]
-    stay_S4_1 = alpha * x1[2]
-    stay_S4_2 = alpha * x2[2]
+    sojourn_S9 = x3[1]
+    sojourn_S4_1 = alpha * x1[2]
+    sojourn_S4_2 = alpha * x2[2]
     x3 = arith.call(_one_transition, eta, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S7_1 = x3[1]
+    sojourn_S7_1 = x3[1]
     x4 = arith.call(_one_transition, eta, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S7_2 = x4[1]
+    sojourn_S7_2 = x4[1]
     S8_per_S5 = S1_to_S3 / arith.pivot(eta, 1.0)
     time_from_S6 = 1.0 + S1_to_S2_2 * arith.call(
         _one_transition, arith.of(0.0), (_Timing(family=G_2, scale=1.0, shapes=()),)
@@ -882,49 +891,50 @@ def _program_unavailability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
     repair_1_from_S6 = S1_to_S2_1 * arith.call(
         _one_transition, arith.of(0.0), (_Timing(family=G_1, scale=1.0, shapes=()),)
     )[1]
-    S5_to_S2_2 = S1_to_S2_2 * (eta * stay_S7_2)
+    S5_to_S2_2 = S1_to_S2_2 * (eta * sojourn_S7_2)
     S5_to_S3 = eta * S8_per_S5 + S1_to_S2_2 * x4[0]
-    S5_to_S2_1 = S1_to_S2_1 * (eta * stay_S7_1)
-    time_from_S5 = 1.0 + S8_per_S5 + S1_to_S2_2 * stay_S7_2 + S1_to_S2_1 * stay_S7_1
-    del S1_to_failure, S8_per_S5, stay_S7_2, stay_S7_1
+    S5_to_S2_1 = S1_to_S2_1 * (eta * sojourn_S7_1)
+    time_from_S5 = 1.0 + S8_per_S5 + S1_to_S2_2 * sojourn_S7_2 + S1_to_S2_1 * sojourn_S7_1
+    del S1_to_failure, S8_per_S5, sojourn_S7_2, sojourn_S7_1
     S6_per_S1 = alpha / arith.pivot(S1_to_S2_2 + (S1_to_S3 + S1_to_S2_1), 1.0)
     down_from_S1 = (time_from_S6 + repair_1_from_S6) * S6_per_S1
-    down_from_S0 = beta * stay_S9
+    down_from_S0 = beta * sojourn_S9
     time_from_S0 = 1.0 + down_from_S0
     common_cause_ends_from_S0 = beta * common_cause_ends_S9
     S3_to_S0 = eta + common_cause_ends_from_S0
     S2_1_to_S0 = x1[0] + S2_1_to_S9 * common_cause_ends_S9
-    common_cause_from_S2_1 = S2_1_to_S9 * stay_S9
-    time_from_S2_1 = stay_S2_1 + stay_S4_1 + common_cause_from_S2_1
-    down_from_S2_1 = stay_S4_1 + common_cause_from_S2_1
-    del time_from_S6, repair_1_from_S6, S2_1_to_S9, stay_S4_1, common_cause_from_S2_1
+    common_cause_from_S2_1 = S2_1_to_S9 * sojourn_S9
+    time_from_S2_1 = sojourn_S2_1 + sojourn_S4_1 + common_cause_from_S2_1
+    down_from_S2_1 = sojourn_S4_1 + common_cause_from_S2_1
+    del time_from_S6, repair_1_from_S6, S2_1_to_S9, sojourn_S4_1, common_cause_from_S2_1
     S2_2_to_S0 = x2[0] + S2_2_to_S9 * common_cause_ends_S9
-    common_cause_from_S2_2 = S2_2_to_S9 * stay_S9
-    time_from_S2_2 = stay_S2_2 + stay_S4_2 + common_cause_from_S2_2
-    down_from_S2_2 = stay_S4_2 + common_cause_from_S2_2
-    del common_cause_ends_S9, S2_2_to_S9, stay_S9, stay_S4_2, common_cause_from_S2_2
+    common_cause_from_S2_2 = S2_2_to_S9 * sojourn_S9
+    time_from_S2_2 = sojourn_S2_2 + sojourn_S4_2 + common_cause_from_S2_2
+    down_from_S2_2 = sojourn_S4_2 + common_cause_from_S2_2
+    del common_cause_ends_S9, S2_2_to_S9, sojourn_S9, sojourn_S4_2, common_cause_from_S2_2
     S1_to_S0 = common_cause_ends_from_S0 + S1_to_S2_2 * S2_2_to_S0
     time_from_S1 = 1.0 + down_from_S1 + down_from_S0 + S1_to_S2_2 * time_from_S2_2
     down_from_S1 = down_from_S1 + down_from_S0 + S1_to_S2_2 * down_from_S2_2
-    S5_to_S1 = eta + alpha * stay_S2_2 * S5_to_S2_2 + alpha * stay_S2_1 * S5_to_S2_1
-    del common_cause_ends_from_S0, S1_to_S2_2, stay_S2_2, stay_S2_1
+    S5_to_S1 = eta + alpha * sojourn_S2_2 * S5_to_S2_2
     time_from_S5_2 = time_from_S5 + S5_to_S2_2 * time_from_S2_2 + S5_to_S2_1 * time_from_S2_1
+    del common_cause_ends_from_S0, S1_to_S2_2, sojourn_S2_2, time_from_S2_2
     down_from_S5 = time_from_S5 + S5_to_S2_2 * down_from_S2_2 + S5_to_S2_1 * down_from_S2_1
+    S1_to_S5 = S1_to_S3 * S6_per_S1 + alpha * S3_per_S1
+    del time_from_S5, down_from_S2_2, S1_to_S3, S6_per_S1
     S1_to_S0 = S1_to_S0 + S1_to_S2_1 * S2_1_to_S0 + S3_per_S1 * S3_to_S0
     time_from_S1 = time_from_S1 + S1_to_S2_1 * time_from_S2_1 + S3_per_S1 * time_from_S0
-    del time_from_S2_2, time_from_S5, down_from_S2_2, time_from_S2_1
     down_from_S1 = down_from_S1 + S1_to_S2_1 * down_from_S2_1 + S3_per_S1 * down_from_S0
-    S3_per_S5 = (S5_to_S3 + S1_to_S2_1 * x3[0]) / leave_S3
-    del down_from_S2_1, S5_to_S3, S1_to_S2_1, leave_S3
+    S3_per_S5 = (S5_to_S3 + S1_to_S2_1 * x3[0]) / exit_S3
+    del time_from_S2_1, down_from_S2_1, S3_per_S1, S5_to_S3, S1_to_S2_1, exit_S3
     S5_to_S0 = S5_to_S2_2 * S2_2_to_S0 + S5_to_S2_1 * S2_1_to_S0 + S3_to_S0 * S3_per_S5
-    del S5_to_S2_2, S2_2_to_S0, S5_to_S2_1, S2_1_to_S0, S3_to_S0
+    del S5_to_S2_2, S2_2_to_S0, S2_1_to_S0, S3_to_S0
     time_from_S5 = time_from_S5_2 + time_from_S0 * S3_per_S5
-    leave_S5 = arith.pivot(S5_to_S1 + S5_to_S0, time_from_S5)
-    S5_per_S1 = (S1_to_S3 * S6_per_S1 + alpha * S3_per_S1) / leave_S5
-    del time_from_S5_2, S5_to_S1, S1_to_S3, S6_per_S1, S3_per_S1, leave_S5
+    x1 = S5_to_S1 + alpha * sojourn_S2_1 * S5_to_S2_1 + S5_to_S0
+    del time_from_S5_2, S5_to_S1, sojourn_S2_1, S5_to_S2_1
+    S5_per_S1 = S1_to_S5 / arith.pivot(x1, time_from_S5)
     time_from_S1 = time_from_S1 + time_from_S5 * S5_per_S1
-    leave_S1 = arith.pivot(S1_to_S0 + S5_to_S0 * S5_per_S1, time_from_S1)
-    S1_per_S0 = alpha * 2.0 / leave_S1
+    exit_S1 = arith.pivot(S1_to_S0 + S5_to_S0 * S5_per_S1, time_from_S1)
+    S1_per_S0 = alpha * 2.0 / exit_S1
     x1 = (down_from_S1 + (down_from_S5 + down_from_S0 * S3_per_S5) * S5_per_S1) * S1_per_S0
     return [(down_from_S0 + x1) / (time_from_S0 + time_from_S1 * S1_per_S0)]
 
@@ -932,18 +942,20 @@ def _program_unavailability(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
 def _program_failure_frequency(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     common = _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
     common_4 = _common_4(arith, beta, common)
-    return [common_4.failures_from_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [common_4.failures_from_S0 / time_from_S0]
 
 
 def _program_mean_up_time(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     common = _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
     common_4 = _common_4(arith, beta, common)
-    time_from_S1 = 1.0 + common.S1_to_S2_2 * common.stay_S2_2
-    time_from_S1 = time_from_S1 + common.S1_to_S2_1 * common.stay_S2_1 + common.S3_per_S1
-    up_from_S5 = common.stay_S2_2 * common.S5_to_S2_2 + common.stay_S2_1 * common.S5_to_S2_1
-    up_from_S1 = time_from_S1 + (up_from_S5 + common.S3_per_S5) * common.S5_per_S1
+    time_from_S1 = 1.0 + common.S1_to_S2_2 * common.sojourn_S2_2
+    time_from_S1 = time_from_S1 + common.S1_to_S2_1 * common.sojourn_S2_1 + common.S3_per_S1
+    up_from_S5 = common.sojourn_S2_2 * common.S5_to_S2_2
+    up_from_S5 = up_from_S5 + common.sojourn_S2_1 * common.S5_to_S2_1 + common.S3_per_S5
+    up_from_S0 = 1.0 + (time_from_S1 + up_from_S5 * common.S5_per_S1) * common.S1_per_S0
     x1 = arith.pivot(common_4.failures_from_S0, arith.pivot(arith.of(0.0), 1.0))
-    return [(1.0 + up_from_S1 * common.S1_per_S0) / x1]
+    return [up_from_S0 / x1]
 
 
 def _program_mean_down_time(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -963,8 +975,9 @@ def _program_busy_common_cause(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2,
     x4 = common.S3_per_S1 * common.down_from_S0
     x5 = common.down_from_S0 * common.S3_per_S5
     x3 = (common_cause_from_S5 + x3 + x5) * common.S5_per_S1
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
     x1 = (common.down_from_S0 + x1 + x2 + x4 + x3) * common.S1_per_S0
-    return [(common.down_from_S0 + x1) / common.time_from_S0]
+    return [(common.down_from_S0 + x1) / time_from_S0]
 
 
 def _program_busy_repair_1(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -973,7 +986,8 @@ def _program_busy_repair_1(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     repair_1_from_S1 = repair_1_from_S1 + common.S1_to_S2_1 * common.time_from_S2_1
     repair_1_from_S5 = common.repair_1_from_S5 + common.time_from_S2_1 * common.S5_to_S2_1
     repair_1_from_S1 = repair_1_from_S1 + repair_1_from_S5 * common.S5_per_S1
-    return [repair_1_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [repair_1_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_busy_repair_2(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -982,7 +996,8 @@ def _program_busy_repair_2(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     repair_2_from_S1 = repair_2_from_S1 + common.S1_to_S2_2 * common.time_from_S2_2
     repair_2_from_S5 = common.repair_2_from_S5 + common.time_from_S2_2 * common.S5_to_S2_2
     repair_2_from_S1 = repair_2_from_S1 + repair_2_from_S5 * common.S5_per_S1
-    return [repair_2_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [repair_2_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_busy_repair(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -993,13 +1008,15 @@ def _program_busy_repair(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     repair_from_S5 = repair_from_S5 + common.time_from_S2_2 * common.S5_to_S2_2
     x1 = (repair_from_S5 + common.time_from_S2_1 * common.S5_to_S2_1) * common.S5_per_S1
     repair_from_S1 = repair_from_S1 + common.S1_to_S2_1 * common.time_from_S2_1 + x1
-    return [repair_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [repair_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_busy_replacement(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     common = _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H)
     x1 = (common.time_from_S5 + common.S3_per_S5) * common.S5_per_S1
-    return [(common.S3_per_S1 + x1) * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [(common.S3_per_S1 + x1) * common.S1_per_S0 / time_from_S0]
 
 
 def _program_busy_detector(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1009,7 +1026,8 @@ def _program_busy_detector(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
     detector_from_S5 = detector_from_S5 + common.time_from_S2_2 * common.S5_to_S2_2
     x1 = (detector_from_S5 + common.time_from_S2_1 * common.S5_to_S2_1) * common.S5_per_S1
     detector_from_S1 = detector_from_S1 + common.S1_to_S2_1 * common.time_from_S2_1 + x1
-    return [detector_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [detector_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_frequency_common_cause(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1022,8 +1040,9 @@ def _program_frequency_common_cause(arith, alpha, beta, eta, gamma, p, p_1, G_1,
     common_cause_ends_from_S1 = common.common_cause_ends_from_S0 + x1 + x2 + x4
     x1 = common.common_cause_ends_from_S0 * common.S3_per_S5
     x1 = (common_cause_ends_from_S5 + x3 + x1) * common.S5_per_S1
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
     x1 = (common_cause_ends_from_S1 + x1) * common.S1_per_S0
-    return [(common.common_cause_ends_from_S0 + x1) / common.time_from_S0]
+    return [(common.common_cause_ends_from_S0 + x1) / time_from_S0]
 
 
 def _program_frequency_repair_1(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1034,7 +1053,8 @@ def _program_frequency_repair_1(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2
     x2 = repair_1_ends_from_S2_1 * common.S5_to_S2_1
     x2 = (common.repair_1_ends_from_S5 + x2) * common.S5_per_S1
     repair_1_ends_from_S1 = repair_1_ends_from_S6 * common.S6_per_S1 + x1 + x2
-    return [repair_1_ends_from_S1 * common.S1_per_S0 / common.time_from_S0]
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
+    return [repair_1_ends_from_S1 * common.S1_per_S0 / time_from_S0]
 
 
 def _program_frequency_repair_2(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1044,8 +1064,9 @@ def _program_frequency_repair_2(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2
     x1 = common.S1_to_S2_2 * repair_2_ends_from_S2_2
     x2 = repair_2_ends_from_S2_2 * common.S5_to_S2_2
     x2 = (common.repair_2_ends_from_S5 + x2) * common.S5_per_S1
+    time_from_S0 = common.time_from_S0 + common.time_from_S1_2 * common.S1_per_S0
     repair_2_ends_from_S0 = (S6_to_S1 * common.S6_per_S1 + x1 + x2) * common.S1_per_S0
-    return [repair_2_ends_from_S0 / common.time_from_S0]
+    return [repair_2_ends_from_S0 / time_from_S0]
 
 
 def _program_profit(arith, K_0, K_1, K_2, K_3, K_4, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1095,14 +1116,14 @@ def _program_evaluate(arith, K_0, K_1, K_2, K_3, K_4, alpha, beta, eta, gamma, p
     x1 = (common_cause_ends_from_S1 + x2) * common.S1_per_S0
     return [
         time_from_S0 / arith.pivot(S0_to_failure, time_from_S0), common_2.availability,
-        down_from_S0 / common.time_from_S0, common_3.failures_from_S0 / common.time_from_S0,
+        down_from_S0 / common_2.time_from_S0, common_3.failures_from_S0 / common_2.time_from_S0,
         common_2.up_from_S0 / common_3.x2, down_from_S0 / common_3.x2, common_2.busy_common_cause,
-        (repair_1_from_S1 + x9) * common.S1_per_S0 / common.time_from_S0,
-        (repair_2_from_S1 + x8) * common.S1_per_S0 / common.time_from_S0, common_2.busy_repair,
+        (repair_1_from_S1 + x9) * common.S1_per_S0 / common_2.time_from_S0,
+        (repair_2_from_S1 + x8) * common.S1_per_S0 / common_2.time_from_S0, common_2.busy_repair,
         common_2.busy_replacement, common_2.busy_detector,
-        (common.common_cause_ends_from_S0 + x1) / common.time_from_S0,
-        repair_1_ends_from_S1 * common.S1_per_S0 / common.time_from_S0,
-        repair_2_ends_from_S0 / common.time_from_S0, common_2.profit
+        (common.common_cause_ends_from_S0 + x1) / common_2.time_from_S0,
+        repair_1_ends_from_S1 * common.S1_per_S0 / common_2.time_from_S0,
+        repair_2_ends_from_S0 / common_2.time_from_S0, common_2.profit
     ]
 
 
@@ -1114,27 +1135,27 @@ def _program_time_to_failure_variance(arith, alpha, beta, eta, gamma, p, p_1, G_
     S1_to_S2_2 = _require(x1 * (1.0 - p_1), x1 * (1.0 + p_1), _MESSAGE_3)
     S1_to_failure = beta + alpha
     x1 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_1, scale=1.0, shapes=()),))
-    stay_S2_1 = x1[1]
+    sojourn_S2_1 = x1[1]
     x2 = arith.call(_one_transition, S1_to_failure, (_Timing(family=G_2, scale=1.0, shapes=()),))
-    stay_S2_2 = x2[1]
+    sojourn_S2_2 = x2[1]
     S0_to_S1 = alpha * 2.0
     x3 = S1_to_S2_2 + (S1_to_S2_1 + (S1_to_S3 + S1_to_failure))
-    leave_S1 = arith.pivot(x3, 1.0)
+    exit_S1 = arith.pivot(x3, 1.0)
     x4 = S1_to_failure + eta
-    leave_S3 = arith.pivot(x4, 1.0)
-    S1_to_failure_2 = S1_to_failure + S1_to_S2_2 * (beta * stay_S2_2 + alpha * stay_S2_2)
+    exit_S3 = arith.pivot(x4, 1.0)
+    x5 = S1_to_S2_2 * (beta * sojourn_S2_2 + alpha * sojourn_S2_2)
     S1_to_S0 = S1_to_S2_2 * x2[0]
-    S1_to_failure_2 = S1_to_failure_2 + S1_to_S2_1 * (beta * stay_S2_1 + alpha * stay_S2_1)
-    S3_per_S1 = S1_to_S3 / leave_S3
-    S1_to_failure_2 = S1_to_failure_2 + S1_to_failure * S3_per_S1
+    x2 = S1_to_S2_1 * (beta * sojourn_S2_1 + alpha * sojourn_S2_1)
+    S3_per_S1 = S1_to_S3 / exit_S3
+    S1_to_failure_2 = S1_to_failure + x5 + x2 + S1_to_failure * S3_per_S1
     S1_to_S0 = S1_to_S0 + S1_to_S2_1 * x1[0] + eta * S3_per_S1
-    time_from_S1 = 1.0 + S1_to_S2_2 * stay_S2_2 + S1_to_S2_1 * stay_S2_1 + S3_per_S1
-    S1_per_S0 = S0_to_S1 / leave_S1
+    time_from_S1 = 1.0 + S1_to_S2_2 * sojourn_S2_2 + S1_to_S2_1 * sojourn_S2_1 + S3_per_S1
+    S1_per_S0 = S0_to_S1 / exit_S1
     S0_to_failure = beta + S1_to_failure_2 * S1_per_S0
     time_from_S0 = 1.0 + time_from_S1 * S1_per_S0
-    del stay_S2_2, stay_S2_1, S3_per_S1, S1_per_S0
-    leave_S0_part2 = arith.pivot(S0_to_failure, time_from_S0)
-    mtsf = time_from_S0 / leave_S0_part2
+    del sojourn_S2_2, sojourn_S2_1, S3_per_S1, S1_per_S0
+    exit_S0_part2 = arith.pivot(S0_to_failure, time_from_S0)
+    mtsf = time_from_S0 / exit_S0_part2
     S0_to_S0_part2 = (2.0**-70) / mtsf
     x1 = arith.call(
         _many_transitions, 2,
@@ -1144,8 +1165,8 @@ def _program_time_to_failure_variance(arith, alpha, beta, eta, gamma, p, p_1, G_
         ),
         (_Timing(family=G_1, scale=1.0, shapes=()),)
     )
-    stay_S2_1 = x1[2]
-    stay_S2_1_part2 = x1[3]
+    sojourn_S2_1 = x1[2]
+    sojourn_S2_1_part2 = x1[3]
     x2 = arith.call(
         _many_transitions, 2,
         (
@@ -1154,38 +1175,38 @@ def _program_time_to_failure_variance(arith, alpha, beta, eta, gamma, p, p_1, G_
         ),
         (_Timing(family=G_2, scale=1.0, shapes=()),)
     )
-    stay_S2_2 = x2[2]
-    stay_S2_2_part2 = x2[3]
-    x5 = beta * stay_S2_1 + alpha * stay_S2_1 + beta * stay_S2_1_part2
-    x6 = beta * stay_S2_2 + alpha * stay_S2_2 + beta * stay_S2_2_part2
-    S1_to_failure_3 = S1_to_failure + S1_to_S2_2 * (x6 + alpha * stay_S2_2_part2)
+    sojourn_S2_2 = x2[2]
+    sojourn_S2_2_part2 = x2[3]
+    x5 = beta * sojourn_S2_1 + alpha * sojourn_S2_1 + beta * sojourn_S2_1_part2
+    x6 = beta * sojourn_S2_2 + alpha * sojourn_S2_2 + beta * sojourn_S2_2_part2
+    S1_to_failure_3 = S1_to_failure + S1_to_S2_2 * (x6 + alpha * sojourn_S2_2_part2)
     S1_to_S0_part2 = S1_to_S2_2 * x2[1]
-    time_from_S1_2 = 1.0 + S1_to_S2_2 * (stay_S2_2 + stay_S2_2_part2)
-    S1_to_failure_3 = S1_to_failure_3 + S1_to_S2_1 * (x5 + alpha * stay_S2_1_part2)
+    time_from_S1_2 = 1.0 + S1_to_S2_2 * (sojourn_S2_2 + sojourn_S2_2_part2)
+    S1_to_failure_3 = S1_to_failure_3 + S1_to_S2_1 * (x5 + alpha * sojourn_S2_1_part2)
     S1_to_S0_part2 = S1_to_S0_part2 + S1_to_S2_1 * x1[1]
-    marked_from_S1 = S1_to_S2_2 * stay_S2_2_part2 + S1_to_S2_1 * stay_S2_1_part2
+    time_from_S1_2 = time_from_S1_2 + S1_to_S2_1 * (sojourn_S2_1 + sojourn_S2_1_part2)
+    marked_from_S1 = S1_to_S2_2 * sojourn_S2_2_part2 + S1_to_S2_1 * sojourn_S2_1_part2
+    del (sojourn_S2_2, sojourn_S2_1, S1_to_S2_2, sojourn_S2_2_part2, S1_to_S2_1, sojourn_S2_1_part2)
     S3_per_S1 = S1_to_S3 / arith.pivot(x4 + S0_to_S0_part2, 1.0)
-    del stay_S2_2, S1_to_S2_2, stay_S2_2_part2, S1_to_S3
     S1_to_failure_3 = S1_to_failure_3 + S1_to_failure * S3_per_S1
-    time_from_S1_2 = time_from_S1_2 + S1_to_S2_1 * (stay_S2_1 + stay_S2_1_part2) + S3_per_S1
-    S3_part2_per_S1 = S0_to_S0_part2 * S3_per_S1 / leave_S3
-    del S1_to_S2_1, stay_S2_1, stay_S2_1_part2, S3_per_S1, leave_S3
+    S3_part2_per_S1 = S0_to_S0_part2 * S3_per_S1 / exit_S3
     S1_to_failure = S1_to_failure_3 + S1_to_failure * S3_part2_per_S1
-    S1_part2_per_S1 = S0_to_S0_part2 / leave_S1
+    S1_part2_per_S1 = S0_to_S0_part2 / exit_S1
+    del S1_to_S3, exit_S3, S1_to_failure_3, exit_S1
     S1_to_failure = S1_to_failure + S1_to_failure_2 * S1_part2_per_S1
     S1_to_S0_part2 = S1_to_S0_part2 + eta * S3_part2_per_S1 + S1_to_S0 * S1_part2_per_S1
-    del S1_to_failure_3, leave_S1, S1_to_failure_2, S1_to_S0
     x1 = time_from_S1 * S1_part2_per_S1
-    S0_part2_per_S0 = S0_to_S0_part2 / leave_S0_part2
+    del S1_to_failure_2, S1_to_S0, time_from_S1, S1_part2_per_S1
+    S0_part2_per_S0 = S0_to_S0_part2 / exit_S0_part2
     marked_from_S0 = time_from_S0 * S0_part2_per_S0
-    S0_part2_per_S1 = S1_to_S0_part2 / leave_S0_part2
-    del time_from_S1, S1_part2_per_S1, S1_to_S0_part2, leave_S0_part2
+    S0_part2_per_S1 = S1_to_S0_part2 / exit_S0_part2
     x2 = time_from_S0 * S0_part2_per_S1
     S1_per_S0 = S0_to_S1 / arith.pivot(x3 + S0_to_S0_part2, 1.0)
+    del S1_to_S0_part2, exit_S0_part2, time_from_S0, S0_to_S1, S0_to_S0_part2
     x3 = (S1_to_failure + S0_to_failure * S0_part2_per_S1) * S1_per_S0
-    del time_from_S0, S0_to_S1, S0_to_S0_part2, S1_to_failure, S0_part2_per_S1
     S0_to_failure = beta + S0_to_failure * S0_part2_per_S0 + x3
-    x3 = (time_from_S1_2 + S3_part2_per_S1 + x1 + x2) * S1_per_S0
+    x3 = (time_from_S1_2 + S3_per_S1 + S3_part2_per_S1 + x1 + x2) * S1_per_S0
+    del S1_to_failure, S0_part2_per_S1, S0_part2_per_S0, time_from_S1_2, S3_per_S1
     x1 = (marked_from_S1 + S3_part2_per_S1 + x1 + x2) * S1_per_S0
     x2 = arith.pivot(S0_to_failure, 1.0 + marked_from_S0 + x3)
     x1 = (marked_from_S0 + x1) / x2 / (2.0**-70)
@@ -1421,16 +1442,16 @@ class _Wide:
         self.exponent = np.where(self.fraction == 0, _ZERO_EXPONENT, total)
 
     @staticmethod
-    def of(value: "_Wide | ArrayLike") -> "_Wide":
+    def of(value: _Wide | ArrayLike) -> _Wide:
         return value if isinstance(value, _Wide) else _Wide(np.asarray(value, float))
 
     @staticmethod
-    def pivot(leaving: "_Wide", time: "_Wide | float") -> "_Wide":
+    def pivot(leaving: _Wide, time: _Wide | float) -> _Wide:
         """A GTH pivot with a vanishing discount rate, which gives the limit when a rate is zero."""
         return leaving + time * _Wide(1.0, _VANISHING_EXPONENT)
 
     @staticmethod
-    def call(function: Callable[..., Any], *args: object) -> "_Wide | tuple[_Wide, ...]":
+    def call(function: Callable[..., Any], *args: object) -> _Wide | tuple[_Wide, ...]:
         """Call the extended-range version of a function if it has one, and else the function."""
         own = function.__name__ if isinstance(function, np.ufunc) else ""
         if wide := getattr(_Wide, own, None) or getattr(function, "wide", None):
@@ -1445,53 +1466,53 @@ class _Wide:
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FULL_SHIFT), _FULL_SHIFT)
         return np.ldexp(self.fraction, shift.astype(np.int32))
 
-    def unless(self, condition: ArrayLike, other: "_Wide") -> "_Wide":
+    def unless(self, condition: ArrayLike, other: _Wide) -> _Wide:
         """This number, but the other where the condition holds."""
         exponent = np.where(condition, other.exponent, self.exponent)
         return _Wide(np.where(condition, other.fraction, self.fraction), exponent)
 
-    def __add__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __add__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return _Wide(self.scaled(top) + other.scaled(top), top)
 
-    def __neg__(self) -> "_Wide":
+    def __neg__(self) -> _Wide:
         return _Wide(-self.fraction, self.exponent)
 
-    def __sub__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __sub__(self, other: _Wide | ArrayLike) -> _Wide:
         return self + -_Wide.of(other)
 
-    def __rsub__(self, other: float) -> "_Wide":
+    def __rsub__(self, other: float) -> _Wide:
         return -self + other
 
-    def __mul__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __mul__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction * other.fraction, self.exponent + other.exponent)
 
-    def __truediv__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __truediv__(self, other: _Wide | ArrayLike) -> _Wide:
         other = _Wide.of(other)
         return _Wide(self.fraction / other.fraction, self.exponent - other.exponent)
 
-    def __rtruediv__(self, other: float) -> "_Wide":
+    def __rtruediv__(self, other: float) -> _Wide:
         return _Wide.of(other) / self
 
-    def __pow__(self, other: "_Wide | ArrayLike") -> "_Wide":
+    def __pow__(self, other: _Wide | ArrayLike) -> _Wide:
         power = np.asarray(other)
         logarithm = power * self.fabs().log()
         beyond = (self.fraction != 0) & ((abs(logarithm.scaled(0)) > _MOST_EXP) | self.extreme())
         far = logarithm.exp() * np.sign(self.fraction) ** power
         return _Wide(self.scaled(0) ** power).unless(beyond & (power != 0), far)
 
-    def __rpow__(self, other: float) -> "_Wide":
+    def __rpow__(self, other: float) -> _Wide:
         return _Wide.of(other) ** self
 
-    def __lt__(self, other: "_Wide | ArrayLike") -> NDArray[np.bool_]:
+    def __lt__(self, other: _Wide | ArrayLike) -> NDArray[np.bool_]:
         return (self - other).fraction < 0
 
-    def __getitem__(self, where: Any) -> "_Wide":
+    def __getitem__(self, where: Any) -> _Wide:
         return _Wide(self.fraction[where], self.exponent[where])
 
-    def __setitem__(self, where: Any, other: "_Wide") -> None:
+    def __setitem__(self, where: Any, other: _Wide) -> None:
         self.fraction[where], self.exponent[where] = other.fraction, other.exponent
 
     __radd__ = __add__
@@ -1501,28 +1522,28 @@ class _Wide:
         """Where the number is outside the normal range of a double, which ends near 2**1020."""
         return (abs(self.exponent) > 1020) & (self.fraction != 0)
 
-    def exp(self) -> "_Wide":
+    def exp(self) -> _Wide:
         x = np.clip(self.scaled(0), -_FINITE_EXPONENT, _FINITE_EXPONENT)
         whole = np.where(abs(x) > _MOST_EXP, np.round(x / np.log(2)), 0)
         return _Wide(np.exp(x - whole * np.log(2)), whole.astype(np.int64))
 
-    def log(self) -> "_Wide":
+    def log(self) -> _Wide:
         shift = np.where(self.extreme(), self.exponent, 0)
         # An exponent beyond the range of `exp` represents a limit.
         octaves = np.where(abs(shift) > _FINITE_EXPONENT, np.copysign(np.inf, shift), shift)
         return _Wide(np.log(self.scaled(shift)) + octaves * np.log(2))
 
-    def log1p(self) -> "_Wide":
+    def log1p(self) -> _Wide:
         far = self.unless(self.exponent > 0, self.log())
         return _Wide(np.log1p(self.scaled(0))).unless(self.extreme(), far)
 
-    def fabs(self) -> "_Wide":
+    def fabs(self) -> _Wide:
         return _Wide(abs(self.fraction), self.exponent)
 
-    def fmin(self, other: "_Wide") -> "_Wide":
+    def fmin(self, other: _Wide) -> _Wide:
         return self.unless(other < self, other)
 
-    def fmax(self, other: "_Wide") -> "_Wide":
+    def fmax(self, other: _Wide) -> _Wide:
         return self.unless(self < other, other)
 
 
@@ -1548,6 +1569,8 @@ def _require(
     return value if then is None else then
 
 
+_Indices = NDArray[np.intp]
+_Mask = NDArray[np.bool_]
 _Table = TypeVar("_Table")
 _TINY, _HUGE = 1e-300, 1e300  # near the ends of a double's range, with room for a few more steps
 _BELOW_ROUNDING = 1e-17  # so small a part of a sum changes none of its digits
@@ -1574,7 +1597,7 @@ def _in_chunks(
     shape = np.broadcast_shapes(*{leaf.shape for leaf in _arrays_in(tables)})
     flat = _with_arrays(tables, lambda leaf: _flattened(leaf, shape))
     length, rows = max(length, 1), []
-    order: slice | NDArray[np.intp] = np.s_[:]
+    order: slice | _Indices = np.s_[:]
     if by is not None and np.size(by) > 1:
         ranked = np.argsort(_flattened(np.asarray(by), shape))
         flat = _with_arrays(flat, lambda leaf: leaf[ranked] if len(leaf) > 1 else leaf)
@@ -1627,6 +1650,7 @@ def _dense(entries: Sequence[tuple[Any, ...]], *shape: int) -> _Array:
 
 
 _BLOCK = 16_000  # doubles; with more, each temporary array would be allocated by the system
+_LARGEST = float(np.finfo(float).max)
 _PLAIN = (float, int)
 _Numbers = TypeVar("_Numbers", _Array, np.float64)
 _Steps = Callable[..., list[_Array]]
@@ -1650,7 +1674,7 @@ def _run(
     for name, value in given.items():
         if missing:
             bound, missing = least[name], missing - 1
-            if isinstance(value, _PLAIN) and bound is not None and bound <= value < math.inf:
+            if isinstance(value, _PLAIN) and bound is not None and bound <= value <= _LARGEST:
                 values.append(np.float64(value))
                 continue
         elif value is None or isinstance(value, _PLAIN):
@@ -1773,7 +1797,10 @@ def _as_input(name: str, value: Any, bound: float | None) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(float)
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} is too large for a float. Change the unit.") from None
     if array.dtype.kind not in "biuf":
         law = "a scipy.stats distribution, " if bound is None else ""
         raise TypeError(f"{name} must be {law}a number or an array of numbers, not {value!r:.60}.")
@@ -1828,64 +1855,9 @@ def _phi_series(order: int, x: _Array) -> _Array:
     return value
 
 
-_TERMS = 15  # of the exponential's series on a short step
-_MOST_MEAN_EVENTS = 1e307  # a few times this is the largest double
-_TOO_MANY_EVENTS = "A rate times a duration does not fit in a float. Change the values."
-
-
-def _uniformised(rates: _Array) -> tuple[_Array, _Array]:
-    """The uniformisation rate, which is the largest exit rate, and the uniformised matrix."""
-    leaving = rates.sum(-1)
-    rate = np.maximum(leaving.max(-1), _TINY)
-    diagonal = (rate[..., None] - leaving)[..., None] * np.eye(rates.shape[-1])
-    return rate, (rates + diagonal) / rate[..., None, None]
-
-
-def _short_step(rates: _Array, t: _Array) -> tuple[_Array, _Array, NDArray[np.int_]]:
-    """The uniformised matrix, the mean number of events in each scaled step, and the halvings."""
-    rate, jumps = _uniformised(rates)
-    if not np.all(rate * t < _MOST_MEAN_EVENTS):
-        raise ValueError(_TOO_MANY_EVENTS)
-    halvings = np.ceil(np.log2(4 * (rate * t + rates.shape[-1]))).astype(int)
-    return jumps, np.ldexp(rate * t, -halvings)[..., None, None], halvings
-
-
-def _exponentials_at(rates: _Array, t: _Array) -> _Array:
-    """exp(Q t) for one generator at many times, from one set of powers."""
-    jumps, events, halvings = _short_step(rates, t)
-    terms = [np.eye(len(rates))]
-    for order in range(1, _TERMS):
-        terms.append(terms[-1] @ jumps / order)
-    now = _stochastic(np.tensordot(np.vander(events.ravel(), _TERMS, increasing=True), terms, 1))
-    _square_back(halvings, now)
-    return now
-
-
-def _matrix_exponential(rates: _Array, t: _Array) -> tuple[_Array, _Array]:
-    """exp(Q t) and its integral over (0, t), for stacks of off-diagonal rates and times."""
-    jumps, events, halvings = _short_step(rates, t)
-    step = events * jumps
-    term = now = part = average = np.broadcast_to(np.eye(rates.shape[-1]), step.shape)
-    for order in range(1, _TERMS):
-        term = term @ step / order
-        part = (events * part + term) / (order + 1)
-        now, average = now + term, average + part
-    now, average = _stochastic(now), _stochastic(average)
-    _square_back(halvings, now, average)
-    return now, average * np.asarray(t)[..., None, None]
-
-
-def _square_back(halvings: NDArray[np.int_], now: _Array, average: _Array | None = None) -> None:
-    """Undo each matrix's halvings of time, in place, in exp(Q t) and in its time average."""
-    for done in range(halvings.max()):
-        half = now[busy := halvings > done]
-        now[busy] = _stochastic(half @ half)
-        if average is not None:
-            average[busy] = _stochastic((mean := average[busy]) + half @ mean)
-
-
-def _stochastic(matrix: _Array) -> _Array:
-    return matrix / (matrix @ np.ones((matrix.shape[-1], 1)))
+def _power_of_two(length: float) -> float:
+    """The greatest power of two within a length. Sums of such steps are exact."""
+    return float(2.0 ** np.floor(np.log2(length)))
 
 
 # A difference below loses two digits at these arguments, and another form takes over.
@@ -1972,9 +1944,8 @@ _EXACT_RULE = _gauss_rule(_ORDER)
 _ABSCISSAE, _WEIGHTS = _gauss_rule(12)  # enough for two polynomials that each resolve their function
 # From values at the nodes: the means from 0 to each node, which lie on a polynomial as well.
 _MEANS = _WEIGHTS @ _lagrange((_NODES[:, None] * _ABSCISSAE)[..., None] - _NODES)
-_WHOLE_AREA = _MEANS[-1]
+_NODE_WEIGHTS = _MEANS[-1]
 _Curve = Callable[[_Array], _Array]
-_Mask = NDArray[np.bool_]
 _GAUSS = np.polynomial.legendre.leggauss(14)
 _LOBATTO = np.cos(np.arange(17) * np.pi / 16)  # with both ends, so that no jump hides beside one
 _TOP_TERMS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_LOBATTO, 16))[-3:]
@@ -2001,10 +1972,10 @@ def _gauss_mass(density: _Curve, low: _Array, high: _Array) -> _Array:
     return (density(t) * weights).sum(1).reshape(low.shape)
 
 
-def _ladder(low: float, high: float, step: float) -> _Array:
+def _log_grid(low: float, high: float, step: float) -> _Array:
     """Edges a step apart in log time. They avoid round numbers, which would hide a breakpoint."""
-    rungs = np.exp(step * np.arange(np.log(low) // step, np.log(high) // step + 1) + step / np.pi)
-    return np.concatenate([[low], rungs[(low < rungs) & (rungs < high)], [high]])
+    grid = np.exp(step * np.arange(np.log(low) // step, np.log(high) // step + 1) + step / np.pi)
+    return np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
 
 
 def _bisected(edges: _Array, is_unfit: Callable[[_Array, _Array], _Mask]) -> _Array:
@@ -2033,7 +2004,7 @@ def _is_rough(density: _Curve, low: _Array, high: _Array) -> _Mask:
     return (miss > noise) & ~slight
 
 
-def _narrowest(edges: _Array, limit: float) -> _Array:
+def _breakpoint_windows(edges: _Array, limit: float) -> _Array:
     """A window (from, to) about the narrowest panel of each run that is narrower than the limit."""
     spans = _log_span(edges[:-1], edges[1:])
     (narrow,) = np.nonzero(spans < limit)
@@ -2043,6 +2014,112 @@ def _narrowest(edges: _Array, limit: float) -> _Array:
     best = np.array([run[spans[run].argmin()] for run in runs], int)
     reach = 3 * (edges[best + 1] - edges[best])
     return np.stack([edges[best] - reach, edges[best + 1] + reach], 1)
+
+
+_Square = tuple[_Array, _Array]  # a transition matrix over some time, and the sojourn times in it
+_MOST_KEPT = 500_000  # entries of the squares of one generator
+_TERMS = 15  # of the exponential's series on a short step
+_MOST_MEAN_EVENTS = 1e307  # a few times this is the largest double
+
+
+def _uniformised(rates: _Array) -> tuple[_Array, _Array]:
+    """The uniformisation rate, which is the largest exit rate, and the uniformised matrix."""
+    leaving = rates.sum(-1)
+    rate = np.maximum(leaving.max(-1), _TINY)
+    diagonal = (rate[..., None] - leaving)[..., None] * np.eye(rates.shape[-1])
+    return rate, (rates + diagonal) / rate[..., None, None]
+
+
+def _mean_events(rate: _Array, t: _Array) -> _Array:
+    if not np.all(rate * t < _MOST_MEAN_EVENTS):
+        raise ValueError("A rate times a duration does not fit in a float. Change the values.")
+    return rate * t
+
+
+def _matrix_exponential(rates: _Array, t: _Array) -> tuple[_Array, _Array]:
+    """exp(Q t) and its integral over (0, t), for stacks of off-diagonal rates and times."""
+    rate, jumps = _uniformised(rates)
+    events = _mean_events(rate, t)
+    halvings = np.ceil(np.log2(4 * (events + rates.shape[-1]))).astype(int)
+    events = np.ldexp(events, -halvings)[..., None, None]
+    step = events * jumps
+    term = now = part = average = np.broadcast_to(np.eye(rates.shape[-1]), step.shape)
+    for order in range(1, _TERMS):
+        term = term @ step / order
+        part = (events * part + term) / (order + 1)
+        now, average = now + term, average + part
+    now, average = _stochastic(now), _stochastic(average)
+    for done in range(halvings.max()):
+        busy = halvings > done
+        half, mean = now[busy], average[busy]
+        now[busy], average[busy] = _stochastic(half @ half), _stochastic(mean + half @ mean)
+    return now, average * np.asarray(t)[..., None, None]
+
+
+class _Propagator:
+    """The rows `start` times exp(Q t) and times its integral, for one generator at many times.
+
+    A time is a remainder, by uniformisation, and whole units, by binary powering. All times share
+    the matrix products, so each costs the square of the size and not its cube.
+    """
+
+    def __init__(self, rates: _Array, start: _Array) -> None:
+        self.rates, (self.rate, jumps) = rates, _uniformised(rates)
+        self.unit = _power_of_two(float(16 / self.rate))  # 16 events take few terms
+        # 75 terms past those that reach a state give it every digit; past 325, they underflow.
+        rows = [start]
+        for _ in range(min(len(rates) + 75, 325)):
+            rows.append(rows[-1] @ jumps)
+        self.rows = _without_subnormals(np.array(rows))
+        self.means = (self.rows.cumsum(0).T / np.arange(1, len(rows) + 1)).T
+        self.kept: list[_Square] = []
+
+    def at(self, times: _Array) -> tuple[_Array, _Array]:
+        _mean_events(self.rate, times)
+        steps, rest = np.divmod(times, self.unit)
+        events = self.rate * rest[:, None]
+        poisson = np.hstack([np.exp(-events), events / np.arange(1, len(self.rows))]).cumprod(1)
+        now = np.tensordot(_without_subnormals(poisson), self.rows, 1)
+        total = np.tensordot(poisson * rest[:, None], self.means, 1)
+        return _after_steps(now, total, steps, self.squares())
+
+    def squares(self) -> Iterator[_Square]:
+        """Those over 1, 2, 4, ... units, kept for the next times as far as memory allows."""
+        if not self.kept:
+            self.kept.append(_matrix_exponential(self.rates, np.array(self.unit)))
+        yield from self.kept
+        for square in islice(_squarings(*self.kept[-1]), 1, None):
+            if len(self.kept) * self.rates.size < _MOST_KEPT:
+                self.kept.append(square)
+            yield square
+
+
+def _squarings(power: _Array, span: _Array) -> Iterator[_Square]:
+    """From the transition matrix and the reward of one step, those of 1, 2, 4, ... steps."""
+    while True:
+        yield power, span
+        span, power = span + power @ span, _stochastic(power @ power)
+
+
+def _after_steps(
+    now: _Array, total: _Array, steps: _Array, squares: Iterator[_Square]
+) -> tuple[_Array, _Array]:
+    """Binary powering: each row after its number of steps, and its total with their rewards."""
+    while steps.any():
+        odd, steps, (power, span) = steps % 2 == 1, steps // 2, next(squares)
+        total[odd] += now[odd] @ span
+        now[odd] = now[odd] @ power
+    return now, total
+
+
+def _stochastic(matrix: _Array) -> _Array:
+    return matrix / (matrix @ np.ones((matrix.shape[-1], 1)))
+
+
+def _without_subnormals(probabilities: _Array) -> _Array:
+    """Flush them to zero in place, since arithmetic on them is slow."""
+    probabilities[probabilities < _TINY] = 0
+    return probabilities
 
 
 _LEAST_TRANSFORM = 1e-3  # below it, that error is no longer small beside the result
@@ -2111,6 +2188,8 @@ def _small_rate_series(weights: _Array, x: _Array, decay: _Array) -> _Array:
 
 
 _MOST_ATOMS = 200_000
+_NEGLIGIBLE_ATOM = 1e-30  # a tail may be cut off where its masses are this small
+_MASS_TOLERANCE = 1e-11  # a total probability further from 1 shows that some mass was missed
 _NORMALISATION_TOLERANCE = 1e-9  # lets a density's constants be given to ten digits
 
 
@@ -2162,8 +2241,8 @@ def _atoms_of(law: Any, *shapes: float) -> _Atoms:
     steps = np.arange(min(high - low, _MOST_ATOMS) + 1)
     shift = shapes[-1] if shapes else 0.0  # the last is `loc`, which need not be whole
     weights = law.pmf(np.round(low - shift) + steps, *shapes[:-1])
-    # Mass is missing beyond rounding, or the tail that is cut off still matters.
-    if abs(weights.sum() - 1) > 1e-11 or (high - low > _MOST_ATOMS and weights[-1] > 1e-30):
+    is_cut_short = high - low > _MOST_ATOMS and weights[-1] > _NEGLIGIBLE_ATOM
+    if is_cut_short or abs(weights.sum() - 1) > _MASS_TOLERANCE:
         raise ValueError(f"A distribution has over {_MOST_ATOMS:,} times. Use a continuous one.")
     return _Atoms(low + steps, np.where(weights > _TINY, weights, 0.0))
 
@@ -2173,10 +2252,10 @@ class _Flank:
 
     def __init__(self, density: _Curve, width: float, step: float) -> None:
         self.formula = density
-        rungs = _ladder(_LEAST_TIME, width, 1.0)
+        grid = _log_grid(_LEAST_TIME, width, 1.0)
         # Close steps where times are likely to lie.
-        rungs = np.union1d(rungs, _ladder(min(1e-20, width / 1e9), min(1e20, width), step))
-        self.edges = _bisected(rungs, partial(_is_rough, self.density))
+        grid = np.union1d(grid, _log_grid(min(1e-20, width / 1e9), min(1e20, width), step))
+        self.edges = _bisected(grid, partial(_is_rough, self.density))
         masses = _gauss_mass(self.density, self.edges[:-1], self.edges[1:])
         # Below the first edge the density is a power, so the masses form a geometric series.
         first = _LEAST_TIME * np.exp([0.0, 1.0, 2.0])
@@ -2400,7 +2479,7 @@ class _Duration:
     def breaks(self) -> _Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is located to about 12 digits, and a corner to about 7.
+        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -2473,31 +2552,31 @@ class _StandardLaw:
     def partition(self) -> _Partition:
         if isinstance(self.family, _Atoms):
             return _Partition(self.family.times[:, None], np.empty((0, 2)))
-        marks = self.scales
-        last = np.minimum(self.high, np.minimum(marks[len(_TAILS)] * _FARTHEST, _MOST_TIME))
-        if self.name in _SMOOTH or marks.shape[1] > 1:
+        scales = self.scales
+        last = np.minimum(self.high, np.minimum(scales[len(_TAILS)] * _FARTHEST, _MOST_TIME))
+        if self.name in _SMOOTH or scales.shape[1] > 1:
             # A tail that ends at a bound is taken to the bound: its last double may hold mass.
-            first = np.where(self.low > 0, self.low, marks[0])
-            return _Partition(np.minimum(np.vstack([first, marks[1:]]), last), np.empty((0, 2)))
+            first = np.where(self.low > 0, self.low, scales[0])
+            return _Partition(np.minimum(np.vstack([first, scales[1:]]), last), np.empty((0, 2)))
         first, median = max(self.low[0], _LEAST_TIME), self.quantile(np.array([0.5]), False)[0]
-        rungs = _ladder(first, max(min(last[0], median * _FARTHEST), first), 1.0)
-        # The rungs with a density that is clear of underflow, and those in the bulk.
-        holds = (self.density(rungs) > 1e-250) | (marks[2] <= rungs) & (rungs <= marks[-4])
-        held = np.concatenate([rungs[holds], [median]])
-        earliest = min(held.min(), marks[3, 0])
-        start = 0 if self.low[0] else max(np.searchsorted(rungs, earliest) - 1, 0)
-        stop = np.searchsorted(rungs, max(held.max(), marks[-4, 0]), "right") + 1
-        rungs = rungs[start : None if self.high[0] == rungs[-1] else stop]
+        grid = _log_grid(first, max(min(last[0], median * _FARTHEST), first), 1.0)
+        # The grid points with a density that is clear of underflow, and those in the bulk.
+        holds = (self.density(grid) > 1e-250) | (scales[2] <= grid) & (grid <= scales[-4])
+        held = np.concatenate([grid[holds], [median]])
+        earliest = min(held.min(), scales[3, 0])
+        start = 0 if self.low[0] else max(np.searchsorted(grid, earliest) - 1, 0)
+        stop = np.searchsorted(grid, max(held.max(), scales[-4, 0]), "right") + 1
+        grid = grid[start : None if self.high[0] == grid[-1] else stop]
 
         def is_unfit(low: _Array, high: _Array) -> _Mask:
-            return _is_rough(self.density, low, high) | self.hides_mass(low, high)
+            return _is_rough(self.density, low, high) | self.misses_mass(low, high)
 
         # A breakpoint is a window a millionth as wide as the bulk, and not at an end.
-        spread = np.clip((marks[len(_TAILS), 0] - marks[len(_TAILS) - 1, 0]) / median, 1e-4, 1)
-        windows = _narrowest(_bisected(rungs, is_unfit), 1e-6 * spread)
-        inside = (windows[:, 0] > rungs[0] * _JUST_OVER) & (windows[:, 1] < rungs[-1] * (1 - 1e-9))
-        edges = np.concatenate([rungs[[0, -1]], marks[:, 0], windows[inside].ravel()])
-        edges = _bisected(np.unique(np.clip(edges, rungs[0], rungs[-1])), self.hides_mass)
+        spread = np.clip((scales[len(_TAILS), 0] - scales[len(_TAILS) - 1, 0]) / median, 1e-4, 1)
+        windows = _breakpoint_windows(_bisected(grid, is_unfit), 1e-6 * spread)
+        inside = (windows[:, 0] > grid[0] * _JUST_OVER) & (windows[:, 1] < grid[-1] * (1 - 1e-9))
+        edges = np.concatenate([grid[[0, -1]], scales[:, 0], windows[inside].ravel()])
+        edges = _bisected(np.unique(np.clip(edges, grid[0], grid[-1])), self.misses_mass)
         return _Partition(edges[:, None], windows[inside])
 
     def mass(self, low: _Array, high: _Array) -> _Array:
@@ -2506,7 +2585,7 @@ class _StandardLaw:
         below, above = self.below(ends), self.above(ends)
         return np.maximum(np.where(below[1] < 0.5, below[1] - below[0], above[0] - above[1]), 0)
 
-    def hides_mass(self, low: _Array, high: _Array) -> _Mask:
+    def misses_mass(self, low: _Array, high: _Array) -> _Mask:
         """Whether Gauss quadrature on a panel misses mass, beyond the rounding of its nodes."""
         missed = abs(_gauss_mass(self.density, low, high) - self.mass(low, high))
         # Beyond the noise of scipy's distribution function, and of rounded nodes.
@@ -2516,11 +2595,11 @@ class _StandardLaw:
 def _unfrozen(law: _Timing[Any]) -> _Timing[Any]:
     """The same distribution, with the parameters of a frozen one as shapes and scale."""
     if not law.shapes and (hasattr(law.family, "dist") or hasattr(law.family, "numargs")):
-        return _thawed(law)
+        return _from_frozen(law)
     return law
 
 
-def _thawed(law: _Timing[Any]) -> _Timing[Any]:
+def _from_frozen(law: _Timing[Any]) -> _Timing[Any]:
     shapes, shift, scale = _frozen_parameters(law.family)
     family: Any = getattr(law.family, "dist", law.family)
     arrays = tuple(np.array(x, float) for x in shapes + [shift / scale] * (shift != 0))
@@ -2598,7 +2677,7 @@ def _with_accurate_tail(law: _StandardLaw) -> _StandardLaw:
     """Integrate the density where scipy's survival function cancels or overflows in the tail."""
     if law.high[0] < np.inf:
         return law
-    spans = _ladder(_LEAST_TIME, _MOST_TIME, 1.0)
+    spans = _log_grid(_LEAST_TIME, _MOST_TIME, 1.0)
     peak = spans[np.argmax(spans * law.density(law.low + spans))]
     # Close steps over the first eight e-folds, and then wide ones.
     steps = np.exp(np.r_[0:8:0.1, 8 : np.log(_FARTHEST) : 2])
@@ -2618,7 +2697,6 @@ def _points_at_once(laws: tuple[_Timing[_Array], ...], most: int) -> int:
     return 1 if any(isinstance(law.family, _Formula) for law in varying) else most
 
 
-_Indices = NDArray[np.intp]
 _Number = TypeVar("_Number")
 _ACCURACY = 1e-9  # the relative error of a transient measure, unless a warning says otherwise
 
@@ -2666,6 +2744,9 @@ class _RewardStructure(NamedTuple, Generic[_Number]):
     is_probability: bool
 
 
+_Structures = tuple[_RewardStructure[_Number], ...]
+
+
 class _Query(NamedTuple):
     """The times, in increasing order, and the rewards that need relative accuracy.
 
@@ -2690,7 +2771,7 @@ class _TransientSolution(NamedTuple):
     total: _Array
     error: _Array
 
-    def earned(self, query: _Query) -> _Array:
+    def rewards(self, query: _Query) -> _Array:
         """Each reward at each time. A rate of ends may be infinite where it has no reward."""
         found = self.total if query.accumulate else self.now
         return np.array([found[:, reward > 0] @ reward[reward > 0] for reward in query.rewards])
@@ -2715,12 +2796,7 @@ def _regeneration_matrices(process: _Process[float]) -> _Array:
     return np.stack([_as_matrix(part, process.size) for part in (process.renewing, *process.ends)])
 
 
-def _power_of_two(length: float) -> float:
-    """The greatest power of two within a length. Sums of such steps are exact."""
-    return float(2.0 ** np.floor(np.log2(length)))
-
-
-def _rounding(time: float) -> float:
+def _roundoff(time: float) -> float:
     """The tolerance within which times are equal: three periods of 0.1 end at 0.3."""
     return 1e-15 * time  # a few units in the last place
 
@@ -2738,7 +2814,7 @@ class _TooLong(ValueError):
 _Rule = Callable[[_Array, _Array], tuple[_Array, _Array]]  # the nodes and weights of panels
 _PANELS_AT_ONCE = 32
 _QUADRATURE_TOLERANCE = 1e-13  # for each panel, relative to the whole integral
-_MASS_TOLERANCE = 1e-11  # a total probability further from 1 shows that the nodes missed a peak
+_TAIL_TOLERANCE = 1e-12  # on two estimates of a power tail, relative to the whole integral
 _TIE_TOLERANCE = 1e-14  # fixed times this close are equal but for rounding, as 3 * 0.1 and 0.3
 
 
@@ -2757,13 +2833,13 @@ def _joint_survival(laws: list[_Duration], t: _Array, skip: _Duration | None = N
 
 def _edges_of(laws: list[_Duration], low: _Array, high: _Array, unit: _Array | float = 1.0) -> _Array:
     """Panel edges in some unit of time, a column for each point, that include every breakpoint."""
-    marks = [np.atleast_2d(low), np.atleast_2d(high)]
+    cuts = [np.atleast_2d(low), np.atleast_2d(high)]
     for law in laws:
         ratio = np.where(law.scale == unit, 1.0, law.scale / unit)
-        marks.append(law.standard.partition.edges * ratio)
+        cuts.append(law.standard.partition.edges * ratio)
         high = np.fmin(high, law.standard.high * ratio)
-    points = max(mark.shape[1] for mark in marks)
-    rows = np.concatenate([np.broadcast_to(mark, (len(mark), points)) for mark in marks])
+    points = max(mark.shape[1] for mark in cuts)
+    rows = np.concatenate([np.broadcast_to(mark, (len(mark), points)) for mark in cuts])
     return np.clip(np.sort(np.fmin(np.fmax(rows, low), high), 0), _LEAST_TIME, _MOST_TIME)
 
 
@@ -2774,7 +2850,7 @@ def _expect(values: _Curve, laws: list[_Duration]) -> list[_Array]:
         t = np.fmin(law.scaled(x), _HUGE)
         found = values(t)
         found = np.concatenate([found, np.ones_like(found[..., :1])], -1)
-        return _times(_joint_survival(laws, t, law), found)
+        return _weigh(_joint_survival(laws, t, law), found)
 
     parts = []
     for law in laws:
@@ -2783,13 +2859,13 @@ def _expect(values: _Curve, laws: list[_Duration]) -> list[_Array]:
             x, masses = (column[:, None, None] for column in (law.family.times, law.family.masses))
             if np.any(_joint_survival(laws, law.high, law) * law.high > _HUGE):
                 raise ValueError("A time does not fit in a float. Change the unit.")
-            parts.append(_summed(integrand, x, masses, _PANELS_AT_ONCE * 14).sum(0))
+            parts.append(_panel_sums(integrand, x, masses, _PANELS_AT_ONCE * 14).sum(0))
             continue
         standard, own = law.standard, law.standard.partition.edges
         edges = _edges_of(laws, own[0], np.fmin(own[-1], 1e299 / law.scale), law.scale)
         total = _integrate(integrand, edges, partial(_mass_nodes, standard))[0]
         # Just before the first edge, where a rival may end.
-        total = total + _times(standard.below(edges[0]), integrand(edges[:1] * (1 - 1e-15))[0])
+        total = total + _weigh(standard.below(edges[0]), integrand(edges[:1] * (1 - 1e-15))[0])
         typical = standard.scales[len(_TAILS)]
         parts.append(total + _power_tail(standard.density, integrand, typical, edges[-1], total))
     _check_mass(np.sum([part[:, -1] for part in np.broadcast_arrays(*parts)], 0))
@@ -2801,7 +2877,7 @@ def _check_mass(total: _Array) -> None:
         raise ValueError("A distribution is too narrow or too wide to integrate. Change its shape.")
 
 
-def _times(weights: _Array, entries: _Array) -> _Array:
+def _weigh(weights: _Array, entries: _Array) -> _Array:
     """The product, in which a zero weight gives zero even if the entry overflowed."""
     return np.where(weights[..., None] == 0, 0.0, weights[..., None] * entries)
 
@@ -2826,15 +2902,14 @@ def _power_tail(
 ) -> _Array | float:
     """The integral beyond the last edge, if it is negligible or falls as a power of the time."""
     beyond = last * _JUST_OVER
-    height = _times(beyond * density(beyond), integrand(beyond[None])[0])
-    matters = ~(
-        height <= _BELOW_ROUNDING * total + 1e-270
-    )  # beside the total, and clear of underflow
+    height = _weigh(beyond * density(beyond), integrand(beyond[None])[0])
+    # It matters beside the total, and is clear of underflow.
+    matters = ~(height <= _BELOW_ROUNDING * total + 1e-270)
     if not matters.any():
         return 0.0
     step = np.maximum(beyond / typical, 2) ** 0.25
     x = beyond / step ** np.array([[1], [2]])
-    near, far = _times(x * density(x), integrand(x))
+    near, far = _weigh(x * density(x), integrand(x))
     decay, before = (np.log(ratio) / np.log(step)[:, None] for ratio in (near / height, far / near))
     # A steady power that does not fall.
     if np.any(matters & (decay < 1e-9) & (abs(decay - before) < 1e-3)):
@@ -2842,20 +2917,20 @@ def _power_tail(
             "A mean is infinite, or a higher moment is. Use a lighter tail, or truncate it."
         )
     tail = np.where(matters, height / decay, 0.0)
-    # Two estimates of the power must give the same tail to twelve digits.
-    if np.any(matters & ~((decay > 0) & (abs(height / before - tail) < 1e-12 * (total + tail)))):
+    agree = abs(height / before - tail) < _TAIL_TOLERANCE * (total + tail)
+    if np.any(matters & ~((decay > 0) & agree)):
         raise ValueError("A distribution is too wide to integrate. Truncate it, or change it.")
     return tail * (1 + 1e-9 * np.where(matters, decay, 0.0))
 
 
-def _summed(integrand: _Curve, t: _Array, weights: _Array, at_once: int = _PANELS_AT_ONCE) -> _Array:
+def _panel_sums(integrand: _Curve, t: _Array, weights: _Array, at_once: int = _PANELS_AT_ONCE) -> _Array:
     """The weighted sum over the nodes of each panel, as (panels, points, entries)."""
     sums = []
     for start in range(0, len(t), at_once):
         nodes = t[start : start + at_once]
         terms = integrand(nodes.reshape(-1, nodes.shape[-1]))
         terms = terms.reshape(*nodes.shape[:2], *terms.shape[1:])
-        sums.append(_times(weights[start : start + at_once], terms).sum(1))
+        sums.append(_weigh(weights[start : start + at_once], terms).sum(1))
     return np.concatenate(sums)
 
 
@@ -2863,7 +2938,7 @@ def _integrate(integrand: _Curve, edges: _Array, rule: _Rule = _gauss_nodes) -> 
     """The integral, with relative accuracy in each entry, and the final edges."""
 
     def estimate(low: _Array, high: _Array) -> _Array:
-        return _summed(integrand, *rule(low, high))
+        return _panel_sums(integrand, *rule(low, high))
 
     wide = np.r_[True, (edges[1:-1] < edges[2:]).any(1)]
     low, high, cuts = edges[:-1][wide], edges[1:][wide], [edges]
@@ -2949,11 +3024,11 @@ class _Atom(NamedTuple):
     layer: int
 
 
-class _Clocks:
+class _ClockGroup:
     """The states in which the same clocks run, and the periods that start in their `entries`.
 
     A kernel has a row for each entry, and a column for each of `columns`, which index a flattened
-    `TransientSolution`. `breaks` has the breakpoints, `marks` the quantiles of each continuous
+    `TransientSolution`. `breaks` has the breakpoints, `scales` the quantiles of each continuous
     distribution, and `scale` the shortest typical duration.
     """
 
@@ -2974,26 +3049,27 @@ class _Clocks:
         self.rates[:-1, :-1] = _as_matrix(process.keeping, size)[np.ix_(inside, inside)]
         self.rates[:-1, -1] = _as_matrix(process.renewing, size)[inside].sum(1)
         np.fill_diagonal(self.rates, 0)
+        self.propagator = _Propagator(self.rates, np.eye(len(self.rates))[self.rows])
 
         self.atoms: list[_Atom] = []
-        self.marks: list[_Array] = []
-        breaks, scales = [], []
+        self.scales: list[_Array] = []
+        breaks, medians = [], []
         for probability, laws in self.races:
             longest = min(law.high[0] for law in laws)
             for layer, law in enumerate(laws, 1):
                 ages, masses = law.atoms()
-                ages, marks = ages[:, 0], np.sort(law.scales(), None)
+                ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * _joint_survival(laws, ages, law)
                 self.atoms += [
                     _Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
                 ]
                 if not law.discrete:
-                    self.marks.append(marks)
+                    self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]
                 breaks += ages[ages <= longest].tolist()
-                scales.append(float(np.median(marks)))
+                medians.append(float(np.median(scales)))
         self.breaks: _Array = np.array(sorted(set(breaks) - {0.0, np.inf}))
-        self.scale = min((scale for scale in scales if scale > 0), default=np.inf)
+        self.scale = min((scale for scale in medians if scale > 0), default=np.inf)
 
     def jumps(self, horizon: float) -> dict[float, _Array]:
         """The kernel's jumps: the probabilities of ending at each fixed age up to the horizon."""
@@ -3002,11 +3078,11 @@ class _Clocks:
         for age, probability, layer in self.atoms:
             if age <= horizon:
                 by_layer[bisect_left(ages, age), layer] += probability
-        return dict(zip(ages, self.spread(np.array(ages), by_layer), strict=True)) if ages else {}
+        return dict(zip(ages, self.by_state(np.array(ages), by_layer), strict=True)) if ages else {}
 
-    def spread(self, ages: _Array, by_layer: _Array) -> _Array:
+    def by_state(self, ages: _Array, by_layer: _Array) -> _Array:
         """Each layer's weight at each age, times the subordinated chain's state probabilities."""
-        where = _exponentials_at(self.rates, ages)[:, self.rows, None, :-1]
+        where = self.propagator.at(ages)[0][:, :, None, :-1]
         return (by_layer[:, None, :, None] * where).reshape(len(ages), len(self.rows), -1)
 
     def by_layer(self, ages: _Array, edges: tuple[_Array, _Array] | None = None) -> _Array:
@@ -3037,33 +3113,33 @@ def _mean_density(law: _Duration, low: _Array, high: _Array) -> _Array:
     return law.standard.mass(law.unscaled(low), law.unscaled(high)) / (high - low)
 
 
-def _narrow_marks(marks: _Array) -> _Array:
+def _narrow_scales(scales: _Array) -> _Array:
     """The quantiles of a distribution too narrow for edges at powers of two to resolve."""
-    low, high = np.quantile(marks, [0.4, 0.6])
-    # Narrow: its middle fifth is within an octave. Marks that nearly coincide are dropped.
-    return marks[(np.diff(marks, prepend=0) > 0.02 * (high - low)) & (high < 2 * low)]
+    low, high = np.quantile(scales, [0.4, 0.6])
+    # Narrow: its middle fifth is within an octave. Quantiles that nearly coincide are dropped.
+    return scales[(np.diff(scales, prepend=0) > 0.02 * (high - low)) & (high < 2 * low)]
 
 
-def _clocks_of(process: _Process[float]) -> list[_Clocks]:
-    groups = (_Clocks(process, nodes) for nodes in dict.fromkeys(r.nodes for r in process.races))
+def _clock_groups(process: _Process[float]) -> list[_ClockGroup]:
+    groups = (_ClockGroup(process, nodes) for nodes in dict.fromkeys(r.nodes for r in process.races))
     return [clocks for clocks in groups if clocks.rows]
 
 
 class _LocalKernel:
     """The kernel up to the age `horizon`, as Chebyshev `series` between `edges`.
 
-    Each entry has relative accuracy down to `floor` times its own integral. Within `grain` of a
+    Each entry has relative accuracy down to `floor` times its own integral. Within `finest` of a
     pole, a density is replaced by its mean. Past the age `cut` the kernel is taken as zero.
     """
 
-    def __init__(self, clocks: _Clocks, horizon: float, floor: float, grain: float) -> None:
+    def __init__(self, clocks: _ClockGroup, horizon: float, floor: float, finest: float) -> None:
         self.clocks, self.cut = clocks, np.inf
         self.first = clocks.at_age_zero()
         for _, laws in clocks.races:
             # Averaged densities split their mass correctly only while that mass is small.
             if len(rivals := [law for law in laws if not law.discrete]) > 1:
                 early = min(law.quantile(np.array([1e-6]))[0] for law in rivals)
-                grain = min(grain, _power_of_two(max(early, 1e-200)))
+                finest = min(finest, _power_of_two(max(early, 1e-200)))
         edges = self.first_edges(horizon, floor)
         low, high = edges[:-1], edges[1:]
         lows: list[_Array] = []
@@ -3073,7 +3149,7 @@ class _LocalKernel:
             if len(low) + sum(len(part) for part in lows) > _MOST_PANELS:
                 raise ValueError("A density is too rough for a transient solution. Simulate it.")
             # A narrower panel has too few distinct doubles.
-            level = high - low <= np.maximum(grain, 1e-12 * low)
+            level = high - low <= np.maximum(finest, 1e-12 * low)
             values = self.sampled(low, high, level)
             series = _FROM_SAMPLES @ values
             masses = values.mean(1) * (high - low)[:, None]
@@ -3081,7 +3157,7 @@ class _LocalKernel:
             total += masses[done].sum(0)
             lows.append(low[done])
             parts.append(series[done])
-            low, high = _halved(low[~done], high[~done], grain)
+            low, high = _bisected_panels(low[~done], high[~done], finest)
         order = np.argsort(np.concatenate(lows))
         self.edges: _Array = np.r_[np.concatenate(lows)[order], edges[-1]]
         self.series: _Array = np.concatenate(parts)[order].reshape(-1, _ORDER, *self.first.shape)
@@ -3096,11 +3172,11 @@ class _LocalKernel:
             return np.array([0.0, horizon])
         shortest = min(end, 2 / max(clocks.rates.sum(1).max(), _TINY))
         # Well within the shortest typical duration.
-        shortest = _power_of_two(min(shortest, clocks.scale / 256) if clocks.marks else shortest)
-        ladder = shortest * 2.0 ** np.arange(np.log2(end / shortest))
-        if len(over := ladder[clocks.by_layer(ladder)[:, 0] < _BELOW_ROUNDING * floor]):
+        shortest = _power_of_two(min(shortest, clocks.scale / 256) if clocks.scales else shortest)
+        grid = shortest * 2.0 ** np.arange(np.log2(end / shortest))
+        if len(over := grid[clocks.by_layer(grid)[:, 0] < _BELOW_ROUNDING * floor]):
             self.cut = end = over[0]
-        ages = np.concatenate([[0, end], ladder, clocks.breaks, *map(_narrow_marks, clocks.marks)])
+        ages = np.concatenate([[0, end], grid, clocks.breaks, *map(_narrow_scales, clocks.scales)])
         return np.unique(ages[ages <= end])
 
     def sampled(self, low: _Array, high: _Array, level: _Mask) -> _Array:
@@ -3111,7 +3187,7 @@ class _LocalKernel:
             by_layer[level] = self.clocks.by_layer((start + end) / 2, (start, end))[:, None]
             ended = by_layer[level, :, 1:].sum(-1) * (ages[level] - start[:, None])
             by_layer[level, :, 0] = self.clocks.by_layer(start)[:, :1] - ended
-        found = self.clocks.spread(ages.ravel(), by_layer.reshape(ages.size, -1))
+        found = self.clocks.by_state(ages.ravel(), by_layer.reshape(ages.size, -1))
         return found.reshape(*ages.shape, -1)
 
     def resolved(
@@ -3127,17 +3203,17 @@ class _LocalKernel:
         allowed = _KERNEL_TOLERANCE * np.maximum(size, negligible / (width * late))
         return (error <= allowed + noise * (size / (most + _TINY)) + _TINY).all(1)
 
-    def located(self, ages: _Array) -> tuple[_Indices, _Array]:
+    def basis_at(self, ages: _Array) -> tuple[_Indices, _Array]:
         """The panel of each age and its polynomials there, which are 0 past the last."""
         panel = np.minimum(np.searchsorted(self.edges, ages, "right"), len(self.series)) - 1
         low, high = self.edges[panel], self.edges[panel + 1]
         return panel, _chebyshev(np.minimum((ages - low) / (high - low), 1), _ORDER) * (ages < high)
 
 
-def _halved(low: _Array, high: _Array, grain: float) -> tuple[_Array, _Array]:
+def _bisected_panels(low: _Array, high: _Array, finest: float) -> tuple[_Array, _Array]:
     """Bisect each panel, and the one at age 0 several times, since poles occur there."""
     cuts = [
-        [a, *(b * 0.5**k for k in range(8, 0, -1) if b * 0.5**k >= grain / 2), b]
+        [a, *(b * 0.5**k for k in range(8, 0, -1) if b * 0.5**k >= finest / 2), b]
         if a == 0
         else [a, a + _power_of_two(0.75 * (b - a)), b]
         for a, b in zip(low, high, strict=True)
@@ -3146,9 +3222,7 @@ def _halved(low: _Array, high: _Array, grain: float) -> tuple[_Array, _Array]:
     return np.array(lows), np.array(highs)
 
 
-_LARGE_CHAIN = (
-    8  # states; from here on, a matrix exponential for each node of a quadrature is slower
-)
+_LARGE_CHAIN = 8  # states; from here on, a matrix exponential at each quadrature node is slower
 
 
 def _wide_one_transition(rate: _Wide, laws: tuple[_Timing[_Wide], ...]) -> tuple[_Wide, ...]:
@@ -3237,11 +3311,11 @@ def _many_transitions(
         is_large = size >= _LARGE_CHAIN and rates.any() and not all(law.fixed for law in races)
         if is_large and len(rates) > 1:
             return np.stack(_in_chunks(chunk, 1, arcs, laws), -1)
-        at = None
+        shared = None
 
         def values(t: _Array) -> _Array:
-            if at:
-                return np.hstack([rows[:, :size] for rows in at(t.ravel())]).reshape(*t.shape, -1)
+            if shared:
+                return np.hstack([x[:, :size] for x in shared.at(t.ravel())]).reshape(*t.shape, -1)
             return np.concatenate([m[..., 0, :size] for m in _matrix_exponential(rates, t)], -1)
 
         return np.hstack(np.broadcast_arrays(*_expect(values, races)))
@@ -3260,14 +3334,12 @@ def _gamma_series(jumps: _Array, max_rate: _Array, scale: _Array, shape: _Array)
         weight = weight * (shape + events) / (events + 1) * odds / (1 + odds)
         visits, state, events = visits + state, (state[:, None] @ jumps)[:, 0], events + 1
         ending, sojourn = ending + weight * state, sojourn + weight * visits
-        settled = (weight * state <= _BELOW_ROUNDING * ending) & (
-            weight * visits <= _BELOW_ROUNDING * sojourn
-        )
-        if events > size and settled.all():
+        settled = weight * state <= _BELOW_ROUNDING * ending
+        if events > size and np.all(settled & (weight * visits <= _BELOW_ROUNDING * sojourn)):
             return np.hstack([ending[:, :-1], sojourn[:, :-1] / max_rate[:, None]])
 
 
-class _Regenerations:
+class _RenewalHistory:
     """The regenerations so far of one group of clocks, as atoms and as a rate.
 
     The first node of a step takes limits from the right, and the last from the left.
@@ -3294,19 +3366,19 @@ class _Regenerations:
         if len(breaks := self.clocks.breaks):
             nearest = breaks[np.searchsorted((breaks[1:] + breaks[:-1]) / 2, ages)]
             # Rounding, but never a sizeable part of the age or of the step.
-            slack = np.minimum(_rounding(now + length), 1e-3 * np.minimum(nearest, length))
+            slack = np.minimum(_roundoff(now + length), 1e-3 * np.minimum(nearest, length))
             ages = np.where(abs(ages - nearest) <= slack, nearest, ages)
         return ages
 
-    def earlier(self, now: float, length: float) -> _Array:
+    def history_term(self, now: float, length: float) -> _Array:
         """For each node and column, the contribution of the periods that began by `now`."""
-        kernel, oldest = self.kernel, now - self.kernel.reach - _rounding(now)
+        kernel, oldest = self.kernel, now - self.kernel.reach - _roundoff(now)
         moments = np.zeros((_ORDER + 1, *kernel.series.shape[:3]))
         found = np.zeros((_ORDER + 1, len(self.clocks.columns)))
         if (first := bisect_left(self.instants, oldest)) < len(self.instants):
             ages = self.ages(self.instants[first:], now, length)
             masses = np.array(self.masses[first:])
-            panel, terms = kernel.located(_from_left(ages))
+            panel, terms = kernel.basis_at(_from_left(ages))
             if ages[0, -1] == 0:
                 poles = np.isinf(kernel.first)
                 limit = (-1.0) ** np.arange(_ORDER) @ kernel.series[0].swapaxes(0, 1)
@@ -3350,7 +3422,7 @@ class _Regenerations:
         moments[node[firsts], panel[firsts]] += np.add.reduceat(pieces, firsts)
         self.work += len(node)
 
-    def within(self, now: float, length: float) -> tuple[_Array, _Array]:
+    def step_weights(self, now: float, length: float) -> tuple[_Array, _Array]:
         """The convolution weights of a step's own regeneration rates.
 
         First for each node, each node of the rate, entry and column. Then, for each node and entry,
@@ -3380,7 +3452,7 @@ class _Regenerations:
             weights = np.zeros((*_GAPS.shape, len(self.delays)))
             weights[due, :, jump] = _lagrange(_GAPS[due] - self.delays[jump, None] / length)
             found += np.tensordot(weights, self.jumps, 1)
-        panel, terms = kernel.located(lefts)
+        panel, terms = kernel.basis_at(lefts)
         running = kernel.series[panel, ..., : len(self.clocks.rates) - 1].sum(-1)
         self.work += len(node)
         return found, (terms.T[..., None] * running).sum(1)
@@ -3414,17 +3486,17 @@ class _LatticeKernel(NamedTuple):
     units: _Indices
     probability: _Array
 
-    def where(self, chosen: _Indices) -> "_LatticeKernel":
+    def where(self, chosen: _Indices) -> _LatticeKernel:
         return _LatticeKernel._make(column[chosen] for column in self)
 
-    def then(self, other: "_LatticeKernel") -> "_LatticeKernel":
+    def then(self, other: _LatticeKernel) -> _LatticeKernel:
         first, last = np.searchsorted(other.origin, [self.kind, self.kind + 1])
         own = np.repeat(np.arange(len(first)), last - first)
         a = self.where(own)
         b = other.where(np.arange(len(own)) + (last - np.cumsum(last - first))[own])
         return _LatticeKernel(a.origin, b.kind, a.units + b.units, a.probability * b.probability)
 
-    def merged(self) -> "_LatticeKernel":
+    def merged(self) -> _LatticeKernel:
         """Equal transitions summed, and renormalised so that rounding errors do not accumulate."""
         found = self.where(np.lexsort((self.units, self.kind, self.origin)))
         found = found.where(np.flatnonzero(found.probability > _TINY))
@@ -3433,17 +3505,17 @@ class _LatticeKernel(NamedTuple):
         return found.where(firsts)._replace(probability=np.add.reduceat(weights, firsts))
 
 
-class _Periodic:
+class _LatticeProcess:
     """A kind of period is its initial state and the deterministic time that ends it.
 
     A state with no clock, which then leads to none either, gets dummy periods that change nothing.
     """
 
-    def __init__(self, process: _Process[float], groups: list[_Clocks], unit: Fraction) -> None:
+    def __init__(self, process: _Process[float], groups: list[_ClockGroup], unit: Fraction) -> None:
         size, regenerations, self.unit = process.size, _regeneration_matrices(process), unit
         kinds = [(node, *atom) for part in groups for atom in part.atoms for node in part.entries]
-        plain = np.setdiff1d(np.arange(size), [n for race in process.races for n in race.nodes])
-        kinds += [(node, max(kind[1] for kind in kinds), 1.0, 0) for node in plain]
+        unclocked = np.setdiff1d(np.arange(size), [n for race in process.races for n in race.nodes])
+        kinds += [(node, max(kind[1] for kind in kinds), 1.0, 0) for node in unclocked]
         self.node, lengths, probabilities, layers = map(np.array, zip(*kinds, strict=True))
         self.units = np.array([round(Fraction(length) / unit) for length in lengths])
         self.rates = _as_matrix(process.keeping, size) + regenerations[0]
@@ -3453,9 +3525,9 @@ class _Periodic:
         ending, sojourn = (m[each, self.node] for m in _matrix_exponential(self.rates, lengths))
         earned = np.zeros((len(kinds), *regenerations.shape[:2]))
         earned[each, layers] = ending
-        earned[:, 0], earned[:, 1:, plain] = sojourn, 0
+        earned[:, 0], earned[:, 1:, unclocked] = sojourn, 0
         following = np.tensordot(earned[:, 1:], regenerations[1:])
-        following[:, plain] += ending[:, plain]
+        following[:, unclocked] += ending[:, unclocked]
         following = following[:, self.node] * probabilities
         origin, kind = np.nonzero(following)
         self.squares = [
@@ -3479,7 +3551,7 @@ class _Periodic:
         running, so_far, work = self.start, 0 * self.squares[0][1][0], 0
         now, total = np.zeros((2, len(times), *so_far.shape))
         for row, time in enumerate(times):
-            due = (Fraction(time) + Fraction(_rounding(time))) // self.unit
+            due = (Fraction(time) + Fraction(_roundoff(time))) // self.unit
             for level, (kernel, earned) in reversed(list(enumerate(self.squares))):
                 longest = np.full_like(self.units, kernel.units.max()) if level else self.units
                 while (over := running.units + longest[running.kind] <= due).any():
@@ -3492,7 +3564,7 @@ class _Periodic:
                         raise _TooLong(float(running.units.min() * self.unit))
                     running = running.merged()
             past = float(Fraction(time) - due * self.unit)
-            ages = (due - running.units) * float(self.unit) + past * (past > _rounding(time))
+            ages = (due - running.units) * float(self.unit) + past * (past > _roundoff(time))
             total[row], rows = so_far, (np.arange(len(ages)), self.node[running.kind])
             matrices = _matrix_exponential(self.rates, ages)
             now[row, 0], sojourn = (running.probability @ matrix[rows] for matrix in matrices)
@@ -3501,12 +3573,12 @@ class _Periodic:
 
 
 def _periodic_solution(
-    process: _Process[float], groups: list[_Clocks], query: _Query
+    process: _Process[float], groups: list[_ClockGroup], query: _Query
 ) -> _TransientSolution | None:
     """The solution, if no exponential transition starts a clock and the times are commensurate."""
     clocked = {node for race in process.races for node in race.nodes}
     starts_at_random = any(arc.target in clocked and arc.weight > 0 for arc in process.renewing)
-    if starts_at_random or any(clocks.marks for clocks in groups):
+    if starts_at_random or any(clocks.scales for clocks in groups):
         return None
     if sum(len(clocks.atoms) * len(clocks.entries) for clocks in groups) > _MOST_KINDS:
         return None
@@ -3514,14 +3586,14 @@ def _periodic_solution(
     # Times that are in no simple ratio have no useful lattice.
     ratios = [(length / lengths[0]).limit_denominator(10**6) for length in lengths]
     if not lengths or any(
-        abs(ratio * lengths[0] - length) > _rounding(float(length)) / 2
+        abs(ratio * lengths[0] - length) > _roundoff(float(length)) / 2
         for ratio, length in zip(ratios, lengths, strict=True)
     ):
         return None
     unit = lengths[0] / math.lcm(*(ratio.denominator for ratio in ratios))
     if max(query.times[-1], lengths[-1]) > 1e14 * unit:
         return None  # doubles no longer resolve the lattice
-    return _Periodic(process, groups, unit).solution(query.times)
+    return _LatticeProcess(process, groups, unit).solution(query.times)
 
 
 class _BlockElimination:
@@ -3563,43 +3635,46 @@ class _Step(NamedTuple):
 
 
 class _Collocation:
-    """The unknowns are the regeneration rates, and the probabilities of states with no clock."""
+    """The unknowns are the regeneration rates, and the probabilities of the `markov` states.
 
-    def __init__(self, process: _Process[float], periods: list[_Regenerations]) -> None:
-        self.periods, self.size = periods, process.size
+    Those are the states with no clock.
+    """
+
+    def __init__(self, process: _Process[float], renewals: list[_RenewalHistory]) -> None:
+        self.renewals, self.size = renewals, process.size
         self.regenerations = _regeneration_matrices(process).reshape(-1, process.size)
         clocked = [node for race in process.races for node in race.nodes]
-        self.plain = np.setdiff1d(np.arange(process.size), clocked)
-        self.unknown = np.concatenate([self.plain, *(part.clocks.entries for part in periods)])
+        self.markov = np.setdiff1d(np.arange(process.size), clocked)
+        self.unknown = np.concatenate([self.markov, *(part.clocks.entries for part in renewals)])
         self.leaving = self.regenerations[: self.size].sum(1)
-        for part in periods:
+        for part in renewals:
             self.leaving[part.clocks.columns[: len(part.clocks.rates) - 1]] = 0
         self.known: dict[float, tuple[list[_Array], _Array, _BlockElimination]] = {}
 
         # A regeneration period of zero length passes its inflow on at once.
         self.at_once = np.zeros((process.size, len(self.regenerations)))
-        for part in periods:
+        for part in renewals:
             places = np.ix_(part.clocks.entries, part.clocks.columns)
             self.at_once[places] = part.kernel.jumps.get(0.0, 0)
-        self.passing, again = np.eye(process.size), self.at_once @ self.regenerations
+        self.passed_on, again = np.eye(process.size), self.at_once @ self.regenerations
         # By squaring, any cycle that can end has died out in 2**50 rounds.
         for _ in range(50):
             if again.any():
-                self.passing, again = self.passing + self.passing @ again, again @ again
+                self.passed_on, again = self.passed_on + self.passed_on @ again, again @ again
         if again.any():
             raise ValueError("Activities that take no time form an endless cycle.")
 
     def system(self, now: float, length: float) -> tuple[list[_Array], _Array, _BlockElimination]:
         """Each group's action on itself, the inflow from the first node, and the factorisation."""
-        count, plain = len(self.unknown), len(self.plain)
+        count, markov = len(self.unknown), len(self.markov)
         regenerations = self.regenerations[:, self.unknown]
         blocks = np.zeros((count + 1, _ORDER + 1, count, _ORDER + 1))
-        nodes, own = np.arange(_ORDER + 1), np.arange(plain)
-        blocks[0, :, :plain] = _DERIVATIVES[:, None] / length
-        blocks[1:, nodes, :plain, nodes] = regenerations[self.plain].T
-        actions, first = [], plain
-        for part in self.periods:
-            action, running = part.within(now, length)
+        nodes, own = np.arange(_ORDER + 1), np.arange(markov)
+        blocks[0, :, :markov] = _DERIVATIVES[:, None] / length
+        blocks[1:, nodes, :markov, nodes] = regenerations[self.markov].T
+        actions, first = [], markov
+        for part in self.renewals:
+            action, running = part.step_weights(now, length)
             onward = action @ regenerations[part.clocks.columns]
             # The diagonal is 1 less the outflow, which the small weights alone determine.
             kept = -onward.sum(-1)
@@ -3622,16 +3697,16 @@ class _Collocation:
             self.known[length] = self.system(now, length)
         actions, carried, balance = self.known[length]
         solution = np.zeros((_ORDER + 1, len(self.regenerations)))
-        solution[0, self.plain] = probabilities
-        for part in self.periods:
-            solution[:, part.clocks.columns] = part.earlier(now, length)
+        solution[0, self.markov] = probabilities
+        for part in self.renewals:
+            solution[:, part.clocks.columns] = part.history_term(now, length)
         entering = solution @ self.regenerations
-        entering[0] = entering[0] @ self.passing
-        entering[0, self.plain] = probabilities
+        entering[0] = entering[0] @ self.passed_on
+        entering[0, self.markov] = probabilities
         inflow = entering[:, self.unknown]
         entering[1:, self.unknown] = balance.solve(inflow[1:] + carried @ inflow[0])
-        solution[:, self.plain], entering[:, self.plain] = entering[:, self.plain], 0
-        for part, action in zip(self.periods, actions, strict=True):
+        solution[:, self.markov], entering[:, self.markov] = entering[:, self.markov], 0
+        for part, action in zip(self.renewals, actions, strict=True):
             rates = entering[:, part.clocks.entries].ravel()
             solution[:, part.clocks.columns] += action.reshape(_ORDER + 1, -1, len(rates)) @ rates
         return _Step(entering, solution)
@@ -3642,34 +3717,35 @@ class _Collocation:
         # The probability that a unit of each stands for: a rate acts throughout the step.
         weight = np.concatenate([np.full(self.size, length), length * rewarded])
         weight[self.size : 2 * self.size] = rewarded[: self.size]
-        weight[self.size + self.plain] = 1 + length * self.leaving[self.plain]
-        error = _uncertainty(values) - _rounding(now) / length * np.ptp(values, axis=0)
+        weight[self.size + self.markov] = 1 + length * self.leaving[self.markov]
+        error = _tail_error(values) - _roundoff(now) / length * np.ptp(values, axis=0)
         # Collocation does not look at the inflow before its second node, where a jump may hide.
-        plain = step.solution[:, self.plain]
-        inflow = step.solution[0] @ self.regenerations[:, self.plain]
-        defect = length * (inflow - self.leaving[self.plain] * plain[0]) - _DERIVATIVES[0] @ plain
-        missed = _NODES[1] * abs(defect) - _rounding(now) * abs(inflow)
-        error[self.size + self.plain] += missed / weight[self.size + self.plain]
+        markov = step.solution[:, self.markov]
+        inflow = step.solution[0] @ self.regenerations[:, self.markov]
+        defect = length * (inflow - self.leaving[self.markov] * markov[0]) - _DERIVATIVES[0] @ markov
+        missed = _NODES[1] * abs(defect) - _roundoff(now) * abs(inflow)
+        error[self.size + self.markov] += missed / weight[self.size + self.markov]
         worst = np.max(error * weight / (abs(values).max(0) * weight + floor))
         # A pulse that falls between the nodes shows as probability that is lost.
-        for clocks in (part.clocks for part in self.periods):
+        for clocks in (part.clocks for part in self.renewals):
             inside = step.solution[:, clocks.columns]
             probability = inside[:, : len(clocks.rates) - 1].sum(1)
-            came = length * _WHOLE_AREA @ step.entering[:, clocks.entries].sum(1)
+            came = length * _NODE_WEIGHTS @ step.entering[:, clocks.entries].sum(1)
             leaving = length * inside @ self.regenerations[clocks.columns].sum(1)
-            lost = abs(probability[-1] - probability[0] - came + _WHOLE_AREA @ leaving)
+            lost = abs(probability[-1] - probability[0] - came + _NODE_WEIGHTS @ leaving)
             # A loss counts only past ten times the errors of its own terms.
-            lost -= 10 * _uncertainty(leaving) + 10 * _rounding(now) / length * abs(leaving).max()
+            lost -= 10 * _tail_error(leaving) + 10 * _roundoff(now) / length * abs(leaving).max()
             worst = np.maximum(worst, lost / (10 * (abs(probability).max() + abs(came) + floor)))
         return float(worst) if worst == worst else np.inf
 
 
-def _uncertainty(values: _Array) -> _Array:
+def _tail_error(values: _Array) -> _Array:
     """An estimate of the interpolation error, from the last two Chebyshev coefficients."""
     return abs(_TO_SERIES[-2:] @ values).max(0)
 
 
-_LEAST_FLOOR = 1e-280  # clear of underflow
+_STEP_TOLERANCE = _ACCURACY / 50  # the errors of many steps add up
+_FIRST_FLOOR, _LEAST_FLOOR = 1e-4, 1e-280  # below most rewards; clear of underflow
 _FLOOR_MARGIN = 30  # a probability this far below the floor is still accurate enough
 _LEAST_STEP = 32  # roundings of the time
 _MOST_AGES = 500  # each is visited at every step
@@ -3677,7 +3753,7 @@ _MOST_WORK = 30_000  # steps of a small model; each takes a millisecond or two
 
 
 def _stepped_solution(
-    process: _Process[float], groups: list[_Clocks], query: _Query
+    process: _Process[float], groups: list[_ClockGroup], query: _Query
 ) -> _TransientSolution:
     """The solution, with relative accuracy above a floor that is lowered for smaller rewards."""
     shape = (len(query.times), *query.rewards.shape[1:])
@@ -3688,8 +3764,7 @@ def _stepped_solution(
             f"A transient solution takes at most {_MOST_AGES} distinct fixed times. Round them to "
             "a coarser unit, fit a continuous distribution, or simulate the model."
         )
-    # Most rewards are above this first floor; the errors of many steps add up.
-    pending, floor, tolerance = np.arange(shape[0]), 1e-4, _ACCURACY / 50
+    pending, floor, tolerance = np.arange(shape[0]), _FIRST_FLOOR, _STEP_TOLERANCE
     while len(pending):
         asked = query._replace(times=query.times[pending])
         stepper = _TimeStepper(process, groups, asked, floor, tolerance)
@@ -3702,7 +3777,7 @@ def _stepped_solution(
             continue
         for whole, part in zip(solution, found, strict=True):
             whole[pending] = part
-        exact = (stepper.sizes == 0) & (asked.times[:, None] < stepper.whole_until)
+        exact = (stepper.sizes == 0) & (asked.times[:, None] < stepper.exact_until)
         size = np.where(exact, np.inf, stepper.sizes).min(1)
         settled = size >= floor / _FLOOR_MARGIN
         if floor == _LEAST_FLOOR or settled.all():
@@ -3731,14 +3806,14 @@ class _Backoff:
 class _TimeStepper:
     """One pass over the time axis.
 
-    `sizes` has the probability that each reward at each time represents. Before `whole_until`,
+    `sizes` has the probability that each reward at each time represents. Before `exact_until`,
     nothing was dropped for being under the floor, so a zero is exact.
     """
 
     def __init__(
         self,
         process: _Process[float],
-        groups: list[_Clocks],
+        groups: list[_ClockGroup],
         query: _Query,
         floor: float,
         tolerance: float,
@@ -3751,17 +3826,17 @@ class _TimeStepper:
         # A little past the last time, so that a step contains it.
         self.horizon = (times[-1] or self.scale * 1e-3) * (1 + 1e-6)
         # The shortest resolved time: about a thousand times the rounding.
-        grain = 1e-12 * float(np.min(times[times > 0], initial=self.scale))
+        finest = 1e-12 * float(np.min(times[times > 0], initial=self.scale))
         # After a fixed time a pole can recur late, where times are coarse.
         if any(len(clocks.breaks) for clocks in groups):
-            grain = max(grain, min(1e-12 * self.horizon, 1e-7 * self.scale))
-        grain = _power_of_two(grain)
-        self.periods = [
-            _Regenerations(_LocalKernel(part, 2 * self.horizon, floor, grain)) for part in groups
+            finest = max(finest, min(1e-12 * self.horizon, 1e-7 * self.scale))
+        finest = _power_of_two(finest)
+        self.renewals = [
+            _RenewalHistory(_LocalKernel(part, 2 * self.horizon, floor, finest)) for part in groups
         ]
-        self.equations = _Collocation(process, self.periods)
-        self.breaks = sorted({Fraction(age) for part in self.periods for age in part.clocks.breaks})
-        self.whole_until = min((part.kernel.cut for part in self.periods), default=np.inf)
+        self.equations = _Collocation(process, self.renewals)
+        self.breaks = sorted({Fraction(age) for clocks in groups for age in clocks.breaks})
+        self.exact_until = min((part.kernel.cut for part in self.renewals), default=np.inf)
 
         self.now, self.last_instant, self.steps, self.unresolved = 0.0, 0.0, 0, 0.0
         self.length = _power_of_two(min(self.horizon, self.scale / 8))
@@ -3771,7 +3846,7 @@ class _TimeStepper:
         self.breakpoints: list[tuple[float, Fraction]] = []
         self.instants: list[tuple[float, Fraction]] = []
         self.endings: dict[Fraction, _Array] = {}
-        self.probabilities = np.zeros(len(self.equations.plain))
+        self.probabilities = np.zeros(len(self.equations.markov))
         self.total = np.zeros(len(self.rewarded))
         self.poles = np.zeros(len(self.rewarded))
         self.done, self.sizes = 0, np.zeros((len(times), len(query.rewards)))
@@ -3783,7 +3858,7 @@ class _TimeStepper:
         while self.done < len(self.sizes):
             self.advance(*self.next_step())
             # A thousand units of a convolution's work take as long as a step.
-            if self.steps + sum(part.work for part in self.periods) / 1000 > _MOST_WORK:
+            if self.steps + sum(part.work for part in self.renewals) / 1000 > _MOST_WORK:
                 raise _TooLong(self.now)
         shape = (-1, *self.query.rewards.shape[1:])
         now, total = (np.maximum(part, 0).reshape(shape) for part in self.solution[:2])
@@ -3791,13 +3866,13 @@ class _TimeStepper:
 
     def arrive(self, time: Fraction, arrivals: _Array) -> None:
         """Record an atom of regenerations at the current time."""
-        entering = arrivals @ self.equations.passing
+        entering = arrivals @ self.equations.passed_on
         self.total += entering @ self.equations.at_once
-        self.probabilities = self.probabilities + entering[self.equations.plain]
+        self.probabilities = self.probabilities + entering[self.equations.markov]
         self.last_instant, self.poles = self.now, np.zeros(len(self.rewarded))
         self.length = min(self.length, self.first_length)
         self.propagate_breakpoints(time)
-        for part in self.periods:
+        for part in self.renewals:
             if not (masses := entering[part.clocks.entries]).any():
                 continue
             part.instants.append(self.now)
@@ -3809,7 +3884,7 @@ class _TimeStepper:
                 # Far too small to matter, even many times over.
                 if ends.max() < 1e-4 * self.tolerance * self.floor:
                     lost = float(later) if ends.any() else np.inf
-                    self.whole_until = min(self.whole_until, lost)
+                    self.exact_until = min(self.exact_until, lost)
                 elif delay > 0:
                     if later not in self.endings:
                         self.endings[later] = np.zeros(len(self.rewarded))
@@ -3828,45 +3903,45 @@ class _TimeStepper:
         grows = self.growing.ready()
         length = self.length * (1 + grows)
         limit = min(self.horizon, self.instants[0][0] if self.instants else np.inf)
-        corner = self.breakpoints[0][0] if self.breakpoints else np.inf
-        corner = limit if abs(corner - limit) <= _rounding(limit) else corner
+        next_break = self.breakpoints[0][0] if self.breakpoints else np.inf
+        next_break = limit if abs(next_break - limit) <= _roundoff(limit) else next_break
         end = min(now + length, limit)
         # A step stretches by a thousandth rather than leave a sliver.
         end = limit if limit - end < 1e-3 * length else end
-        if corner < end + 1e-3 * length and not (
-            corner < end - 1e-3 * length and self.skipping.ready()
+        if next_break < end + 1e-3 * length and not (
+            next_break < end - 1e-3 * length and self.skipping.ready()
         ):
-            end = min(corner, limit)
+            end = min(next_break, limit)
         while True:
             self.steps += 1
             step = self.equations.step(now, end - now, self.probabilities)
             error = self.equations.error(step, now, end - now, self.floor, self.rewarded)
             accurate = error <= self.tolerance
-            if corner < end and accurate:
+            if next_break < end and accurate:
                 self.skipping.learn(True)
-            elif corner >= end and grows and end - now > self.length:
+            elif next_break >= end and grows and end - now > self.length:
                 self.growing.learn(accurate)
             if accurate:
-                self.length = max(self.length, _power_of_two(end - now + _rounding(end)))
+                self.length = max(self.length, _power_of_two(end - now + _roundoff(end)))
                 if (inaccurate := self.inaccurate_time(end, step)) is None:
                     return end, step
                 end = times[inaccurate]
-            elif corner < end:
-                end = self.earlier_breakpoint(corner, end)
-            elif end - now > max(_LEAST_STEP * _rounding(end), 1e-250):
+            elif next_break < end:
+                end = self.earlier_breakpoint(next_break, end)
+            elif end - now > max(_LEAST_STEP * _roundoff(end), 1e-250):
                 # Shrink quickly while the error is gross.
                 self.length = _power_of_two((end - now) * (0.2 if error > 1e-6 else 0.7))
-                self.length = max(self.length, _power_of_two(_LEAST_STEP * _rounding(end)))
+                self.length = max(self.length, _power_of_two(_LEAST_STEP * _roundoff(end)))
                 end = now + self.length
             else:
-                self.unresolved += (end - now) * _uncertainty(step.entering).sum()
-                plain = step.solution[:, self.equations.plain]
-                self.unresolved += _uncertainty(plain - plain[0]).sum()
+                self.unresolved += (end - now) * _tail_error(step.entering).sum()
+                markov = step.solution[:, self.equations.markov]
+                self.unresolved += _tail_error(markov - markov[0]).sum()
                 return end, step
 
     def earlier_breakpoint(self, first: float, end: float) -> float:
         """Where to end a step that has passed over too many breakpoints: at the middle one."""
-        slack = _rounding(end)
+        slack = _roundoff(end)
         places, later = [0], []
         for place in places:  # down the heap, as far as its times lie within the step
             if place < len(self.breakpoints) and (time := self.breakpoints[place][0]) < end - slack:
@@ -3875,16 +3950,16 @@ class _TimeStepper:
         later.sort()
         if not later:
             self.skipping.learn(False)
-        corner = later[(len(later) - 1) // 2] if later else first
-        fitting = max((end - self.now) / 2, 2 * (corner - self.now))
+        next_break = later[(len(later) - 1) // 2] if later else first
+        fitting = max((end - self.now) / 2, 2 * (next_break - self.now))
         self.length = min(self.length, _power_of_two(fitting))
-        return corner
+        return next_break
 
     def interpolate(self, end: float, step: _Step) -> tuple[_Array, _Array, _Array]:
         """The query times within a step, and the solution and its integral at them."""
         times, length = self.query.times, end - self.now
-        times = times[self.done : bisect_left(times, end - min(_rounding(end), length / 2))]
-        x = np.where(times - self.now <= _rounding(self.now), 0, (times - self.now) / length)
+        times = times[self.done : bisect_left(times, end - min(_roundoff(end), length / 2))]
+        x = np.where(times - self.now <= _roundoff(self.now), 0, (times - self.now) / length)
         if len(x) == 0:
             return times, step.solution[:0], step.solution[:0]
         weights = _lagrange(x[:, None] - _NODES)
@@ -3899,10 +3974,10 @@ class _TimeStepper:
         rewarded, accumulate = self.rewards, self.query.accumulate
         value = (totals if accumulate else solution) @ rewarded
         # With the rounding of the solution.
-        error = (_uncertainty(step.solution) + 1e-15 * abs(step.solution).max(0)) @ rewarded
+        error = (_tail_error(step.solution) + 1e-15 * abs(step.solution).max(0)) @ rewarded
         error = error * ((times - self.now)[:, None] if accumulate else 1)
         matters = self.size_of(times, abs(value) + error) >= self.floor / _FLOOR_MARGIN
-        late = times - self.now > _LEAST_STEP * _rounding(end)
+        late = times - self.now > _LEAST_STEP * _roundoff(end)
         # Interpolation may have ten times the error of a step.
         found = np.flatnonzero(((error > 10 * self.tolerance * value) & matters).any(1) & late)
         return self.done + int(found[-1]) if len(found) else None
@@ -3915,7 +3990,7 @@ class _TimeStepper:
         if self.query.accumulate:
             most = most * times[:, None] + per_end
         age = times - self.last_instant
-        young = np.where(age > _rounding(self.now), np.minimum(age / scale, 1), 1)
+        young = np.where(age > _roundoff(self.now), np.minimum(age / scale, 1), 1)
         return np.where(value == 0, 0, abs(value) * young[:, None] / most)
 
     def advance(self, end: float, step: _Step) -> None:
@@ -3924,107 +3999,97 @@ class _TimeStepper:
             seen = slice(self.done, self.done + len(times))
             value = (totals if self.query.accumulate else solution) @ self.rewards
             self.sizes[seen] = self.size_of(times, value)
-            solution[times - self.last_instant <= _rounding(self.now)] += self.poles
+            solution[times - self.last_instant <= _roundoff(self.now)] += self.poles
             self.solution.now[seen], self.solution.total[seen] = solution, totals
             unresolved = self.unresolved / np.where(value == 0, np.inf, self.sizes[seen]).min(1)
             # The errors of the steps add up to about twenty tolerances.
             self.solution.error[seen], self.done = 20 * self.tolerance + unresolved, seen.stop
         if self.now == self.last_instant:
             self.first_length = self.length
-        self.total += (end - self.now) * _WHOLE_AREA @ step.solution
-        self.probabilities, self.now = step.solution[-1, self.equations.plain], end
-        for part in self.periods:
+        self.total += (end - self.now) * _NODE_WEIGHTS @ step.solution
+        self.probabilities, self.now = step.solution[-1, self.equations.markov], end
+        for part in self.renewals:
             part.edges.append(end)
             part.rates.append(step.entering[:, part.clocks.entries])
 
-        corner = instant = None
-        while self.breakpoints and self.breakpoints[0][0] <= end + _rounding(end):
+        next_break = instant = None
+        while self.breakpoints and self.breakpoints[0][0] <= end + _roundoff(end):
             time, exact = heapq.heappop(self.breakpoints)
-            corner = exact if time >= end - _rounding(end) else corner
+            next_break = exact if time >= end - _roundoff(end) else next_break
         ends = np.zeros(len(self.rewarded))
-        while self.instants and self.instants[0][0] <= end + _rounding(end):
+        while self.instants and self.instants[0][0] <= end + _roundoff(end):
             instant = heapq.heappop(self.instants)[1]
             ends += self.endings.pop(instant)
         if instant is not None:
             self.total += ends
             self.arrive(instant, ends @ self.equations.regenerations)
-        elif corner is not None:
-            self.propagate_breakpoints(corner)
+        elif next_break is not None:
+            self.propagate_breakpoints(next_break)
 
 
-_RewardStructures = tuple[_RewardStructure[ArrayLike], ...]
-_Point = tuple[_Process[float], tuple[_RewardStructure[float], ...]]
-_Method = Callable[[_Process[float], _Query], _TransientSolution]
+_Point = tuple[_Process[float], _Structures[float]]
 
 
 @np.errstate(all="ignore")
-def _transient_solution(process: _Process[float], query: _Query) -> _TransientSolution:
-    """All states at all the times, for one point of the parameters."""
-    groups = _clocks_of(process)
-    return _periodic_solution(process, groups, query) or _stepped_solution(process, groups, query)
-
-
 def _transient(
-    process: _Process[ArrayLike], structures: _RewardStructures, t: ArrayLike, accumulate: bool
+    process: _Process[ArrayLike], structures: _Structures[ArrayLike], t: ArrayLike, accumulate: bool
 ) -> tuple[_Array, ...]:
-    """Each reward's rate at time t or, with `accumulate`, its total over (0, t)."""
-    return _at_points(_transient_solution, process, structures, t, accumulate)
+    """Each reward's rate at time t or, with `accumulate`, its total over (0, t).
 
-
-@np.errstate(all="ignore")
-def _at_points(
-    method: _Method,
-    process: _Process[ArrayLike],
-    structures: _RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
-) -> tuple[_Array, ...]:
-    """The rewards at all points. Times with the same parameters are solved together."""
-    process, structures = _with_arrays((process, structures), lambda leaf: leaf)
-    leaves = {id(leaf): leaf for leaf in _arrays_in((process, structures))}
+    Times with the same parameters are solved together.
+    """
+    if process.discrete and np.any(np.asarray(t) % 1):
+        raise ValueError("In discrete time, t must be a whole number of steps.")
+    model = _with_arrays((process, structures), lambda leaf: leaf)
+    leaves = {id(leaf): leaf for leaf in _arrays_in(model)}
     varying = [key for key, leaf in leaves.items() if leaf.size != 1]
     times, *columns = np.broadcast_arrays(np.asarray(t, float), *(leaves[key] for key in varying))
     table = np.array([column.ravel() for column in columns]).reshape(len(columns), times.size).T
     points, which = np.unique(table, axis=0, return_inverse=True) if columns else (table[:1], 0)
-    # The work at which a matrix exponential for each time stops being cheaper.
-    if not process.races and times.size * process.size**3 <= 1e5 * len(points):
-        values = np.array(_all_at_once(process, structures, t, accumulate))
-    else:
-        values = np.zeros((len(structures), *times.shape))
-        fixed = {key: leaf.flat[0] for key, leaf in leaves.items()}
-        for number, point in enumerate(points):
-            known = fixed | dict(zip(varying, point, strict=True))
-            chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
-            given = _with_arrays((process, structures), partial(_picked, known))
-            values[:, chosen] = _curves(method, *cast(_Point, given), times[chosen], accumulate)
-    most = times if accumulate else 1.0  # which rounding may pass
+    values = np.zeros((len(structures), *times.shape))
+    known: dict[int, Any] = {key: leaf.flat[0] for key, leaf in leaves.items()}
+    for number, point in enumerate(points):
+        known.update(zip(varying, point, strict=True))
+        chosen = (np.broadcast_to(np.ravel(which), times.size) == number).reshape(times.shape)
+        given = cast(_Point, _with_arrays(model, lambda leaf: known[id(leaf)]))
+        values[:, chosen] = _rewards_over_time(*given, times[chosen], accumulate)
+    return _capped(values, structures, times, accumulate)
+
+
+def _capped(
+    values: Iterable[_Array], structures: _Structures[ArrayLike], times: _Array, accumulate: bool
+) -> tuple[_Array, ...]:
+    """Rounding may take a probability above 1, or its integral above the time."""
     return tuple(
-        np.minimum(value, most) if structure.is_probability else value
+        np.minimum(value, times if accumulate else 1.0) if structure.is_probability else value
         for value, structure in zip(values, structures, strict=True)
     )
 
 
-def _picked(known: dict[int, Any], leaf: _Array) -> _Array:
-    return known[id(leaf)]
+def _transient_solution(process: _Process[float], query: _Query) -> _TransientSolution:
+    """All states at all the times, for one point of the parameters, by the method that suits."""
+    solve = _regenerative_solution
+    return solve(process, query)
 
 
-def _curves(
-    method: _Method,
-    process: _Process[float],
-    structures: tuple[_RewardStructure[float], ...],
-    t: _Array,
-    accumulate: bool,
+def _regenerative_solution(process: _Process[float], query: _Query) -> _TransientSolution:
+    groups = _clock_groups(process)
+    return _periodic_solution(process, groups, query) or _stepped_solution(process, groups, query)
+
+
+def _rewards_over_time(
+    process: _Process[float], structures: _Structures[float], t: _Array, accumulate: bool
 ) -> _Array:
     """Each reward at each time, with a warning if one is less accurate than usual."""
     layers = [(structure.per_time, *structure.per_end) for structure in structures]
     rewards = np.array([[_as_vector(part, process.size) for part in reward] for reward in layers])
     times, places = np.unique(t, return_inverse=True)
-    found, paying = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
+    found, nonzero = np.zeros((len(rewards), len(times))), rewards.any((1, 2))
     length = 500 if process.size > _MOST_DENSE else 8192  # times at once, which memory limits
-    for first in range(0, len(times) if paying.any() else 0, length):
-        query = _Query(times[first : first + length], rewards[paying], accumulate)
-        solution = method(process, query)
-        found[paying, first : first + length] = solution.earned(query)
+    for first in range(0, len(times) if nonzero.any() else 0, length):
+        query = _Query(times[first : first + length], rewards[nonzero], accumulate)
+        solution = _transient_solution(process, query)
+        found[nonzero, first : first + length] = solution.rewards(query)
         if not solution.error[worst := np.argmax(solution.error)] <= _ACCURACY:
             warnings.warn(
                 f"At t = {query.times[worst]:g}, the value may be off by a relative error of "
@@ -4033,25 +4098,3 @@ def _curves(
                 stacklevel=2,
             )
     return found[:, places]
-
-
-def _all_at_once(
-    process: _Process[ArrayLike],
-    structures: _RewardStructures,
-    t: ArrayLike,
-    accumulate: bool,
-) -> tuple[_Array, ...]:
-    """A small Markov chain at many points, with a matrix exponential for each."""
-    size = process.size
-
-    def chunk(
-        chain: _Process[_Array], reward: tuple[_RewardStructure[_Array], ...], times: _Array
-    ) -> _Array:
-        rates = _dense([arc for arc in chain.renewing if arc.source != arc.target], size, size)
-        matrix = (_matrix_exponential)(rates, times)[accumulate]
-        where = (_dense(chain.start, size)[:, None] @ matrix)[:, 0]
-        earned = [(where * _dense(structure.per_time, size)).sum(1) for structure in reward]
-        return np.stack(np.broadcast_arrays(*earned), 1)
-
-    # As many points as fit in the cache.
-    return _in_chunks(chunk, 100_000 // size**2, process, structures, t)
