@@ -50,7 +50,7 @@ class Outline:
     def __init__(self, statements: Sequence[Statement], text: str) -> None:
         self.statements, self._text = statements, text
         self.symbols = SymbolTable([statement.equation.sides for statement in statements])
-        self.sides = [[self._read(s, n) for n in range(len(s.equation.sides))] for s in statements]
+        self.sides = [self._sides(statement) for statement in statements]
         self.readable = [side for sides in self.sides for side in sides if side.tree]
         self.written = {node.value for side in self.readable for node in side.symbols}
         nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
@@ -78,6 +78,9 @@ class Outline:
 
     def parsed(self, tokens: Tokens) -> Node:
         return parse_formula(self.symbols.normalised(tokens), self.symbols.kind)
+
+    def _sides(self, statement: Statement) -> list[Side]:
+        return [self._read(statement, place) for place in range(len(statement.equation.sides))]
 
     def _read(self, statement: Statement, place: int) -> Side:
         tokens, signs = statement.equation.sides[place], statement.equation.relations

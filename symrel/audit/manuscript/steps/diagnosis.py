@@ -214,19 +214,13 @@ class _Inquiry:
 
     def _by_an_edit(self, extraneous: set[str], absent: set[str]) -> Diagnosis | None:
         """In the formula or its own definitions; or in an earlier line, if that explains more."""
-        claim, suspects = self.claim, self._suspects()
+        suspects = self._suspects()
         own = [side for side in suspects if self._is_own(side)]
         ranked = self._ranked(own[:_MOST_SUSPECTS], extraneous, absent)
         # A solution that lacks a rate may be for the case that it is zero, whatever edit fits.
         exempt = self.paper.premises if absent and self.markov else ()
         others = (side for side in suspects if side not in own and side.number not in exempt)
-        witnesses = {side: self._witnesses(side) for side in others}
-        earlier = [
-            side
-            for side, outcomes in witnesses.items()
-            if not any(outcome.equal for outcome in outcomes)
-            and (outcomes or not ranked or side is claim.other)
-        ]
+        earlier = [side for side in others if self._may_be_blamed(side, bool(ranked))]
         with suppress(TimedOut):
             ranked += within(SECONDS / 3, lambda: self._ranked(earlier, extraneous, absent))
         if not ranked:
@@ -237,6 +231,12 @@ class _Inquiry:
         count = "One correction makes" if len(best.edits) == 1 else "Two corrections make"
         reason = f"{self._opening()}{count} it right"
         return Diagnosis(best.side, self.outcome, reason, best.edits, rivals)
+
+    def _may_be_blamed(self, earlier: Side, has_rival: bool) -> bool:
+        """No claim that uses it may hold. Against an edit in the formula, another must fail."""
+        witnesses = self._witnesses(earlier)
+        supported = witnesses or not has_rival or earlier is self.claim.other
+        return bool(supported) and not any(outcome.equal for outcome in witnesses)
 
     def _ranked(
         self, suspects: Sequence[Side], extraneous: set[str], absent: set[str]
@@ -285,21 +285,26 @@ class _Inquiry:
             return False
         if self.outcome.other.guessed and not self.outcome.reading.printed and kinds != {"replace"}:
             return False
-        compared = self.outcome.sides[:1] + [*self.outcome.other.sides][:1]
-        sections = {side.statement.passage.section for side in compared}
         terms = kinds & {"plus", "minus", "drop"} and not self.outcome.settings
-        reworded = len(correction.edits) > 1 or terms
-        if self.claim.kind == Kind.REPEAT and reworded and len(sections) > 1:
+        if (len(correction.edits) > 1 or terms) and self._repeats_another_section():
             return False  # it may be that of another model
         if self.passed and not kinds <= {"replace", "negate"}:
             return False  # its terms may be parts of a regeneration period
-        if not extraneous:
-            return True
-        # A name that the other side lacks is a misprint only if it can be no alias.
+        if extraneous:
+            return kinds == {"replace"} and self._is_no_alias(correction, extraneous, absent)
+        return True
+
+    def _is_no_alias(self, correction: Correction, extraneous: set[str], absent: set[str]) -> bool:
+        """A name that the other side lacks is a misprint only if it can be no alias."""
         replaced = {str(at(correction.tree, edit.path).value) for edit in correction.edits}
         others = (side for side in self.outline.readable if side is not correction.side)
         together = (extraneous | absent <= {n.value for n in side.symbols} for side in others)
-        return kinds == {"replace"} and extraneous <= replaced and (not absent or any(together))
+        return extraneous <= replaced and (not absent or any(together))
+
+    def _repeats_another_section(self) -> bool:
+        compared = self.outcome.sides[:1] + [*self.outcome.other.sides][:1]
+        sections = {side.statement.passage.section for side in compared}
+        return self.claim.kind == Kind.REPEAT and len(sections) > 1
 
     def _rank(self, correction: Correction) -> tuple[int, bool, float]:
         """How many more claims fail after it, whether it is in an earlier line, and its cost."""

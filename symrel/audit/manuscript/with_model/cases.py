@@ -138,10 +138,7 @@ class Cases:
         return _judged(link, [printed, target], laws) if names_in(printed) <= known else None
 
     def at_values(self, link: Link) -> Finding | None:
-        """The verdict at the values that the manuscript has set, and for a number at the model's.
-
-        A formula takes only the values of its own section, and no number for a name that it has.
-        """
+        """The verdict at the values that the manuscript sets, and for a number at the model's."""
         here, point = link.side.statement, self.glossary.paper_point
         defaults = point.values if point and link.is_number else {}
         earlier = [case for case in self._cases if case.precedes(here)]
@@ -152,9 +149,7 @@ class Cases:
                 break
         if not finding or link.is_number:
             return finding
-        local = (pair for c in chosen if c.in_section_of(here) for pair in c.values.items())
-        own = {name: x for name, x in local if not (x.is_number and name in link.printed.uses)}
-        if special := self._at(link, own):
+        if special := self._at(link, _own_values(link, chosen)):
             return special
         raise Undecided(f"it is right at {finding.rests_on}, but not in general")
 
@@ -184,6 +179,13 @@ class Cases:
                 names = ", ".join(sorted(case.names))
                 return f"it may be about another case, as the manuscript sets {names} nearby"
         return ""
+
+
+def _own_values(link: Link, cases: Sequence[Case]) -> dict[str, Expr]:
+    """A formula takes only the values of its own section, and no number for a name that it has."""
+    local = (case for case in cases if case.in_section_of(link.side.statement))
+    values = (pair for case in local for pair in case.values.items())
+    return {name: x for name, x in values if not (x.is_number and name in link.printed.uses)}
 
 
 def _judged(link: Link, pair: Sequence[Expr], given: Mapping[str, object]) -> Finding:

@@ -57,19 +57,9 @@ class Review:
                 links += links_of(glossary, sides, self._defined.get(number), self.ledger)
         for link in links:
             self._compare(link)
-        failed = [link for link in links if link.side not in self.ledger.found]
         self.cases = Cases(glossary, {link.side.number for link in self._right})
         self.abstention = Abstention(glossary, contents, self.cases, self._right, self._cleared)
-        for link in sorted(self._right, key=lambda link: len(link.uses)):
-            if link.is_about_results and link.side.number not in self._defined:
-                with suppress(Undecided):
-                    attempt(partial(self._clear_definitions, link), 2 * SECONDS)
-        # A later link of a definition is judged once that definition is corrected.
-        for link in sorted(failed, key=lambda link: link.side.number in self._defined):
-            try:
-                attempt(partial(self._explain, link), 2 * SECONDS)
-            except Undecided as why:
-                self.ledger.skip(link.side, why)
+        self._diagnose([link for link in links if link.side not in self.ledger.found])
         judged = (link for link in links if self.ledger.found[link.side].verdict != "undecided")
         used = {name for link in judged for name in link.uses}
         for number in self._defined.keys() - settled.keys():
@@ -97,6 +87,18 @@ class Review:
             self._right.append(link)
         elif result.equal is False:
             self._unequal.append(link)
+
+    def _diagnose(self, failed: Sequence[Link]) -> None:
+        for link in sorted(self._right, key=lambda link: len(link.uses)):
+            if link.is_about_results and link.side.number not in self._defined:
+                with suppress(Undecided):
+                    attempt(partial(self._clear_definitions, link), 2 * SECONDS)
+        # A later link of a definition is judged once that definition is corrected.
+        for link in sorted(failed, key=lambda link: link.side.number in self._defined):
+            try:
+                attempt(partial(self._explain, link), 2 * SECONDS)
+            except Undecided as why:
+                self.ledger.skip(link.side, why)
 
     def _confirm(self, link: Link, result: Comparison) -> None:
         reason, proved = evidence.agreement(result), result.digits is None
