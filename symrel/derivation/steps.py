@@ -20,7 +20,7 @@ from symrel.display import Displayed
 from symrel.errors import OutOfReach, TooLarge
 from symrel.kernel.rewards import constituents
 from symrel.kernel.state_space import Chain
-from symrel.kernel.subordinated import RegenerationPeriod
+from symrel.kernel.subordinated import Periods
 from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.model.measures import all_measures
 from symrel.model.policy import State
@@ -30,7 +30,7 @@ from symrel.program.trace import Program, Value, schedule
 from symrel.text.names import fresh
 
 # Given a program and the kernel of each chain, the solver records a built-in measure by name.
-PeriodsOf = Callable[[Chain], dict[int, RegenerationPeriod[Expr]]]
+PeriodsOf = Callable[[Chain], Periods[Expr]]
 Trace = Callable[[Program, PeriodsOf], Callable[[str], Value]]
 
 NO_DERIVATION = (TooLarge, OutOfReach)  # the model is sound, but its terms have no formulas
@@ -204,7 +204,7 @@ def _traced(
     """The steps of the numeric program, which copes with any graph."""
     chains: list[Chain] = []
 
-    def periods(chain: Chain) -> dict[int, RegenerationPeriod[Expr]]:
+    def periods(chain: Chain) -> Periods[Expr]:
         chains.append(chain)
         return SymbolicPeriods(chain, max_terms).all()
 

@@ -105,7 +105,7 @@ def test_a_kernel_with_no_formula_in_time_goes_on_with_its_transforms(monkeypatc
         raise NoFormula("a paused clock has none")
 
     monkeypatch.setattr(Kernel, "distribution", refuse)
-    monkeypatch.setattr(Kernel, "presence", refuse)
+    monkeypatch.setattr(Kernel, "local_kernel", refuse)
     document = sr.latex(cold_standby())
     assert "No simple expression in the time domain exists for $Q_{01}(t)$" in document
     assert "q_{10}^{*} &=" in document
