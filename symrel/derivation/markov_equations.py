@@ -13,10 +13,10 @@ import sympy
 from sympy import Add, Dummy, Expr, S, Symbol
 
 from symrel.algebra.graphs import reach
-from symrel.algebra.gth import Field, Row, eliminate
+from symrel.algebra.gth import Row, eliminate
 from symrel.algebra.rational_functions import lowest_terms
 from symrel.derivation.terms import state_labels
-from symrel.derivation.visits import leaves
+from symrel.derivation.visits import Reduction, leaves
 from symrel.errors import NoFormula, TooLarge
 from symrel.kernel.discrete_time import age_count
 from symrel.kernel.overlap import phase_count
@@ -113,15 +113,12 @@ class Ratios:
 
 def ratios(rates: Rates, base: int) -> Ratios:
     """The solution of an irreducible chain's balance equations: a product form, or else by GTH."""
-    reduction = _Reduction(rates)
+    reduction = _RateReduction(rates)
     if found := _by_detailed_balance(rates, base):
         found = {node: reduction.named(value, node) for node, value in found.items()}
     else:
         eliminate(reduction.rows, base, reduction)
-        found = {base: S.One}
-    for node, pivot in reversed(reduction.pivots.items()):
-        inflow = Add(*(found[source] * rate for source, rate in reduction.into[node].items()))
-        found[node] = reduction.named(inflow / pivot, node)
+        found = reduction.back_substituted(base, reduction.named)
     parts = reduction.parts
     used = reach(found.values(), lambda x: (parts[x][1] if x in parts else x).atoms(Dummy))
     return Ratios(base, dict(sorted(found.items())), {x: parts[x] for x in parts if x in used})
@@ -146,20 +143,12 @@ def shortest(value: Expr) -> Expr:
     return value
 
 
-class _Reduction(Field[Expr]):
-    """It keeps the rates into and out of each state as it is eliminated, to substitute back."""
+class _RateReduction(Reduction):
+    """An elimination that names the long rates of each reduced chain."""
 
     def __init__(self, rates: Rates) -> None:
-        self.rows: dict[Hashable, Row[Expr]] = {
-            node: Row(dict(row.items()), {}) for node, row in rates.items()
-        }
-        self.into: dict[int, dict[int, Expr]] = defaultdict(dict)
-        self.pivots: dict[int, Expr] = {}
+        super().__init__(rates)
         self.parts: dict[Expr, tuple[int | None, Expr]] = {}
-        self._nodes = {id(self.rows[node]): node for node in rates}
-
-    def lift(self, expr: Expr) -> Expr:
-        return expr
 
     def named(self, value: Expr, node: int | None = None) -> Expr:
         """A stand-in for a value that is long, or that would put a fraction within a fraction."""
@@ -174,11 +163,11 @@ class _Reduction(Field[Expr]):
 
     def leaving(self, row: Row[Expr]) -> Expr:
         row.weights = {target: self.named(rate) for target, rate in row.weights.items()}
-        self.pivots[self._nodes[id(row)]] = pivot = self.named(super().leaving(row))
+        self.pivots[self.node(row)] = pivot = self.named(super().leaving(row))
         return pivot
 
     def substitute(
         self, row: Row[Expr], weight: Expr, source: Row[Expr], leaving: Expr, node: Hashable
     ) -> None:
-        self.into[self._nodes[id(source)]][self._nodes[id(row)]] = weight = self.named(weight)
+        self.into[self.node(source)][self.node(row)] = weight = self.named(weight)
         super().substitute(row, weight, source, leaving, node)

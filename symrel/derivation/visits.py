@@ -8,9 +8,10 @@ W. K. Grassmann, M. I. Taksar and D. P. Heyman (1985), Regenerative analysis and
 distributions for Markov chains, Operations Research 33(5).
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from sympy import Add, Basic, Expr, S, Symbol
@@ -62,42 +63,51 @@ def visits_from(
 
     If they are `probabilities`, they sum to one, and nothing is subtracted.
     """
-    reduction = _Reduction(weights, symbol, probabilities)
-    rows: dict[Hashable, Row[Expr]] = dict(reduction.rows.items())
-    eliminate(rows, base, reduction)
+    reduction = _EmbeddedReduction(weights, symbol, probabilities)
+    eliminate(reduction.rows, base, reduction)
     escape, order = reduction.escape(reduction.rows[base]), [*reduction.pivots]
-    counts: dict[int, Expr] = {base: S.One}
-    for node in reversed(order):
-        arrivals = Add(*(counts[i] * weight for i, weight in reduction.into[node].items()))
-        counts[node] = reduction.named("visits", arrivals / reduction.pivots[node], node)
+    counts = reduction.back_substituted(base, partial(reduction.named, "visits"))
     return _without_idle_names(Visits(base, order, counts, escape, reduction.parts))
 
 
-@dataclass
-class _Row(Row[Expr]):
-    node: int = OUT
-    loop: Expr = S.Zero
+class Reduction(Field[Expr]):
+    """An elimination that keeps, for each state, its pivot and the weights `into` it."""
+
+    def __init__(self, weights: Mapping[int, Mapping[int, Expr]]) -> None:
+        self.rows: dict[Hashable, Row[Expr]] = {
+            node: Row(dict(targets.items()), {}) for node, targets in weights.items()
+        }
+        self.into: dict[int, dict[int, Expr]] = defaultdict(dict)
+        self.pivots: dict[int, Expr] = {}
+        self._nodes = {id(self.rows[node]): node for node in weights}
+
+    def node(self, row: Row[Expr]) -> int:
+        return self._nodes[id(row)]
+
+    def lift(self, expr: Expr) -> Expr:
+        return expr
+
+    def back_substituted(self, base: int, named: Callable[[Expr, int], Expr]) -> dict[int, Expr]:
+        """The solution of the balance equations that is 1 at the base state."""
+        found: dict[int, Expr] = {base: S.One}
+        for node, pivot in reversed(self.pivots.items()):
+            inflow = Add(*(found[source] * weight for source, weight in self.into[node].items()))
+            found[node] = named(inflow / pivot, node)
+        return found
 
 
-class _Reduction(Field[Expr]):
+class _EmbeddedReduction(Reduction):
     def __init__(
         self,
         weights: Mapping[int, Mapping[int, Expr]],
         symbol: Callable[[Part], Symbol],
         probabilities: bool,
     ) -> None:
+        super().__init__(weights)
         self.symbol, self.probabilities = symbol, probabilities
         self.parts: dict[Symbol, tuple[Part, Expr]] = {}
-        self.rows = {
-            node: _Row(dict(targets.items()), {}, node=node, loop=targets.get(node, S.Zero))
-            for node, targets in weights.items()
-        }
+        self.loops = {node: targets.get(node, S.Zero) for node, targets in weights.items()}
         self.given = {weight for targets in weights.values() for weight in targets.values()}
-        self.into: dict[int, dict[int, Expr]] = {node: {} for node in weights}
-        self.pivots: dict[int, Expr] = {}
-
-    def lift(self, expr: Expr) -> Expr:
-        return expr
 
     def named(self, role: Role, value: Expr, *nodes: int) -> Expr:
         if value.is_Atom or (value.is_Mul and value in self.given):
@@ -106,54 +116,48 @@ class _Reduction(Field[Expr]):
         self.parts[name] = (Part(role, nodes), value)
         return name
 
-    def escape(self, row: _Row) -> Expr:
+    def escape(self, row: Row[Expr]) -> Expr:
+        loop = self.loops[node := self.node(row)]
         if not self.probabilities:
-            return 1 - self.named("transition", row.loop, row.node, row.node)
-        return Add(*row.weights.values()) if row.loop != 0 else S.One
+            return 1 - self.named("transition", loop, node, node)
+        return Add(*row.weights.values()) if loop != 0 else S.One
 
     def leaving(self, row: Row[Expr]) -> Expr:
-        assert isinstance(row, _Row)
-        certain = self._has_no_choice(row, 1)
+        node, certain = self.node(row), self._has_no_choice(row, 1)
         for target, weight in row.weights.items():
             assert isinstance(target, int)
             if weight != 0 and certain:
                 row.weights[target] = S.One
             elif target == OUT:
-                row.weights[target] = self.named("out", weight, row.node)
+                row.weights[target] = self.named("out", weight, node)
             else:
-                row.weights[target] = self.named("transition", weight, row.node, target)
+                row.weights[target] = self.named("transition", weight, node, target)
         pivot = self.escape(row)
         if pivot == 0:
             raise NoFormula("the process can be absorbed in a closed class of states")
         if self.probabilities:
-            pivot = self.named("escape", pivot, row.node)
-        self.pivots[row.node] = pivot
+            pivot = self.named("escape", pivot, node)
+        self.pivots[node] = pivot
         return pivot
 
     def substitute(
         self, row: Row[Expr], weight: Expr, source: Row[Expr], leaving: Expr, node: Hashable
     ) -> None:
-        assert isinstance(row, _Row)
-        assert isinstance(source, _Row)
+        here, there = self.node(row), self.node(source)
         weight = S.One if self._has_no_choice(row, 0) else weight
-        weight = self.into[source.node][row.node] = self.named(
-            "transition", weight, row.node, source.node
-        )
+        weight = self.into[there][here] = self.named("transition", weight, here, there)
         only = self.probabilities and sum(onward != 0 for onward in source.weights.values()) == 1
         for target, onward in source.weights.items():
             passed = weight if only and onward != 0 else weight * onward / leaving
             if target == node:
-                row.loop += passed
+                self.loops[here] += passed
             else:
                 row.weights[target] = row.weights.get(target, S.Zero) + passed
 
-    def _has_no_choice(self, row: _Row, count: int) -> bool:
+    def _has_no_choice(self, row: Row[Expr], count: int) -> bool:
         """Whether a row has exactly `count` transitions and no self-loop, so none is uncertain."""
-        return (
-            self.probabilities
-            and row.loop == 0
-            and sum(w != 0 for w in row.weights.values()) == count
-        )
+        exits = sum(weight != 0 for weight in row.weights.values())
+        return self.probabilities and self.loops[self.node(row)] == 0 and exits == count
 
 
 def _without_idle_names(found: Visits) -> Visits:
