@@ -45,7 +45,7 @@ general.measure(
 
 model = general.given(
     {"F": sr.Exponential("beta"), "G": sr.Exponential("theta"), "R": sr.Exponential("alpha")},
-    name="Malik and Upma, exponential distributions",
+    name="Malik and Upma, with the exponential case",
 )
 
 # What the paper prints

@@ -249,7 +249,7 @@ class Solution(Displayed):
         """
         states = self._states(state, "probability")
         if t is not None:
-            self._without_policy("A function of time")
+            self._without_policy("A transient measure")
             return safe_to_round(self._transient(Transient(states, self._time(t))).value)
         return self._ask(Measure("steady state", states), "the probability").value
 
@@ -601,7 +601,7 @@ class Solution(Displayed):
         return sorted((s for s in self.formulas[name].free_symbols if str(s) in self), key=str)
 
     def _terms(self, name: str) -> Terms:
-        self._without_policy("A function of time")
+        self._without_policy("A transient measure")
         return linear_terms(self.system, self.formulas, self._known(name, UNTIL_FAILURE))
 
     def _states(self, chosen: State | list[State], place: str) -> frozenset[State]:
@@ -624,7 +624,7 @@ class Solution(Displayed):
     def _without_policy(self, what: str) -> System:
         if self.system.policy:
             raise ModelError(
-                f"{what} is not derived for a replacement policy. Ask for its measures."
+                f"{what} is not available under a replacement policy. Use one of solution.keys()."
             )
         return self.system
 

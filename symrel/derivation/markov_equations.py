@@ -54,7 +54,7 @@ class MarkovChain:
     def of(cls, system: System) -> "MarkovChain":
         if names := with_memory(system):
             raise NoFormula(
-                f"The states form no Markov chain, since activity {names[0]!r} is not memoryless. "
+                f"The process is not Markov, since activity {names[0]!r} is not memoryless. "
                 "Make it exponential (in discrete time, geometric and never paused), or ask "
                 "solution.working for the regenerative point technique."
             )

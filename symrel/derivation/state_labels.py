@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sympy import Expr
 
 from symrel.kernel.state_space import Chain
+from symrel.model.measures import completions
 from symrel.model.policy import State
 from symrel.model.system import System
 
@@ -85,9 +86,8 @@ def counted(system: System, measure: str) -> str:
         return time_words(system, system.up if kind == "availability" else system.down)
     if kind == "frequency" and subject in system.counted:
         return subject.replace("_", " ")
-    return {"failure": "system failures", "frequency": f"completions of {subject}"}.get(
-        kind, f"the reward {subject}"
-    )
+    counts = {"failure": "system failures", "frequency": completions(subject)}
+    return counts.get(kind, f"the reward {subject}")
 
 
 def with_phases(stems: list[str]) -> list[str]:

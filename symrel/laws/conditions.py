@@ -56,5 +56,5 @@ def check_sum(probabilities: Iterable[Expr], what: str, *, final: bool) -> None:
     total = sympy.Add(*probabilities)
     if total != 1 and (final or total.is_number) and sympy.cancel(total - 1) != 0:
         others = total - probabilities[-1]
-        remedy = f"Write the last one as 1 - ({others})" if others != 0 else "Add what is missing"
+        remedy = f"Make the last one 1 - ({others})" if others != 0 else "Add the missing ones"
         raise ModelError(f"{what} sum to {total}, not 1. {remedy}.")

@@ -33,15 +33,14 @@ _MEANINGS = {
 }
 _FAMILIES = {
     "busy_": "Busy period due to {} (long-run fraction of time).",
-    "frequency_": "Expected number of completions of {} per unit time.",
-    "reward_": "Expected reward {} per unit time.",
+    "frequency_": "Expected number of {} per unit time.",
+    "reward_": "Expected {} per unit time.",
     "cycle_time_": "Expected time spent on {} in a renewal cycle.",
 }
-_COUNT = "Expected number of {} per unit time."
 # What runs from the start, as a life or an age limit does, keeps no repairman busy.
 _FAMILIES_FROM_THE_START = _FAMILIES | {
-    "busy_": "Long-run fraction of time with {} running.",
-    "cycle_time_": "Expected time with {} running in a renewal cycle.",
+    "busy_": "Long-run fraction of time for which activity “{}” runs.",
+    "cycle_time_": "Expected time for which activity “{}” runs in a renewal cycle.",
 }
 
 
@@ -68,7 +67,7 @@ def all_measures(system: System) -> list[str]:
 def describe(system: System, name: str, called: str = "") -> str:
     """The title of a measure. Its activity, set or reward may be `called` otherwise."""
     if title := system.titles.get(name):
-        return (_COUNT if name.startswith("frequency_") else "{}.").format(title)
+        return (_FAMILIES["frequency_"] if name.startswith("frequency_") else "{}.").format(title)
     if name in system.measures:
         return f"The measure {name} = {system.measures[name]}."
     if name in _MEANINGS:
@@ -76,10 +75,16 @@ def describe(system: System, name: str, called: str = "") -> str:
     prefix = next(prefix for prefix in _FAMILIES if name.startswith(prefix))
     subject = name.removeprefix(prefix)
     activity, called = system.activities.get(subject), called or system.titles.get(subject, subject)
-    if prefix == "frequency_" and subject in system.counted:
-        return _COUNT.format(called)
+    if prefix == "frequency_" and subject not in system.counted:
+        called = completions(called)
     from_the_start = activity and not system.start.keys().isdisjoint(activity.ends)
     return (_FAMILIES_FROM_THE_START if from_the_start else _FAMILIES)[prefix].format(called)
+
+
+def completions(activity: str) -> str:
+    """What the ends of an activity are called: "repairs", but "completions of life"."""
+    countable = activity.endswith(("repair", "ment", "tion", "overhaul"))
+    return f"{activity}s" if countable else f"completions of {activity}"
 
 
 def formulas(system: System) -> dict[str, Expr]:

@@ -237,11 +237,11 @@ def _policy(system: System, setter: Typesetter) -> Iterator[Block]:
         yield Paragraph(["The counter ", name, start, *steps, "."])
     if rule:
         count, price = (Math(setter.inline(value)) for value in (rule.count, rule.cost))
-        words = ["A transition ", *_transitions(symbols, rule.events), " is called an event. "]
-        if rule.count == 1:
-            words += ["At the first event, the system "]
-        else:
-            words += ["When the number of events reaches ", count, ", the system "]
+        events = _transitions(symbols, rule.events)
+        words = ["A transition ", *events, " is called an event. "]
+        words += ["When the number of events reaches ", count, ", the system "]
+        if rule.count == 1 and not rule.final:
+            words = ["At each transition ", *events, ", the system "]
         if rule.final:
             words += ["passes through state", "s" * (len(rule.final) > 1), " "]
             words += [*_states(symbols, rule.final, " and "), ", after which it "]

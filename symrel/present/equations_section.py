@@ -10,6 +10,7 @@ from sympy import Add, Symbol
 
 from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, definitions, equation
+from symrel.model.measures import completions
 from symrel.present.blocks import Block, Equations, Math, Paragraph, filled, listed
 from symrel.present.kernel_section import function, has_transforms, variable_of
 from symrel.present.notation import Notation
@@ -24,11 +25,11 @@ _FUNCTIONS = {
     "busy": ("B", "W", "probability that {} at time "),
     "frequency": ("C", "L", "expected number of {} up to time "),
 }
-_GENERIC = {"busy": "the server is busy", "frequency": "the events concerned"}
+_GENERIC = {"busy": "the server is busy", "frequency": "events, such as failures or repairs,"}
 _CONVOLUTION = r"\ast"
 _OF_A_PERIOD = (
-    "The expected number of the events concerned up to time {t} or the next regeneration, "
-    "whichever comes first. Only its limit for large {t} is needed in the steady state."
+    "The expected number of such events up to time {t} or the next regeneration, whichever "
+    "comes first. Only its limit for large {t} is needed in the steady state."
 )
 
 
@@ -91,9 +92,8 @@ class Renewal:
         """The sentence that introduces the unknown function."""
         called = self.notation.setter.symbols.words(self.subject).text if self.subject else ""
         if self.family == "frequency":
-            counted = self.subject in self.terms.system.counted
-            what = "completions of " * (not counted) + called if called else "system failures"
-            what = self.terms.system.titles.get(self.name, what)
+            what = called if self.subject in self.terms.system.counted else completions(called)
+            what = self.terms.system.titles.get(self.name, what if called else "system failures")
         elif self.subject in self.terms.system.activities:
             what = f"{called} is in progress"
         else:

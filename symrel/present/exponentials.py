@@ -35,7 +35,7 @@ def transient_solution(markov: MarkovChain, notation: Notation) -> Iterator[Bloc
     yield Paragraph("The point availability is the probability of an up state,")
     yield Equations([_function(notation, letter("A"), whole.probability(up))])
     surviving = ExponentialSums({node: rates[node] for node in up}, start).probability(up)
-    yield Paragraph("With the down states absorbing, that probability is the reliability,")
+    yield Paragraph("With the down states absorbing, the same method gives the reliability,")
     yield Equations([_function(notation, letter("R"), surviving)])
 
 

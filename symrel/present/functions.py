@@ -13,7 +13,8 @@ _OF_A_LAW: dict[type, str] = {
     functions.survival: "The survival function of the distribution {law}.",
     functions.density: "The probability density function of the distribution {law}.",
     functions.lst: (
-        "The Laplace–Stieltjes transform of the distribution {law}; primes denote derivatives."
+        "The Laplace–Stieltjes transform of the distribution {law}, that is, the Laplace transform "
+        "of its density; primes denote derivatives."
     ),
     functions.mean: "The mean of the distribution {law}.",
     functions.renewal: "The renewal function of the distribution {law}.",

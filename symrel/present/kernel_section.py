@@ -115,9 +115,10 @@ def _in_time(
     pair, discrete = notation.pair(), terms.whole.discrete
     both = rf"{notation.letter('Q')}_{{{pair}}}({time}),\ {notation.letter('q')}_{{{pair}}}({time})"
     notation.legend[both] = [
-        *("The probability that the next regeneration is in state ", notation.state(j)),
-        *(" and occurs by time ", Math(time + " + 1" * discrete), *notation.given()[:-1]),
-        f" at time 0; and its {'mass function' if discrete else 'density'}.",
+        *("The probability of passing from regenerative state ", notation.state(i)),
+        *(" to a regenerative or down state ", notation.state(j)),
+        *(" by time ", Math(time + " + 1" * discrete), ", with no regeneration in between"),
+        f"; and its {'mass function' if discrete else 'density'}.",
     ]
     named = terms.transform if has_transforms(terms) else terms.probability
     kernel_in_time = {

@@ -53,12 +53,12 @@ _SEVERAL_CLASSES = (
 )
 _NORMALISING = {
     "P": "By the normalising condition, the probabilities sum to one. Hence",
-    "theta": "The rates into down states, weighted by these times, add up to one failure. Hence",
+    "theta": "Absorption is certain, so the expected number of system failures is one. Hence",
 }
 _OPENINGS = {
     "availability": "Summing over the up states gives",
     "unavailability": "Summing over the down states gives",
-    "busy": "Summing over the states concerned gives",
+    "busy": "Summing over the busy states gives",
     "reward": "Weighting the probability of each state by its reward rate gives",
     "failure": "Weighting the probability of each up state by its rate into down states gives",
     "frequency": "Weighting the probability of each state by its rate of completions gives",

@@ -63,8 +63,8 @@ _ABBREVIATION = "An abbreviation for a subexpression, defined where it first app
 _VIA = "The non-regenerative state through which the transition takes place."
 _VARIANT = "An index that distinguishes the measures or the cost components of one state."
 _PRIME = (
-    "A prime indicates that repair continues after system failure. The unprimed quantity treats "
-    "the down states as absorbing."
+    "The counterpart of {plain} when repair continues after system failure. Where both are given, "
+    "{plain} regards the down states as absorbing, and ends at system failure."
 )
 _MOST_LABELS = 30
 _OF_PAIRS = ("p", "q", "m")
@@ -220,4 +220,5 @@ class Notation:
         if any(re.search(r"ph\d+$", label) for label in term.labels):
             self.legend[r"{}_{\cdot ph \cdot}"] = "The phase of a phase-type time within a state."
         if term.primed:
-            self.legend[r"{}^{\prime}"] = _PRIME
+            primed = self.typeset(Term(term.kind, term.value, labels, primed=True))
+            self.legend[primed] = filled(_PRIME, plain=Math(name))

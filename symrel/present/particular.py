@@ -86,11 +86,12 @@ def _measures(results: Results) -> Iterator[Block]:
     solution, rows, omitted = results.solution, list[Equation](), list[Math]()
     main = {"mtsf", "availability", "cost_rate", "reward_rate"}
     main |= {str(x) for own in solution.system.measures.values() for x in own.free_symbols}
+    has_stages = bool(solution.system.policy and solution.policy_working.stages.typical)
     for name in results.reached:
         if (number := _number(results, name)) is not None:
             rows.append(Equation(results.left(name), [number]))
         elif name not in solution.formulas:
-            found = results.explicit(name, short=name not in main or bool(solution.system.policy))
+            found = results.explicit(name, short=name not in main or has_stages)
             rows += found or []
             omitted += [Math(results.left(name))] * (not found and name in main)
     yield Equations(rows)

@@ -22,9 +22,9 @@ _STAGES = (
     "event {after}. Stage 0 begins with the cycle, and each later stage begins in state {states}."
 )
 _BEST = (
-    "Let {step} denote the increment of a quantity when {n} is increased by one. This increase "
-    "fails to improve the average {kind} rate if and only if {test}. If the inequality holds from "
-    "some value of {n} onwards and for no smaller value, then that value is optimal."
+    "Let {step} denote the increment of a quantity from {n} to {next}. The average {kind} rate at "
+    "{next} is no {better} than at {n} if and only if {test}. If this inequality holds from some "
+    "value of {n} onwards and for no smaller value, then that value is optimal."
 )
 _SUMMING = "Summing over the stages, we obtain"
 _THEOREM = "By the renewal reward theorem,"
@@ -53,7 +53,7 @@ def stage_section(results: Results) -> Iterator[Block]:
             words += [" In stage ", index, ", the counter ", name, " equals "]
             words += _counts(results, {s: offsets[s] for s in stages.system.states if s in offsets})
     elif not stages.final:
-        words = ["The renewal cycle consists of a single stage, which ends at the first event."]
+        words = ["The whole renewal cycle is treated as a single stage."]
     words += [" A final stage lasts from the last event to the replacement."] * bool(stages.final)
     kernel = {name: term.kind for name, term in steps.terms.items() if term.kind in _KERNEL}
     *others, last = [what for kind, what in _KERNEL.items() if kind in kernel.values()] or [""]
@@ -111,7 +111,9 @@ def optimality_section(results: Results) -> Iterator[Block]:
         n, sign = Math(setter.inline(count)), r"\le" if system.policy.in_rewards else r"\ge"
         step = rf"\nabla_{{{n}}}^{{+}}" if setter.symbols.has("Delta") else r"\Delta"
         condition = Math(rf"{length}\,{step}{cost} {sign} {cost}\,{step}{length}")
-        blocks.append(Paragraph(filled(_BEST, n=n, step=Math(step), kind=kind, test=condition)))
+        terms = {"n": n, "next": Math(f"{n} + 1"), "step": Math(step), "test": condition}
+        better = "higher" if system.policy.in_rewards else "lower"
+        blocks.append(Paragraph(filled(_BEST, kind=kind, better=better, **terms)))
     for age in ages:
         t = setter.inline(age)
         left, right = (rf"\frac{{\partial {total}}}{{\partial {t}}}" for total in (cost, length))

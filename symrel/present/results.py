@@ -23,6 +23,7 @@ from symrel.kernel.subordinated import check_subordinated
 from symrel.model.exhibits import as_written
 from symrel.model.measures import describe
 from symrel.model.policy import State
+from symrel.model.system import System
 from symrel.present.blocks import Block, Equations, Math, Paragraph, Text, listed
 from symrel.present.compact import factored, rescaled
 from symrel.present.declaration import law_text
@@ -72,7 +73,8 @@ class Results:
         self.solution = Solution(solution.bound, min(solution.max_terms, _READABLE_TERMS))
         self.labels: Mapping[State, str] = {}
         self.notation, self._chosen = notation or Notation(Typesetter(naming=True)), chosen
-        self.wanted = self._with_parts(solution.keys() if chosen is None else chosen)
+        usual = [name for name in solution if not (letters and _is_up_time(solution.system, name))]
+        self.wanted = self._with_parts(usual if chosen is None else chosen)
         self._most, self._letters, self._setter = most_steps, letters, self.notation.setter
         self._formula = cache(self._derived)
         bound, symbols = solution.bound, self._setter.symbols
@@ -285,6 +287,12 @@ def in_steps(steps: Steps, most: int | None = None) -> Iterator[Block]:
         names = ", ".join(map(str, long))
         yield Paragraph(f"Too long to show here: {names}. sr.latex(steps) gives every step.")
     yield from notation.explained(steps.labels)
+
+
+def _is_up_time(system: System, name: str) -> bool:
+    """Whether a measure of a policy only repeats the up time, as that of a life or an age does."""
+    whole = (x for x, activity in system.activities.items() if {*activity.ends} == {*system.up})
+    return bool(system.policy) and any(name in (f"busy_{x}", f"cycle_time_{x}") for x in whole)
 
 
 def _is_short(formula: Expr) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 from sympy import Dummy, Expr, S
 
 from symrel.errors import OutOfReach
+from symrel.kernel.overlap import fixed_time
 from symrel.kernel.rewards import UNTIL_FAILURE, Reward, Subject, is_probability, reward_of
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import only_races
@@ -21,6 +22,7 @@ from symrel.solvers.protocol import Method, Problem, Solver, Transient
 
 CLOCK_TIME = Dummy("t")
 TRANSIENT_ERROR = "1e-9"
+_IF_PERIODIC = ", or repeated squaring of the kernel if all regenerations lie on a lattice of times"
 _OUT_OF_REACH = "an activity that is not phase-type is paused or outlasts another"
 
 
@@ -83,10 +85,9 @@ def _method(chain: Chain) -> str:
     if any(chain.clocks) and chain.discrete:
         return "the discrete Markov renewal equations, solved step by step"
     if any(chain.clocks):
-        return (
-            "Radau collocation of the Markov renewal equations, or sums over whole periods "
-            "where only fixed times restart the clocks"
-        )
+        laws = (part for law in chain.system.laws() for _, part in law.components())
+        timed = any(fixed_time(law) is not None for law in laws)
+        return "Radau collocation of the Markov renewal equations" + _IF_PERIODIC * timed
     if len(chain.states) > MOST_DENSE:
         return "sparse uniformisation, or for a stiff chain extrapolated Erlangisation"
     return "scaling and squaring of the transition matrix, without subtraction"

@@ -25,7 +25,7 @@ def earning(law, name="output"):
 def test_a_reward_is_its_rates_times_the_shares_of_time():
     solution = sr.solve(earning(sr.General("G")))
     assert sympy.cancel(solution["reward_output"] - solution["by_shares"]) == 0
-    assert "Expected reward output per unit time" in sr.latex(solution)
+    assert "Expected output per unit time" in sr.latex(solution)
 
 
 @pytest.mark.parametrize("name", ["rate", "unavailability"])

@@ -20,7 +20,7 @@ MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 

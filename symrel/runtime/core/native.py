@@ -64,7 +64,7 @@ def run_native(
 
 
 def feed(loop: Callable[..., bool], outputs: int, *values: Array) -> list[Array]:
-    """Finish a program in a compiled loop. If that fails, the caller turns to `Wide`."""
+    """Finish a program in a compiled loop. If that fails, the caller uses extended range."""
     shape = np.broadcast_shapes(*map(np.shape, values))
     columns = [np.ascontiguousarray(np.broadcast_to(x, shape), float).ravel() for x in values]
     results = [np.empty(math.prod(shape)) for _ in range(outputs)]

@@ -51,7 +51,7 @@ class Balance:
     def __init__(self, flows: Flows, size: int) -> None:
         sources, targets, wide = flows
         if abs(wide.exponent[wide.fraction != 0]).max() > _MAX_EXPONENT:
-            raise Unsolved("a rate is beyond the range of its floats")
+            raise Unsolved("a rate or an intermediate result is beyond the range of its floats")
         self.size, self.rates = size, np.asarray(wide)
         self._place, self._levels = _by_distance(sources, targets, size)
         self.sources, self.targets = self._place[sources], self._place[targets]
