@@ -197,7 +197,6 @@ class _Writer:
     ) -> Ratio:
         """The check of a sign. What passes it becomes an atom that is known not to be negative."""
         expr, ratio = self._of(value), self._done[value]
-        message = message.replace(f": it is {expr}.", ".") if expr.is_Symbol else message
         if slack is None:
             size = self._size(expr)._replace(vanishes=False)
             ratio = ratio if expr.is_positive else self._atom(expr, size, "checked", "positive")

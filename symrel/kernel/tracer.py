@@ -53,7 +53,7 @@ class Tracer(Program):
         self._guarded.add((value, strict))
         size = value.replace(lambda part: part.is_Rational and part < 0, abs, map=False)
         slack = None if strict else self.lift(size if value.is_polynomial() else S.One)
-        message = f"{what} must {'be positive' if strict else 'not be negative'}: it is {value}."
+        message = f"{what} must {'be positive' if strict else 'not be negative'}. Check {value}."
         self.known[value] = self.require(self.lift(value), slack, message)
         self.guards.append(self.known[value])
 
