@@ -21,7 +21,7 @@ from symrel.audit.equality.comparison import Comparison, compare
 from symrel.audit.finding import Finding
 from symrel.audit.notation.conventions import CONSTANTS
 from symrel.audit.notation.setting import TIME, Notation, Setting
-from symrel.audit.notation.trees import Edit, at, edited, in_words, marked, to_sympy, walk
+from symrel.audit.notation.trees import Edit, at, edited, in_words, marked, to_sympy
 from symrel.audit.notation.variables import names_in
 from symrel.audit.repair.search import smallest_repair
 from symrel.errors import ModelError, UnresolvedSymbol, suggest
@@ -246,8 +246,8 @@ def _target(setting: Setting, name: Expression, printed: Node) -> Node:
 
 def _refuse_ambiguity(setting: Setting, tree: Node, target: Node, printed: Expression) -> None:
     """A parameter may have the name of a constant or a function that text could also mean."""
-    nodes = [node for _, node in walk(tree)] if isinstance(printed, str) else []
-    words = {(node.kind, node.value) for node in nodes if node.kind in ("name", "call")}
+    nodes = tree.nodes("name", "call") if isinstance(printed, str) else ()
+    words = {(node.kind, node.value) for node in nodes}
     ambiguous = {("call", "gamma"), *(("name", word) for word in CONSTANTS)} & words
     for kind, word in sorted(ambiguous):
         if setting.is_known(word):
@@ -333,7 +333,7 @@ def add_correction(finding: Finding, tree: Node, edits: tuple[Edit, ...]) -> Non
 
 def _are_misprints(unknown: Sequence[str], tree: Node, edits: Sequence[Edit]) -> bool:
     """An unknown name that is used twice, or that is the whole formula, is more likely notation."""
-    uses = Counter(str(node.value) for _, node in walk(tree))
+    uses = Counter(str(node.value) for node in tree.nodes())
     if any(uses[name] > 1 for name in unknown) or not tree.children:
         return False
     brought = [edit.new.kind if isinstance(edit.new, Node) else "" for edit in edits]

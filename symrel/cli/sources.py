@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from symrel.audit.claims.paper import Paper
 from symrel.audit.manuscript.sources import SUFFIXES
-from symrel.audit.notation.trees import to_tree, walk
+from symrel.audit.notation.trees import to_tree
 from symrel.errors import Error, ModelError
 from symrel.formats.loading import is_prism, load, load_prism
 from symrel.laws.law import Law
@@ -61,7 +61,7 @@ class Source:
 
 def _has_names(printed: str) -> bool:
     try:
-        return any(node.kind == "name" for _, node in walk(to_tree(printed)))
+        return any(to_tree(printed).nodes("name"))
     except ModelError:  # it is LaTeX, or needs the model's names to be read
         return not re.fullmatch(r"[\W\d]*", re.sub(r"\\(frac|times|cdot)", "", printed))
 

@@ -47,7 +47,7 @@ def _law(node: Node) -> Law:
         if len(node.children) != 3:
             raise ModelError(f"write it as {node.value}(law, number, counter), with three values.")
         first, *rest = node.children
-        speed = from_tree(Node("call", (parse("1"), *rest), node.value))
+        speed = from_tree(Node.call(node.value, Node.number(1), *rest))
         return _law(first).scaled(1 / speed)
     names = (family.__name__ for family in FAMILIES)
     hint = suggest(node.value, [*names, *_PROCESSES]) if node.kind == "call" else ""

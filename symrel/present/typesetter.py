@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 from symrel.algebra.canonical import operands
 from symrel.algebra.matrix_exponential import Square, expm
 from symrel.algebra.special import elementary, rewritten, with_domain
-from symrel.audit.notation.trees import from_sympy, to_sympy, unmarked, walk
+from symrel.audit.notation.trees import from_sympy, to_sympy, unmarked
 from symrel.present import functions, matrices
 from symrel.present.breaking import Breaker
 from symrel.present.pieces import in_a_row, number_latex, packed, raised, sides, sums_in, unstacked
@@ -131,7 +131,7 @@ class Typesetter:
     def _tree(self, formula: Expr | Node) -> Node:
         """The formula's tree, once its free names have their symbols and its sums their indices."""
         if isinstance(formula, Node):
-            names = {str(part.value) for _, part in walk(formula) if part.kind == "name"}
+            names = {str(part.value) for part in formula.nodes("name")}
             self.symbols.declare(names - self._verbatim.keys())
             return formula
         free = names_in([formula]) - self._verbatim.keys()
@@ -228,7 +228,7 @@ class Typesetter:
             case "add":
                 return " ".join([self._set(parts[0]), *map(self._term, parts[1:])])
             case "mul" | "inv":
-                return self._product(parts if node.kind == "mul" else (node,))
+                return self._product(node.operands("mul"))
             case "pow" if parts[1].value == Fraction(1, 2):
                 return rf"\sqrt{{{self._set(parts[0])}}}"
             case "pow":
@@ -258,7 +258,7 @@ class Typesetter:
             body = self._tree(node.value.function.xreplace({variable: time}))
             if self._naming and width(self._set(body)) > LINE:
                 bound = Node.name(time.name)
-                free = (s for s in sums_in(body) if all(part != bound for _, part in walk(s)))
+                free = (s for s in sums_in(body) if bound not in s.nodes())
                 body = self._without_repeats(body, Counter(free))
             first, last, name = map(self.inline, (low, high, time))
             return rf"\int_{{{first}}}^{{{last}}}", body, rf"\,\mathrm{{d}}{name}"

@@ -117,9 +117,9 @@ def _from_text(text: str) -> Expr:
 def _integer_combination(tree: Node) -> dict[str, int] | None:
     """The factor of each name, if the formula is a sum of terms such as 2*a, b or -3."""
     found: dict[str, int] = {}
-    for term in tree.children if tree.kind == "add" else (tree,):
+    for term in tree.operands("add"):
         sign, term = (-1, term.children[0]) if term.kind == "neg" else (1, term)
-        match term.children if term.kind == "mul" else (term,):
+        match term.operands("mul"):
             case [Node("name", _, name)]:
                 factor = 1
             case [Node("number", _, factor)]:

@@ -60,6 +60,26 @@ class Node:
         """The same node, with each child changed."""
         return Node(self.kind, tuple(map(change, self.children)), self.value, self.span)
 
+    def minus(self, *others: "Node") -> "Node":
+        return Node("add", (self, *(Node("neg", (other,)) for other in others)))
+
+    def over(self, divisor: "Node") -> "Node":
+        return Node("mul", (self, Node("inv", (divisor,), span=divisor.span)))
+
+    def operands(self, kind: str) -> tuple["Node", ...]:
+        """The terms of an `add` or the factors of a `mul`. Any other node is the only one."""
+        return self.children if self.kind == kind else (self,)
+
+    def nodes(self, *kinds: str) -> Iterator["Node"]:
+        """Each node of the tree in preorder, or only those of these kinds."""
+        if not kinds or self.kind in kinds:
+            yield self
+        for child in self.children:
+            yield from child.nodes(*kinds)
+
+    def size(self) -> int:
+        return 1 + sum(child.size() for child in self.children)
+
 
 def free_names(node: Node) -> Iterator[str]:
     """Each use of a name that no sum, integral or evaluation binds."""

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
-from symrel.audit.notation.trees import walk
 from symrel.text.latex.formulas import BUILT_IN
 from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
@@ -20,7 +19,7 @@ _SUBSCRIPT = re.compile(r"(sup)?(\d*)([A-Za-z]{1,2}?)(?:(plus|minus)(\d+|[a-z]))
 
 def symbols(tree: Node) -> Iterator[Node]:
     """Each name, and each call of a function that is not built in."""
-    for _, node in walk(tree):
+    for node in tree.nodes():
         if node.kind == "name" or (node.kind == "call" and node.value not in (*BUILT_IN, "E")):
             yield node
 

@@ -21,7 +21,7 @@ from symrel.audit.manuscript.names import (
 )
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.symbol_table import SymbolTable, Tokens, coded
-from symrel.audit.notation.trees import ONE, index_of, walk
+from symrel.audit.notation.trees import ONE, index_of
 from symrel.errors import ParseError
 from symrel.text.latex.equations import APPROXIMATE, EXACT
 from symrel.text.latex.formulas import parse_formula
@@ -53,7 +53,7 @@ class Outline:
         self.sides = [self._sides(statement) for statement in statements]
         self.readable = [side for sides in self.sides for side in sides if side.tree]
         self.written = {node.value for side in self.readable for node in side.symbols}
-        nodes = [node for side in self.readable if side.tree for _, node in walk(side.tree)]
+        nodes = [node for side in self.readable if side.tree for node in side.tree.nodes()]
         self.sums = [node for node in nodes if node.value in ("Sum", "Product") and index_of(node)]
         self.ranges = {sides[0].number: r for sides in self.sides if (r := self._range(sides))}
         self.counts = self._counts(nodes)
@@ -163,7 +163,7 @@ class Outline:
         if last.value not in self.definitions and letter_of(last.value) not in self._unknowns:
             self.heads |= dict.fromkeys(sides)
             self.complementary |= {node.value for node in total.children}
-            rest = Node("add", (ONE, *(Node("neg", (other,)) for other in others)))
+            rest = ONE.minus(*others)
             yield last, Definition(last.value, statement, (), [Side(statement, 1, rest)])
 
     def _classify(self, definition: Definition, head: Node, uses: Sequence[Statement]) -> None:

@@ -7,7 +7,7 @@ from itertools import accumulate, product
 
 import sympy
 
-from symrel.audit.notation.trees import ONE, Edit, at, edited, to_sympy, walk
+from symrel.audit.notation.trees import ONE, Edit, at, edited, to_sympy
 from symrel.errors import ParseError
 from symrel.text.latex.tokens import Cursor, tokenize
 from symrel.text.names import to_latex
@@ -38,8 +38,8 @@ class Rewriter:
         return start, found.end() if found else end
 
     def learn(self, tree: Node) -> None:
-        for _, node in walk(tree):
-            if node.span and node.kind in ("name", "call", "apply"):
+        for node in tree.nodes("name", "call", "apply"):
+            if node.span:
                 source = self.text[slice(*self.balanced(node.span))]
                 if source.count("{") == source.count("}") and len(source) < 80:
                     self.printed.setdefault(node, source)
@@ -104,7 +104,7 @@ class Rewriter:
 
     def _absorbed(self, node: Node, factor: Node) -> Iterator[Splice]:
         """A factor that is there already has its power raised."""
-        for _, part in walk(node):
+        for part in node.nodes():
             power = part.kind == "pow" and part.children[0] == factor
             if part.span and factor.kind == "name" and (power or part == factor):
                 raised = Node("add", (part.children[1] if power else ONE, ONE))

@@ -99,8 +99,8 @@ class Reader:
     def _density(self, law: Node, t: Node) -> Node:
         if not self.discrete:
             return Node.call("density", law, t)
-        earlier = Node.call("max", _minus(t, ONE), Node.number(0))
-        return _minus(Node.call("survival", law, earlier), Node.call("survival", law, t))
+        earlier = Node.call("max", t.minus(ONE), Node.number(0))
+        return Node.call("survival", law, earlier).minus(Node.call("survival", law, t))
 
     def _function(self, name: str, argument: Node) -> Node | None:
         if self.has_time(name):
@@ -124,7 +124,7 @@ class Reader:
                 return None
             if argument == Node.number(0):
                 return Node.call("mean", law)
-            return Node("mul", (_minus(ONE, transform), Node("inv", (argument,))))
+            return Node("mul", (ONE.minus(transform), Node("inv", (argument,))))
         if "star" in mark:
             order = Node.number(mark.count("prime"))
             return Node.call(transform.value, law, argument, order) if order.value else transform
@@ -132,7 +132,7 @@ class Reader:
             return None if mark else self._density(law, argument)
         if mark == "_prime":
             return self._density(law, argument)
-        return survival if mark else _minus(ONE, survival)
+        return survival if mark else ONE.minus(survival)
 
     def _law(self, name: str) -> str | None:
         """The law to which a name refers: G for G and its density g, and G_i for G_1, G_2, ..."""
@@ -144,10 +144,6 @@ class Reader:
         family = re.fullmatch(r"(\w+)_[a-z]", law)
         numbered = family and any(re.fullmatch(rf"{family[1]}_?\d+", own) for own in self.laws)
         return law if law in self.laws or numbered else None
-
-
-def _minus(left: Node, right: Node) -> Node:
-    return Node("add", (left, Node("neg", (right,))))
 
 
 def carried_out(node: Node, value: Callable[[Node], Expr], order: int = 0) -> Node:

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.canonical import operands
 from symrel.algebra.special import rewritten
 from symrel.audit.notation.conventions import Reader, carried_out, with_indices
-from symrel.audit.notation.trees import index_of, walk
+from symrel.audit.notation.trees import index_of
 from symrel.audit.notation.variables import (
     contains,
     free_symbols,
@@ -213,9 +213,8 @@ class Setting:
         return Node.name(name)
 
     def _has_subscript(self, node: Node, index: str) -> bool:
-        nodes = [node for _, node in walk(node)]
-        indices = dict.fromkeys(filter(None, map(index_of, nodes)), 0)
-        names = {node.value for node in nodes if node.kind == "name" and index in node.value[1:]}
+        indices = dict.fromkeys(filter(None, map(index_of, node.nodes())), 0)
+        names = {part.value for part in node.nodes("name") if index in part.value[1:]}
         letters = dict.fromkeys("ijklmn", 0) | indices  # an outer sum may have given another
         return any(
             list(with_indices(name, letters)) != list(with_indices(name, letters | {index: 1}))

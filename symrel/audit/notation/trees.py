@@ -66,8 +66,7 @@ def _product(factors: list[Expr]) -> Node:
     for place, factor in enumerate(factors):  # -(α + λ)t, not t(-α - λ)
         if factor.is_Add and all(map(_is_negated, operands(factor))):
             rest = from_sympy(sympy.Mul(*factors[:place], *factors[place + 1 :]))
-            others = rest.children if rest.kind == "mul" else (rest,)
-            return Node("neg", (Node("mul", (from_sympy(-factor), *others)),))
+            return Node("neg", (Node("mul", (from_sympy(-factor), *rest.operands("mul"))),))
     over = [from_sympy(factor) for factor in factors if not _is_divisor(factor)] or [ONE]
     under = [Node("inv", (from_sympy(1 / factor),)) for factor in filter(_is_divisor, factors)]
     return Node("mul", (*over, *under))
@@ -209,4 +208,4 @@ def _apply(node: Node, edit: Edit, mark: Callable[[Node], Node]) -> Node:
     group = "mul" if kind in ("times", "over") else "add"
     wrapper = {"over": "inv", "minus": "neg"}.get(kind, "")
     new = mark(Node(wrapper, (edit.new,)) if wrapper else edit.new)
-    return Node(group, (*(node.children if node.kind == group else (node,)), new))
+    return Node(group, (*node.operands(group), new))

@@ -3,13 +3,12 @@
 import difflib
 import itertools
 import re
-from fractions import Fraction
 from functools import cache
 
 import sympy
 
 from symrel.audit.notation.setting import Setting
-from symrel.audit.notation.trees import ONE, Edit, at, to_tree, walk
+from symrel.audit.notation.trees import ONE, Edit, at, to_tree
 from symrel.audit.notation.variables import size_of
 from symrel.audit.repair.edit_values import Choices, Evaluator, Options, is_leaf
 from symrel.text import functions
@@ -22,7 +21,7 @@ _COSTS |= {"times": 1.6, "over": 1.8, "plus": 1.9, "minus": 1.9}
 def cost(tree: Node, edit: Edit, evaluator: Evaluator) -> float:
     cost = _COSTS[edit.kind]
     if isinstance(edit.new, Node):
-        cost += 0.05 * sum(1 for _ in walk(edit.new))
+        cost += 0.05 * edit.new.size()
     if edit.kind == "replace":
         old = at(tree, edit.path)
         digits = old.kind == edit.new.kind == "number"  # likelier than a factor 2 that is missing
@@ -53,34 +52,38 @@ def _same_family(setting: Setting, used: list[str]) -> list[str]:
     return [name.replace("_", "", 1) if _stem(name) in tight else name for name in family]
 
 
-class Vocabulary:
-    """The symbols, numbers and subformulas that an edit may insert."""
+def vocabulary_of(setting: Setting, tree: Node, target: Node) -> "Vocabulary":
+    """A formula's own symbols, their like, and those of the formula that it should equal."""
+    derived = setting.in_parameters(target)
+    laws = {*map(str, derived.atoms(functions.LawName)), *setting.solution.parameters}
+    laws -= setting.solution.bound.parameters.keys()
+    used = [node.value for node in tree.nodes("name") if node.value not in laws]
+    names = [*used, *sorted(map(str, derived.free_symbols)), *_same_family(setting, used)]
+    claimed = {node.value for node in target.nodes("name")}
+    symbols = [Node.name(name) for name in dict.fromkeys(names) if name not in claimed]
+    calls = derived.atoms(functions.lst, functions.pgf, functions.mean, sympy.exp)
+    written = filter(is_leaf, tree.nodes("call", "apply"))
+    return Vocabulary(tree, symbols, [*map(to_tree, sorted(calls, key=str)[:20]), *written])
 
-    def __init__(self, setting: Setting, tree: Node, target: Node) -> None:
-        nodes = [node for _, node in walk(tree)]
-        derived = setting.in_parameters(target)
-        laws = {*map(str, derived.atoms(functions.LawName)), *setting.solution.parameters}
-        laws -= setting.solution.bound.parameters.keys()
-        used = [node.value for node in nodes if node.kind == "name" and node.value not in laws]
-        names = [*used, *sorted(map(str, derived.free_symbols)), *_same_family(setting, used)]
-        claimed = {node.value for _, node in walk(target) if node.kind == "name"}
-        self.names = [Node("name", value=n) for n in dict.fromkeys(names) if n not in claimed]
-        calls = derived.atoms(functions.lst, functions.pgf, functions.mean, sympy.exp)
-        written = (n for n in nodes if n.kind in ("call", "apply") and is_leaf(n))
-        self.calls = [*map(to_tree, sorted(calls, key=str)[:20]), *written]
-        self.numbers = [Node("number", value=Fraction(n)) for n in range(1, 7)]
-        self.sums = [n for n in nodes[1:] if n.kind == "add" and len(list(walk(n))) < 12]
+
+class Vocabulary:
+    """The symbols, numbers and subformulas that an edit of the tree may insert."""
+
+    def __init__(self, tree: Node, names: list[Node], calls: list[Node]) -> None:
+        self.names, self.calls = names, calls
+        self.numbers = [Node.number(n) for n in range(1, 7)]
+        self.sums = [node for node in tree.nodes("add") if node is not tree and node.size() < 12]
 
     def options(self, richness: int) -> Options:
         """The edits of each node. Richness 0 has only similar symbols; 3 has their products."""
 
         @cache
         def words(indices: tuple[str, ...], role: str) -> tuple[Node, ...]:
-            symbols = [*(Node("name", value=index) for index in indices), *self.names]
+            symbols = [*map(Node.name, indices), *self.names]
             found = [*symbols, *self.calls, *self.numbers[: 6 if role == "replace" else 3]]
             if role == "factor":
                 found += self.sums
-                found += [Node("add", (ONE, Node("neg", (s,)))) for s in symbols] * (richness > 2)
+                found += [ONE.minus(s) for s in symbols] * (richness > 2)
             if role == "term" and richness > 2:
                 sizes = (2, 3) if len(symbols) < 25 else (2,) * (len(symbols) < 120)
                 groups = (itertools.combinations_with_replacement(symbols, n) for n in sizes)

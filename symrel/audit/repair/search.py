@@ -20,9 +20,9 @@ from symrel.audit.equality.comparison import compare
 from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.equality.trials import Trial
 from symrel.audit.notation.setting import Point, Setting
-from symrel.audit.notation.trees import Edit, Path, edited, to_tree, walk
+from symrel.audit.notation.trees import Edit, Path, edited, to_tree
 from symrel.audit.repair.edit_values import Evaluator, Scope, Search, is_leaf
-from symrel.audit.repair.edits import Vocabulary, cost
+from symrel.audit.repair.edits import cost, vocabulary_of
 from symrel.errors import NO_RESULT, DivisionByZero, ModelError, TooLarge
 from symrel.text.syntax import Node
 
@@ -48,7 +48,7 @@ def smallest_repair(
     settings: Sequence[Setting], tree: Node, target: Node, witness: Trial, most: int = 2
 ) -> tuple[Edit, ...] | None:
     """The cheapest edits, at most so many, that make the tree equal the target in each setting."""
-    if sum(1 for _ in walk(tree)) > _MAX_NODES or not most:
+    if tree.size() > _MAX_NODES or not most:
         return None
     samples = [
         _Sample(evaluator, Scope(component), evaluator.value(target, Scope(component)))
@@ -73,7 +73,7 @@ def smallest_repair(
     if not failing:
         return None
     evaluator, scope, value = failing[-1]
-    vocabulary = Vocabulary(evaluator.setting, tree, target)
+    vocabulary = vocabulary_of(evaluator.setting, tree, target)
 
     @cache
     def search(richness: int) -> Search:
@@ -83,7 +83,7 @@ def smallest_repair(
         yield search(2).singles(value)
         yield _solved_for(evaluator.setting, tree, target)
         yield search(3).singles(value)
-        terms = max(len(node.children) for _, node in walk(tree))
+        terms = max(len(node.children) for node in tree.nodes())
         for richness in (0, 1, 2) if most > 1 and terms <= _MAX_TERMS_FOR_PAIRS else ():
             if len((wide := search(richness)).edits) <= _MAX_EDITS_IN_PAIRS:
                 yield wide.pairs(value)
@@ -139,7 +139,7 @@ def _evaluators(setting: Setting, tree: Node, target: Node, witness: Trial) -> l
 
 def _solved_for(setting: Setting, tree: Node, target: Node) -> Iterator[tuple[Edit, ...]]:
     """Solve exactly for what each node would have to be, and keep the short differences."""
-    names = {node.value for _, node in walk(tree) if node.kind == "name"}
+    names = {node.value for node in tree.nodes("name")}
     if any(name in setting.notation or setting.meaning(name) is not None for name in names):
         return  # the answer would be in the parameters, which the formula does not use
     derived = setting.in_parameters(target)

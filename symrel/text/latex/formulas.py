@@ -77,7 +77,7 @@ class _Parser(Cursor):
 
     def over(self) -> Node:
         first, top = self.place, self.sum()
-        return self.spanned(_ratio(top, self.sum()), first) if self.take(r"\over") else top
+        return self.spanned(top.over(self.sum()), first) if self.take(r"\over") else top
 
     def sum(self) -> Node:
         first, terms = self.place, list[Node]()
@@ -156,7 +156,7 @@ class _Parser(Cursor):
                 self.delimited -= 1
                 return self.evaluation(inside) if self.peek() == "|" else inside
             case r"\frac":
-                return self.derivative() or _ratio(self.operand(), self.operand())
+                return self.derivative() or self.operand().over(self.operand())
             case r"\sqrt" if self.peek() != "[":
                 return Node.call("sqrt", self.operand())
             case r"\binom":
@@ -371,9 +371,5 @@ class _Parser(Cursor):
         return self.unexpected() if self.peek() == "^" else node
 
 
-def _ratio(top: Node, bottom: Node) -> Node:
-    return Node("mul", (top, Node("inv", (bottom,), span=bottom.span)))
-
-
 def _is_numeric(node: Node) -> bool:
-    return node.kind not in ("name", "call") and all(map(_is_numeric, node.children))
+    return not any(node.nodes("name", "call"))

@@ -18,7 +18,6 @@ from symrel.audit.manuscript.steps.markov import Linear, MarkovChain, imbalance
 from symrel.audit.manuscript.steps.meanings import LIVES, Manuscript
 from symrel.audit.manuscript.steps.relations import Relations, Transition, state_named
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
-from symrel.audit.notation.trees import walk
 from symrel.text.syntax import Node
 
 _ROW_SUM_TOLERANCE = 1e-9  # probabilities that fall short of one by more are not a whole row
@@ -233,7 +232,7 @@ def _one(at: Valuation) -> arb:
 def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
     """μ_i = Z*_i(0), where a formula has the one in place of the other."""
     trees = [side.tree for side in kernel.sides if side.tree]
-    products = [node for tree in trees for _, node in walk(tree) if node.kind == "mul"]
+    products = [node for tree in trees for node in tree.nodes("mul")]
     factors = {child.value for node in products for child in node.children}
     for state, names in kernel.times.items():
         for name in (n for n in names if "_prime" not in n and state not in kernel.indirect):
@@ -277,8 +276,8 @@ def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
 
 def _coefficients(kernel: Kernel, tree: Node) -> Iterator[tuple[Node, str]]:
     """Each U_i of a product U_i μ_i."""
-    for _, node in walk(tree):
-        if node.kind == "mul" and len(node.children) == 2 and all(map(is_symbol, node.children)):
+    for node in tree.nodes("mul"):
+        if len(node.children) == 2 and all(map(is_symbol, node.children)):
             for name, time in (node.children, node.children[::-1]):
                 state, own = kernel.state_of_time(time.value), of_state(name.value)
                 if own and state_named(own[1], kernel.states) == state:

@@ -226,7 +226,7 @@ def _complements(names: set[str]) -> Iterator[_Assumption]:
     letters = sorted(name for name in names if re.fullmatch(r"(?![st]$)[a-z](_\w+)?", name))
     for first, second in combinations(letters[:8], 2):
         if first[1:] == second[1:] or first[0] == second[0] in "abpq":
-            rest = Node("add", (ONE, Node("neg", (Node.name(first),))))
+            rest = ONE.minus(Node.name(first))
             yield f"{shown(first)} + {shown(second)} = 1", [(second, (), rest)]
 
 
@@ -255,7 +255,7 @@ def _exponentials(laws: list[str], rates: list[str]) -> Iterator[_Assumption]:
 
 def _survival(rate: str) -> Node:
     product = Node("mul", (Node.name(rate), Node.name("t")))
-    return Node("call", (Node("neg", (product,)),), "exp")
+    return Node.call("exp", Node("neg", (product,)))
 
 
 def outcomes(paper: Manuscript, claim: Claim, changes: Mapping[Side, Value]) -> list[Outcome]:

@@ -15,7 +15,7 @@ from symrel.audit.manuscript.names import letter_of, shape
 from symrel.audit.manuscript.steps.comparison import Outcome
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.valuation import Trace, Valuation, Value
-from symrel.audit.notation.trees import Edit, at, edited, walk
+from symrel.audit.notation.trees import Edit, at, edited
 from symrel.audit.repair.edit_values import Evaluator, Scope, Search
 from symrel.audit.repair.edits import Vocabulary, cost
 from symrel.text.latex.letters import base_name
@@ -59,22 +59,6 @@ class _Evaluator(Evaluator):
             return math.nan
 
 
-class _Vocabulary(Vocabulary):
-    """A formula's own symbols, their like in the manuscript, and the parameters of its claim."""
-
-    def __init__(self, kernel: Kernel, side: Side, tree: Node, outcome: Outcome) -> None:
-        outline, head = kernel.outline, kernel.outline.sides[side.number][0]
-        parameters = (outcome.other.parameters | outcome.own.parameters) - outline.symbols.laws
-        words = [*side.symbols, *_similar_symbols(kernel, side, outcome)]
-        words += (Node.name(name) for name in sorted(parameters))
-        taken = head.symbols[:1] if head in outline.heads else []
-        allowed = (n for n in dict.fromkeys(words) if n not in taken and n.value not in ("t", "oo"))
-        self.names, self.calls = [*allowed][:100], []
-        self.numbers = [Node.number(n) for n in range(1, 7)]
-        sums = (node for _, node in walk(tree) if node.kind == "add" and node is not tree)
-        self.sums = [node for node in sums if len(list(walk(node))) < 12]
-
-
 def _similar_symbols(kernel: Kernel, side: Side, outcome: Outcome) -> Iterator[Node]:
     """Those of the manuscript and of the kernel for which one of this side may be a misprint."""
     outline, own = kernel.outline, side.symbols
@@ -113,11 +97,19 @@ class _Suspect:
         self.work = 20 + places[0].root.work * (not paper.chains)  # a chain is solved once
         self.target = self._required() if len({str(p.variables) for p in places}) == 1 else None
         self.low, self.high = self._bounds()
-        self.leaves = sum(node.kind in ("name", "number") for _, node in walk(tree))
+        self.leaves = sum(node.kind in ("name", "number") for node in tree.nodes())
 
     @cached_property
-    def vocabulary(self) -> _Vocabulary:
-        return _Vocabulary(self.kernel, self.side, self.tree, self.outcome)
+    def vocabulary(self) -> Vocabulary:
+        """The side's own symbols, their like in the manuscript, and the parameters of the claim."""
+        outline, side, outcome = self.kernel.outline, self.side, self.outcome
+        parameters = (outcome.other.parameters | outcome.own.parameters) - outline.symbols.laws
+        words = [*side.symbols, *_similar_symbols(self.kernel, side, outcome)]
+        words += map(Node.name, sorted(parameters))
+        head = outline.sides[side.number][0]
+        taken = head.symbols[:1] if head in outline.heads else []
+        allowed = (n for n in dict.fromkeys(words) if n not in taken and n.value not in ("t", "oo"))
+        return Vocabulary(self.tree, [*allowed][:100], [])
 
     def corrections(self, richness: int, count: int) -> Iterator[Correction]:
         """The likeliest three of so many edits, after which the claim holds."""
@@ -200,7 +192,7 @@ def corrections(outcome: Outcome, sides: Sequence[Side]) -> Iterator[list[Correc
     suspects = []
     for side in sides:
         places = [*outcome.own.sides.get(side, ()), *outcome.other.sides.get(side, ())]
-        if side.tree and places and sum(1 for _ in walk(side.tree)) < _MOST_NODES:
+        if side.tree and places and side.tree.size() < _MOST_NODES:
             suspects.append(_Suspect(outcome, side, side.tree, places))
     for richness, count in _ROUNDS:
         yield [found for suspect in suspects for found in suspect.corrections(richness, count)]

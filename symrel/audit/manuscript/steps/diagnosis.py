@@ -18,7 +18,7 @@ from symrel.audit.manuscript.steps.claims import Claim, Kind
 from symrel.audit.manuscript.steps.comparison import Outcome, dependence, number_in, term_by_term
 from symrel.audit.manuscript.steps.corrections import Correction, corrections
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation
-from symrel.audit.notation.trees import Edit, at, walk
+from symrel.audit.notation.trees import Edit, at
 from symrel.audit.time_limit import TimedOut, within
 from symrel.text.latex.tokens import joined
 
@@ -163,7 +163,7 @@ class _Inquiry:
     def _is_derived(self) -> bool:
         """Whether the earlier formula leaves something for this one to work out."""
         sides = [*self.outcome.other.sides]
-        nodes = (node for side in sides[:1] if side.tree for _, node in walk(side.tree))
+        nodes = (node for side in sides[:1] if side.tree for node in side.tree.nodes())
         operators = any(node.value in ("Sum", "Integral", "Subs", "Derivative") for node in nodes)
         return operators or len({side.number for side in sides}) > 1
 

@@ -67,7 +67,7 @@ def _loose_indices(paper: Manuscript, head: Side, side: Side) -> Iterator[Flaw]:
         return
     if member := _lone_member(paper, head, side):
         yield member
-    sums = (node for _, node in walk(side.tree) if node.value == "Sum")
+    sums = (node for node in side.tree.nodes() if node.value == "Sum")
     summed = {*filter(None, map(index_of, sums))} - {*left, *outline.counts}
     for node, bound in _scopes(side.tree):
         name = str(node.value)

@@ -9,7 +9,7 @@ from symrel.audit.manuscript.names import is_symbol, letter_of, symbols
 from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.steps.markov import Equation, MarkovChain
 from symrel.audit.manuscript.symbol_table import D_DT, coded
-from symrel.audit.notation.trees import ONE, walk
+from symrel.audit.notation.trees import ONE
 from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
 
@@ -102,7 +102,7 @@ def _state_probabilities(trees: Sequence[Node]) -> list[Node]:
 
 def _is_homogeneous(trees: Sequence[Node], unknowns: Sequence[Node], in_s: bool) -> bool:
     """Whether each term has an unknown. In transforms, an initial value may stand alone."""
-    terms = [t for tree in trees for t in (tree.children if tree.kind == "add" else [tree])]
+    terms = [t for tree in trees for t in tree.operands("add")]
     free = [t for t in terms if not any(n in unknowns for n in symbols(t))]
     return all(t.value == 0 or (in_s and not [*symbols(t)]) for t in free)
 
@@ -112,7 +112,7 @@ def _is_linear(trees: Sequence[Node], unknowns: Sequence[Node]) -> bool:
     return not any(
         n in unknowns
         for tree in trees
-        for _, node in walk(tree)
+        for node in tree.nodes()
         if node.kind in ("inv", "pow") or node.value in ("Subs", "Integral")
         for n in symbols(node)
     )
@@ -120,7 +120,7 @@ def _is_linear(trees: Sequence[Node], unknowns: Sequence[Node]) -> bool:
 
 def _differentiated(trees: Sequence[Node], unknowns: Sequence[Node]) -> list[str]:
     """What has a prime, stands in a derivative or follows the operator d/dt."""
-    nodes = [node for tree in trees for _, node in walk(tree)]
+    nodes = [node for tree in trees for node in tree.nodes()]
     found = [n.value for n in unknowns if "_prime" in n.value]
     found += [str(node.children[0].value) for node in nodes if node.value == "Derivative"]
     if any(n.value == D_DT for tree in trees for n in symbols(tree)):

@@ -158,7 +158,7 @@ class MarkovChain:
         for head, *values in reversed(outline.sides):
             if head.symbols and head.symbols[0].value[0] in "AR":
                 for terms in (side.tree for side in values if side.tree):
-                    parts = terms.children if terms.kind == "add" else [terms]
+                    parts = terms.operands("add")
                     if None not in (up := {self.state(str(part.value)) for part in parts}):
                         return frozenset(filter(None, states - up))
         return frozenset()

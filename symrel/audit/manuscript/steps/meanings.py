@@ -94,8 +94,7 @@ class Manuscript:
                 continue
             for side in sides:
                 parts = [node for node in side.symbols if node.kind == "call"]
-                ratio = parts[1:] and Node("mul", (parts[0], Node("inv", (parts[1],))))
-                if len(parts) == 2 and side.tree == ratio:
+                if len(parts) == 2 and side.tree == parts[0].over(parts[1]):
                     bottom = self.outline.definition_of(parts[1], place)
                     if not bottom or not any(side.tree for side in bottom.sides):
                         yield from ((part.value, (side, *found, n)) for n, part in enumerate(parts))

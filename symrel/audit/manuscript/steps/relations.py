@@ -129,7 +129,7 @@ def _relation(side: Side, head: Node, family: str, state: str) -> Relation | Non
     if not side.tree or letter_of(family) in "pqQm" or not (head.children or "_star" in head.value):
         return None
     terms, free, delayed = [], [], False
-    for part in side.tree.children if side.tree.kind == "add" else (side.tree,):
+    for part in side.tree.operands("add"):
         factors = list(_factors(part.children[0] if part.kind == "neg" else part))
         if not any(re.match(_KERNEL, n.value) or _is_of(n, family) for n in symbols(part)):
             free.append(part)
@@ -161,7 +161,7 @@ def _term(factors: Sequence[Node], family: str) -> Term | None:
         return None
     if not others:
         return Term(kernels[0], None)
-    parts = others[0].children if others[0].kind == "add" else others
+    parts = others[0].operands("add")
     functions = [part for part in parts if part != ONE]
     if len(functions) != 1 or len(parts) > 2 or not _is_of(functions[0], family):
         return None

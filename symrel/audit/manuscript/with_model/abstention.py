@@ -18,7 +18,7 @@ from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.with_model.cases import Cases
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
-from symrel.audit.notation.trees import at, walk
+from symrel.audit.notation.trees import at
 from symrel.audit.notation.variables import names_in
 from symrel.errors import ParseError
 from symrel.text import functions
@@ -112,7 +112,7 @@ def _is_a_misprint(finding: Finding) -> bool:
     """Whether the edit is unlikely to fit by accident, as a new symbol may in a short formula."""
     if len(finding.changes) != 1:
         return False
-    (path, kind, new), nodes = finding.changes[0], [n for _, n in walk(finding.marked[0])]
+    (path, kind, new), nodes = finding.changes[0], list(finding.marked[0].nodes())
     if len(nodes) > 5 or kind == "negate":
         return True
     if kind != "replace":

@@ -16,7 +16,6 @@ from symrel.audit.manuscript.ledger import Undecided, attempt
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
-from symrel.audit.notation.trees import walk
 from symrel.audit.notation.variables import names_in
 from symrel.audit.verdicts import judge
 from symrel.errors import ParseError
@@ -72,7 +71,7 @@ class Cases:
         left = self.glossary.parsed(sides[0].tokens)
         if left.kind == "call" and self.glossary.kind(law := base_name(left.value)) == "law":
             case, complete = Case(sides, {law}, is_of_a_law=True), self._with_law
-        elif any(node.kind == "call" for _, node in walk(left)):
+        elif any(left.nodes("call")):
             return None  # as in B(N) = ..., which sets no N
         elif (names := set(free_names(left))) and names <= self._parameters:
             case, complete = Case(sides, names), self._with_values

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from symrel.audit.manuscript.ledger import Undecided
 from symrel.audit.manuscript.names import shape
-from symrel.audit.notation.trees import ONE, walk
+from symrel.audit.notation.trees import ONE
 from symrel.text.syntax import Node
 
 _TIME = Node.name("t")
@@ -23,7 +23,7 @@ class Transformer:
     discrete: bool
 
     def has_convolution(self, tree: Node) -> bool:
-        return any(self._factors(node) for _, node in walk(tree))
+        return any(map(self._factors, tree.nodes()))
 
     def __call__(self, node: Node) -> Node:
         """The transform of a sum of functions of time and their convolutions."""
@@ -31,7 +31,7 @@ class Transformer:
         if node.kind in ("add", "neg"):
             return node.map(self)
         if factors := self._factors(node):
-            at = _less(ONE) if self.discrete else _TIME
+            at = _TIME.minus(ONE) if self.discrete else _TIME
             parts = [variable] * self.discrete + [self._starred(factor, at) for factor in factors]
         else:
             factors, parts = [node], [self._starred(node, _TIME)]
@@ -58,21 +58,13 @@ class Transformer:
         if node.value == "Convolution":
             return list(node.children)
         body, (u, low, high) = node.children[0], node.children[1].children
-        calls = [f for part in body.children for f in _product(part)]
+        calls = [f for part in body.children for f in part.operands("mul")]
         # dQ(u) is read as a derivative, and any other factor stands as it is.
         plain = [f.children[0] if f.value == "Derivative" else f for f in calls]
         proper = all(
             self._is_of_kernel(f) and (f is written) != (f.value[0] == "Q")
             for f, written in zip(plain, calls, strict=True)
         )
-        folded = len(plain) == 2 and {f.children for f in plain} == {(u,), (_less(u),)}
+        folded = len(plain) == 2 and {f.children for f in plain} == {(u,), (_TIME.minus(u),)}
         whole = (low.value, high) == (0, _TIME)
         return [replace(f, children=(_TIME,)) for f in plain] if proper and folded and whole else []
-
-
-def _product(node: Node) -> tuple[Node, ...]:
-    return node.children if node.kind == "mul" else (node,)
-
-
-def _less(node: Node) -> Node:
-    return Node("add", (_TIME, Node("neg", (node,))))

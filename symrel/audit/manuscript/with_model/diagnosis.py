@@ -18,7 +18,7 @@ from symrel.audit.manuscript.with_model.floats import Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link, undefined
 from symrel.audit.manuscript.with_model.misprints import Misprint, misprints
-from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
+from symrel.audit.notation.trees import ONE, Edit, at, edited
 from symrel.audit.verdicts import judge
 from symrel.errors import NO_RESULT
 from symrel.text.syntax import Node
@@ -49,7 +49,7 @@ def _used_in_general(glossary: Glossary, *trees: Node) -> set[str]:
     """The definitions in these formulas and in theirs. A function is not borne out by f(0)."""
     found, pending = set[str](), list(trees)
     while pending:
-        for _, node in walk(pending.pop()):
+        for node in pending.pop().nodes():
             at_numbers = {child.kind for child in node.children} == {"number"}
             if glossary.is_defined(node) and not at_numbers and node.value not in found:
                 found.add(node.value)

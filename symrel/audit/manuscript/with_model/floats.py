@@ -16,7 +16,6 @@ from symrel.audit.equality.sample_points import ParameterSpace
 from symrel.audit.manuscript.with_model.glossary import Glossary
 from symrel.audit.manuscript.with_model.links import Link
 from symrel.audit.notation.setting import Point
-from symrel.audit.notation.trees import walk
 from symrel.audit.repair.edit_values import Array, Evaluator, Scope, is_leaf
 from symrel.text.syntax import Node
 
@@ -76,7 +75,7 @@ class Varied(Evaluator):
     def value(self, node: Node, scope: Scope = Scope()) -> Any:  # noqa: B008
         if not is_leaf(node):
             return super().value(node, scope)
-        if any(self._varies(part) for child in node.children for _, part in walk(child)):
+        if any(self._varies(part) for child in node.children for part in child.nodes()):
             return self._one_by_one(node, scope)
         if not self._varies(node):
             return self._base.value(node, scope)

@@ -18,7 +18,6 @@ from symrel.audit.manuscript.outline import Outline
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.with_model.lexicon import Lexicon, derivative_at
 from symrel.audit.notation.setting import Meanings
-from symrel.audit.notation.trees import walk
 from symrel.audit.notation.variables import free_symbols, names_in, rebound, size_of
 from symrel.errors import NO_RESULT, ParseError
 from symrel.model.builder import Values
@@ -79,7 +78,7 @@ class Glossary(Lexicon):
 
     def names_under(self, tree: Node) -> set[str]:
         """The definitions in a formula, and the names in them."""
-        keys = {node.value for _, node in walk(tree) if self.is_defined(node)}
+        keys = {node.value for node in tree.nodes() if self.is_defined(node)}
         return keys.union(*(self.body(key).uses for key in keys))
 
     def has_value(self, name: str) -> bool:
@@ -281,7 +280,7 @@ class Glossary(Lexicon):
         if (key := call_name(node)) in self._by_name:
             return self._bound(Node("name", value=key, span=node.span), use, indices, uses)
         if found := self._function(node, indices):
-            uses.add(next(n.value for _, n in walk(found) if n.kind == "name"))
+            uses.add(next(found.nodes("name")).value)
             return found
         return self._applied(node, use, uses)
 
@@ -322,9 +321,7 @@ class Glossary(Lexicon):
         if not own or len(own.variables) != len(call.children) or (order and own.variables[1:]):
             why = f"neither the model nor the manuscript defines the function {call.value}"
             raise Undecided(why)
-        lower = (
-            c.kind == "number" or any(n.kind == "neg" for _, n in walk(c)) for c in call.children
-        )
+        lower = (c.kind == "number" or any(c.nodes("neg")) for c in call.children)
         if own.statement.restricted & {*own.variables} and any(lower):
             why = f"the definition of {name} holds for some arguments, and perhaps not here"
             raise Undecided(why)

@@ -11,9 +11,9 @@ import numpy as np
 from symrel.audit.manuscript.with_model.floats import Floats, Varied, floats_for, giving
 from symrel.audit.manuscript.with_model.glossary import Formula, Glossary
 from symrel.audit.manuscript.with_model.links import Link
-from symrel.audit.notation.trees import ONE, Edit, at, edited, walk
+from symrel.audit.notation.trees import ONE, Edit, at, edited
 from symrel.audit.repair.edit_values import Options, Search
-from symrel.audit.repair.edits import Vocabulary, cost
+from symrel.audit.repair.edits import cost, vocabulary_of
 from symrel.text.syntax import Node
 
 _FITS = 1e-9  # floats only screen the edits, so this allows for their cancellation
@@ -40,15 +40,15 @@ def misprints(
     link, glossary, formulas, size = links[0], links[0].glossary, dict[str, Formula](), 0
     for key in ("", *suspects):
         formula = glossary.body(key) if key else link.printed
-        if (size := size + sum(1 for _ in walk(formula.tree))) <= _MOST_NODES:
+        if (size := size + formula.tree.size()) <= _MOST_NODES:
             formulas[key] = formula
     points = floats_for(*links)
     first, second = points[0], points[-1]
     trees = [formula.tree for formula in formulas.values()]
-    uses = Counter(node.value for tree in trees for _, node in walk(tree))
+    uses = Counter(node.value for tree in trees for node in tree.nodes())
     used_once = {key for key in suspects if uses[key] == 1}
     words = Node("tuple", (*trees, *_references(glossary, trees)))
-    vocabulary = Vocabulary(glossary, words, link.target.tree)
+    vocabulary = vocabulary_of(glossary, words, link.target.tree)
 
     def fits(key: str, tree: Node, other: Link) -> bool:
         return bool((key or other is link) and Varied(second, key, giving(tree)).gap(other) < _FITS)
@@ -85,8 +85,8 @@ def _cost(values: Floats, key: str, formula: Formula, edit: Edit, used_once: Set
         "negate": node.kind != "neg" and not (node.span and node.span[0] in after_plus),
         "invert": all(part.kind != "inv" for part in (node, *node.children)),
     }.get(edit.kind, False)
-    gone = {part.value for _, part in walk(node) if edit.kind in ("replace", "drop")}
-    gone -= {part.value for _, part in walk(edit.new)} if edit.kind == "replace" else set()
+    gone = {part.value for part in node.nodes() if edit.kind in ("replace", "drop")}
+    gone -= {part.value for part in edit.new.nodes()} if edit.kind == "replace" else set()
     # Few would write x/1, or define a mere alias.
     odd = Node("inv", (ONE,)) in node.children or (key and formula.tree.kind in ("name", "apply"))
     extra = 0.4 * unlikely + 0.6 * bool(gone & used_once) - 0.05 * bool(odd)
@@ -99,8 +99,7 @@ def _circular(glossary: Glossary, key: str, edit: Edit) -> bool:
 
 def _references(glossary: Glossary, trees: Sequence[Node]) -> Iterator[Node]:
     """Each way to use a definition. A misprint may have taken away the only use of one."""
-    nodes = (node for tree in trees for _, node in walk(tree))
-    arguments = dict.fromkeys(n.children for n in nodes if n.kind in ("apply", "name"))
+    arguments = dict.fromkeys(n.children for tree in trees for n in tree.nodes("apply", "name"))
     arguments |= dict.fromkeys((Node.number(n),) for n in (0, 1))
     for key, definition in glossary.definitions.items():
         if not glossary.has_value(key):
