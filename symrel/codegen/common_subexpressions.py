@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sympy import Expr
 
 from symrel.codegen.identifiers import quoted
-from symrel.codegen.plan import LEAVES, Body, Plan, inputs_in, needed_by
+from symrel.codegen.plan import LEAVES, Body, Plan, needed_by
 from symrel.codegen.printer import Listing, Printer, Statement
-from symrel.program.trace import Value, schedule
+from symrel.program.trace import Value, inputs_in, schedule
 from symrel.text.names import fresh
 
 _LEAST_SHARED = 16  # operations; fewer take no more lines than the function for them does

@@ -14,9 +14,9 @@ from symrel.algebra.graphs import reach
 from symrel.codegen.bundle import imported_names
 from symrel.codegen.identifiers import identifiers
 from symrel.errors import Error, OutOfReach, suggest
-from symrel.kernel.rewards import UNTIL_FAILURE, NotTransient, linear_terms
+from symrel.kernel.rewards import UNTIL_FAILURE, NotTransient, is_probability, linear_terms
 from symrel.model.measures import VARIANCE, all_measures, built_in, describe
-from symrel.program.trace import Value, schedule
+from symrel.program.trace import Value, inputs_in, schedule
 from symrel.solution import Solution
 from symrel.solvers.traced import TracedMeasures
 from symrel.solvers.transient import CLOCK_TIME
@@ -244,9 +244,8 @@ class Plan:
 
     def _is_probability(self, offer: Offer) -> bool:
         name = str(self._formulas.get(offer.measure, offer.measure))
-        is_fraction = name.startswith("busy_") or name.endswith(("availability", "reliability"))
-        is_built_in = name in {*UNTIL_FAILURE, *built_in(self.system)} - {*self.system.rewards}
-        return is_fraction and is_built_in and not offer.accumulates
+        is_fraction = name in built_in(self.system) and is_probability(name)
+        return (is_fraction or name in UNTIL_FAILURE) and not offer.accumulates
 
 
 def _summary(meaning: str, suffix: str) -> str:
@@ -255,10 +254,6 @@ def _summary(meaning: str, suffix: str) -> str:
         return meaning
     plain = meaning.removeprefix("Steady-state ").replace(" (long-run fraction of time)", "")
     return f"{plain[:1].upper()}{plain[1:].removesuffix('.')}, {_SUFFIXES[suffix]}."
-
-
-def inputs_in(steps: Iterable[Value]) -> set[Expr]:
-    return {step.args[0] for step in steps if step.op == "input"}
 
 
 def needed_by(steps: list[Value], wanted: Iterable[Value], given: Container[Value]) -> list[Value]:

@@ -203,6 +203,17 @@ class RateTable(_Table[Edge]):
         return zip(*ends, strict=True)
 
 
+def communicating_classes(sources: Indices, targets: Indices, size: int) -> tuple[Indices, Mask]:
+    """The number of each node's class, and whether that class is closed."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (size, size))
+    classes = connected_components(graph, connection="strong")[1].astype(np.intp)
+    left, entered = classes[sources], classes[targets]
+    return classes, ~np.isin(classes, left[left != entered])
+
+
 def up_first(is_up: Mask) -> Indices:
     """The new place of each state, once the up states are put before the down states."""
     return np.argsort(np.argsort(~is_up, kind="stable"))

@@ -46,10 +46,6 @@ def run(output: Value, semantics: Semantics) -> Any:
     return done[output]
 
 
-def inputs_of(value: Value) -> list[Expr]:
-    return [step.args[0] for step in schedule([value]) if step.op == "input"]
-
-
 def number(value: Value, inputs: Mapping[Expr, Expr]) -> Expr:
     """The result as a sympy Float, which has the digits of a double but not its bounds."""
     in_floats: Semantics = {

@@ -230,6 +230,10 @@ def schedule(outputs: Iterable[Value]) -> list[Value]:
     return sorted(reach(outputs, Value.operands), key=lambda value: value.index)
 
 
+def inputs_in(steps: Iterable[Value]) -> set[Expr]:
+    return {step.args[0] for step in steps if step.op == "input"}
+
+
 def binary_form(constant: Expr) -> tuple[float, int]:
     """A constant as a float, times a power of two that is 2**0 if a float alone can hold it."""
     if isinstance(constant, sympy.Rational) and abs(constant.p) + constant.q < 2**1000:

@@ -149,9 +149,8 @@ def heavy_tails(process: Process, count: int, *, while_up: bool = False) -> list
 
 
 def _rare_edges(process: Process, batch: Batch, states: Indices) -> Indices:
-    return np.nonzero((batch.taken < _FEW) & process.possible() & np.isin(process.source, states))[
-        0
-    ]
+    rare = (batch.taken < _FEW) & process.possible()
+    return np.flatnonzero(rare & np.isin(process.source, states))
 
 
 def _uncensored_laws(process: Process, states: Indices) -> Iterator[tuple[str, Floats, Floats]]:

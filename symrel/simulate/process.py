@@ -4,7 +4,6 @@ P. W. Glynn (1989), A GSMP formalism for discrete event systems, Proceedings of 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -14,11 +13,9 @@ from sympy import Expr, S, Symbol
 from symrel.algebra.floats import Floats, evalf_fast, evalf_robust
 from symrel.errors import ModelError
 from symrel.laws.law import Law
+from symrel.model.arcs import Arcs, Categorical, communicating_classes
 from symrel.model.policy import State
 from symrel.model.system import System
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 Indices = NDArray[np.int_]  # of states, edges or runs
 Flags = NDArray[np.bool_]
@@ -40,7 +37,9 @@ class Process:
         self.ended = [name for _, _, name in edges]
         self.source = np.array([number[source] for source, _ in self.edges])
         self.target = np.array([number[target] for _, target in self.edges])
-        self.weights = self.table([w * rates.get(name or "", 1) for _, w, name in edges])
+        weights = [w * rates.get(name or "", 1) for _, w, name in edges]
+        self.weights = self.table(weights)
+        self._arcs = Arcs(self.source, self.target, Categorical.of(weights))
         self.exponential = self._rows({None, *laws} - self.timed.keys())
         self.branches = [self._rows({name}) for name in self.timed]
         self.up = self.indicator(system.up)
@@ -113,28 +112,18 @@ class Process:
 
     def reachable(self, leaving: Flags | None = None) -> Indices:
         """The states that a run can get to, if only those marked in `leaving` are ever left."""
-        from scipy.sparse.csgraph import breadth_first_order
-
-        graph, starts = self._graph(leaving), (self.number[s] for s in self.system.start)
-        found = [breadth_first_order(graph, start, True, False) for start in starts]
-        return np.unique(np.concatenate(found)).astype(int)
+        starts = [self.number[state] for state in self.system.start]
+        return np.sort(self._possible_arcs(leaving).reach(starts, len(self.number)))
 
     def closed_classes(self, leaving: Flags | None = None) -> list[Indices]:
         """The closed communicating classes, with `leaving` as in `reachable`."""
-        from scipy.sparse.csgraph import connected_components
+        sources, targets, _ = self._possible_arcs(leaving)
+        classes, closed = communicating_classes(sources, targets, len(self.number))
+        return [np.flatnonzero(classes == number) for number in np.unique(classes[closed])]
 
-        graph = self._graph(leaving)
-        labels = connected_components(graph, connection="strong")[1]
-        sources, targets = (labels[ends] for ends in graph.nonzero())
-        closed = np.setdiff1d(labels, sources[sources != targets])
-        return [np.nonzero(labels == label)[0] for label in closed]
-
-    def _graph(self, leaving: Flags | None) -> "csr_array":
-        from scipy.sparse import csr_array
-
+    def _possible_arcs(self, leaving: Flags | None) -> Arcs:
         kept = self.possible() & (True if leaving is None else leaving[self.source])
-        ends = self.source[kept].astype(np.int32), self.target[kept].astype(np.int32)
-        return csr_array((np.ones(kept.sum()), ends), shape=(len(self.number),) * 2)
+        return self._arcs.where(kept)
 
     def first_states(self, count: int, random: np.random.Generator) -> Indices:
         states = [self.number[state] for state in self.system.start]

@@ -22,6 +22,7 @@ from symrel.solvers.protocol import Declined, Measure, Method, Problem, Solver
 
 # Elimination in polynomials is quicker on a smaller or sparser chain, or with more parameters.
 _DENSE_STATES, _DENSE_TRANSITIONS_PER_STATE, _FEW_PARAMETERS = 60, 3, 3
+_MOST_STATES = 600  # beyond this, the grid of values is too costly
 _KEYS = ("numerator", "denominator")
 
 
@@ -30,9 +31,8 @@ class Interpolation(Solver[Measure]):
 
     name = "lumping and modular interpolation"
 
-    def __init__(self, problem: Problem, max_terms: int, max_states: int, *, dense: bool) -> None:
-        self.problem, self.dense = problem, dense
-        self.max_terms, self.max_states = max_terms, max_states
+    def __init__(self, problem: Problem, max_terms: int, *, dense: bool) -> None:
+        self.problem, self.max_terms, self.dense = problem, max_terms, dense
 
     def objection(self, request: Measure) -> str | None:
         if request.kind == "variance":
@@ -44,8 +44,8 @@ class Interpolation(Solver[Measure]):
             return "a distribution is not phase-type"
         if len(chain.start) > 1 or not chain.terminal.isdisjoint(chain.start):
             return "there is no single initial state to return to"
-        if len(chain.states) > self.max_states:
-            return f"there are more than {self.max_states} states"
+        if len(chain.states) > _MOST_STATES:
+            return f"there are more than {_MOST_STATES} states"
         return "the chain is small or sparse" if self.dense and not _is_dense(chain) else None
 
     def method(self, request: Measure) -> Method:

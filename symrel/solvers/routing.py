@@ -30,7 +30,6 @@ EXACT_TRANSITIONS = 1_000  # up to here, exact fractions take about a second
 EXACT_TRANSITIONS_IN_LINE = 4_000  # the same for a birth-death chain, which has no fill-in
 ELIMINATED_STATES = 2_000  # up to here, elimination in floats takes a second at worst
 NUMERIC_TERMS = 400  # where all values are numbers, a longer formula serves nobody
-INTERPOLATED_STATES = 600  # beyond this, the grid of values is too costly
 
 
 def most_exact_transitions(chain: Chain) -> int:
@@ -51,9 +50,9 @@ def solvers_of(problem: Problem, max_terms: int) -> Solvers:
     terms = NUMERIC_TERMS if problem.numeric and max_terms == MAX_TERMS else max_terms
     transient_terms = max_terms // 10  # a function of time, or a variance, is far longer
     measure: list[Solver[Measure]] = [
-        Interpolation(problem, terms, INTERPOLATED_STATES, dense=True),
+        Interpolation(problem, terms, dense=True),
         SymbolicElimination(problem, terms, terms if problem.numeric else transient_terms),
-        Interpolation(problem, terms, INTERPOLATED_STATES, dense=False),
+        Interpolation(problem, terms, dense=False),
         TracedElimination(problem),
     ]
     if problem.system.policy:

@@ -15,7 +15,7 @@ from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import only_races
 from symrel.kernel.tracer import Tracer
 from symrel.program import interpreter
-from symrel.program.trace import Value
+from symrel.program.trace import Value, inputs_in, schedule
 from symrel.runtime.ctmc.uniformisation import MOST_DENSE
 from symrel.runtime.mrgp.process import RewardStructure
 from symrel.solvers.protocol import Method, Problem, Solver, Transient
@@ -42,8 +42,8 @@ class NumericTransient(Solver[Transient]):
             return "the time is not a number"
         if not _is_solvable(self.problem.chain(request)):
             return _OUT_OF_REACH
-        needed = interpreter.inputs_of(self._traced(request))
-        return None if needed == [CLOCK_TIME] else "a parameter that it depends on has no value"
+        needed = inputs_in(schedule([self._traced(request)]))
+        return None if needed == {CLOCK_TIME} else "a parameter that it depends on has no value"
 
     def method(self, request: Transient) -> Method:
         chain = self.problem.chain(request)

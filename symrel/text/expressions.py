@@ -107,10 +107,8 @@ def _from_text(text: str) -> Expr:
     )
     if more:
         raise FormulaError(f"{text!r:.80} is an equation. Give one side of it.")
-    if (
-        terms := _integer_combination(tree)
-    ) is not None:  # as most rates are, and ten times as fast
-        return linear(terms)
+    if (terms := _integer_combination(tree)) is not None:
+        return linear(terms)  # as most rates are, and ten times as fast
     return recognise_rationals(_finite(from_tree(tree)))
 
 

@@ -111,3 +111,10 @@ def test_a_policy_names_its_stages_and_gives_each_refusal_once():
     source = sr.generate(derivation("janaki_ram")["model"])
     assert "time_of_stage = " in source
     assert source.count("The rate or probability out of V") == 1
+
+
+def test_a_frequency_is_no_probability_whatever_its_activity_is_called():
+    model = sr.Model(up=[0], down=[1])
+    model.transition(0, 1, "a")
+    model.activity("restore_availability", sr.Exponential("b"), {1: 0})
+    assert sr.compile(model).frequency_restore_availability(a=10, b=10) == close(5)

@@ -16,7 +16,7 @@ LINEAR = ["a", "b", "2*a", "a + c", "c/3"]  # these give homogeneous polynomials
 
 
 def by_interpolation(solution):
-    return Interpolation(Problem(solution.bound), solution.max_terms, 600, dense=False).solve
+    return Interpolation(Problem(solution.bound), solution.max_terms, dense=False).solve
 
 
 def twins(seed, rates):

@@ -30,11 +30,8 @@ _ROUNDS = 30
 _PROOF_ROUNDS = 4
 _ITERATIONS = 100  # in one round
 _ROUGH_ITERATIONS = 25  # while the scale of the states is still a guess
-_MAX_PRODUCTS = {
-    "LU": 200,
-    "Gauss-Seidel": 400,
-    "multilevel": 3_000,
-}  # after which each is given up
+# Products with the matrix, after which each preconditioner is given up.
+_MAX_PRODUCTS = {"LU": 200, "Gauss-Seidel": 400, "multilevel": 3_000}
 _REDUCTION = 1e-8  # of the residual in one round
 _SETTLED = 1e-6  # a last step this small leaves the derivative with an error of 1e-14
 _LAST_STEP = 0.1  # of a flow; after a larger step the scale of the states is still wrong
@@ -120,9 +117,8 @@ class Balance:
         return False
 
     def _accept(self, flow: Array, weights: Array, error: float, magnification: float) -> None:
-        lifted = (
-            _FLOOR * magnification / flow.min()
-        )  # the most that the floor adds, relative to a flow
+        # The most that the floor adds, relative to a flow.
+        lifted = _FLOOR * magnification / flow.min()
         self.bounded: Mask = np.zeros(self.size, bool)
         if lifted > ROUNDOFF:
             ones = np.ones(self.size)

@@ -11,7 +11,7 @@ from sympy import Expr, S
 
 from symrel.kernel.rewards import PERIODS, Subject, constituents, reward_of
 from symrel.kernel.state_space import Chain
-from symrel.model.arcs import Arcs, Categorical, Indices, Mask
+from symrel.model.arcs import Arcs, Categorical, Indices, Mask, communicating_classes
 from symrel.program.interpreter import MAX_EXPONENT
 from symrel.program.trace import binary_form
 from symrel.runtime.core.arithmetic import Wide
@@ -93,18 +93,11 @@ class Occupancy:
     """
 
     def __init__(self, chain: Chain, sojourns: Callable[[Flows, int], Times]) -> None:
-        from scipy import sparse
-        from scipy.sparse.csgraph import connected_components
-
         self.chain, self.flows, self.size = chain, _flows(with_start(chain)), len(chain.states)
         self.sojourns, self.error, self.bounded = sojourns, 0.0, np.zeros(self.size + 1, bool)
         self.cancellation = 1.0  # by which the variance magnifies the error
-        ends, shape = self.flows[:2], (self.size + 1, self.size + 1)
-        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape)
-        self.count, labels = connected_components(graph, connection="strong")
-        self.classes = labels.astype(np.intp)
-        sources, targets = (self.classes[end] for end in ends)
-        self.closed = ~np.isin(self.classes, sources[sources != targets])
+        self.classes, self.closed = communicating_classes(*self.flows[:2], self.size + 1)
+        self.count = int(self.classes.max()) + 1
 
     def measure(self, request: Measure) -> Expr:
         chain, name = self.chain, request.of

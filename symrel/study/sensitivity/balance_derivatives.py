@@ -14,7 +14,7 @@ from sympy import Expr, Symbol
 
 from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import Chain
-from symrel.model.arcs import Arcs, Categorical
+from symrel.model.arcs import Categorical, communicating_classes
 from symrel.runtime.core.arithmetic import Array, Wide
 from symrel.solvers.protocol import Declined
 from symrel.solvers.sparse.multifrontal import Flows
@@ -80,9 +80,8 @@ class _Differentiated:
         arcs = arcs.renumbered(self.nodes)
         arcs = arcs.where(arcs.sources != arcs.targets)
         rates = self._floats(arcs.weights)
-        positive = arcs.where(rates > 0)
-        both_ways = positive, Arcs(positive.targets, positive.sources, positive.weights)
-        if self.size < 2 or any(len(way.reach([0], self.size)) < self.size for way in both_ways):
+        classes, _ = communicating_classes(*arcs.where(rates > 0)[:2], self.size)
+        if self.size < 2 or classes.any():
             raise Declined("the chain is not irreducible")
         balance = Balance(Flows(arcs.sources, arcs.targets, Wide(rates)), self.size)
         self.weights, self.bounded = balance.weights, balance.bounded

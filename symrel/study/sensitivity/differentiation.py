@@ -19,7 +19,7 @@ from symrel.program.interpreter import Semantics, routine, run
 from symrel.program.operations import ARITHMETIC
 from symrel.program.trace import Value
 from symrel.runtime.core import stage_sums
-from symrel.runtime.core.arithmetic import Floats
+from symrel.runtime.core.arithmetic import ROUNDING_SLACK, Floats
 from symrel.runtime.core.records import Array
 from symrel.study.sensitivity import runtime_derivatives
 from symrel.study.sensitivity.runtime_derivatives import Routine
@@ -29,7 +29,6 @@ from symrel.study.sensitivity.transient_derivatives import Transient
 Table = NDArray[np.object_]
 Numbers = Tracked | Table  # a table has an axis for each sum over stages, and then one of length 1
 MOST_STAGES = 100_000
-_ROUNDING = 1e-14  # of the slack, as `require` allows in the runtime
 _INTEGRAL_DIGITS = 30  # more would take seconds
 _ROUTINES: dict[str, Callable[..., Routine]] = {
     "one_transition": runtime_derivatives.OneTransition,
@@ -142,7 +141,7 @@ def _require(
     value: Tracked, slack: Tracked | None, message: str, then: Tracked | None = None
 ) -> Tracked:
     if not value.value > 0:
-        if slack is None or not value.value + slack.value * _ROUNDING >= 0:
+        if slack is None or not value.value + slack.value * ROUNDING_SLACK >= 0:
             raise NumericalError(message)
         value = Tracked(mpmath.mpf(0), [(value, 1)])
     return value if then is None else then

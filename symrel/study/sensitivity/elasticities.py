@@ -27,8 +27,7 @@ from symrel.model.measures import COMPLEMENTS
 from symrel.model.provenance import by_name
 from symrel.model.system import System
 from symrel.program.adjoint import BITS, VANISHING, Tracked, gradient
-from symrel.program.interpreter import inputs_of
-from symrel.program.trace import Value
+from symrel.program.trace import Value, inputs_in, schedule
 from symrel.solution import Solution, solve
 from symrel.solvers.protocol import Declined
 from symrel.solvers.traced import TracedMeasures
@@ -205,7 +204,8 @@ class _Program:
 
     def __init__(self, request: _Request, solution: Solution, numbers: Numbers) -> None:
         self.request, self.output, self.numbers = request, request.traced(solution), numbers
-        self.inputs = {s: canonical_name(str(s)) for s in inputs_of(self.output) if s != CLOCK_TIME}
+        symbols = inputs_in(schedule([self.output])) - {CLOCK_TIME}
+        self.inputs = {symbol: canonical_name(str(symbol)) for symbol in symbols}
         request.check_given(self.inputs, numbers)
 
     def gradient(self, keys: Iterable[str], changes: Numbers | None = None) -> Gradient:
