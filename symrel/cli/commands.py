@@ -3,8 +3,9 @@
 import argparse
 import json
 import math
+import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeVar
 
@@ -13,18 +14,21 @@ from sympy import Expr
 
 from symrel.audit.finding import Report
 from symrel.audit.manuscript.audit import audit_manuscript
-from symrel.cli import outputs, sources
+from symrel.cli import sources
 from symrel.codegen.targets import Target, generate
 from symrel.errors import Error, ModelError, suggest
 from symrel.formats.law_text import read_value
 from symrel.formats.model_file import load_notation
 from symrel.laws.law import Law
+from symrel.laws.mixtures import IndexedMixture
 from symrel.model.binding import bind
 from symrel.model.builder import Model
 from symrel.present.contents import Contents
 from symrel.present.diagram import diagram
 from symrel.present.export import DOCUMENTS, rendered
+from symrel.present.graphs import image_of, new_axes
 from symrel.present.latex import latex
+from symrel.present.plot import plot
 from symrel.solution import Solution, solve
 from symrel.study.asymptotic import asymptotic
 from symrel.study.sensitivity.elasticities import sensitivity
@@ -88,7 +92,7 @@ def run_generate(options: Options) -> Made:
 
     def module(model: Model) -> str:
         solution = solve(model)
-        if options.folder and not options.model and not outputs.has_module(solution):
+        if options.folder and not options.model and not _has_module(solution):
             warnings.warn(f"{model.name!r} has no module. Give its count.", stacklevel=1)
             return ""
         return generate(solution, target, options.measure)
@@ -131,8 +135,11 @@ def run_sensitivity(options: Options) -> Made:
             raise Error("--at gives the time t, but the model has a parameter t. Rename it.")
         return sensitivity(model, options.measure, time)
 
-    if (kind := options.suffix) in ("svg", "png"):
-        return _files(options, kind, lambda model: outputs.image(kind, table(model)))
+    def image(model: Model) -> bytes:
+        return image_of(plot(table(model), ax=new_axes(6, 4)).figure, options.suffix)
+
+    if options.suffix in ("svg", "png"):
+        return _files(options, options.suffix, image)
     return _tables(options, table)
 
 
@@ -166,7 +173,30 @@ def run_build(options: Options) -> Made:
     }
     if not options.output or options.model or others or options.json:
         raise Error("build takes paths and -o FOLDER, and no other option but a PRISM file's own.")
-    return {name: made for source in options.sources for name, made in outputs.everything(source)}
+    return {name: made for source in options.sources for name, made in _built(source)}
+
+
+def _built(source: sources.Source) -> Iterator[tuple[str, str | bytes]]:
+    """Each file that a source gives: modules, documents, errata and redrawn figures."""
+    for name, model in source.models.items():
+        solution = solve(model)
+        yield f"{source.stem(name)}.tex", latex(solution, document=True)
+        if _has_module(solution):
+            yield f"{source.stem(name)}.py", generate(solution)
+    if paper := source.claims({}):
+        report = paper.audit()
+        for suffix in ("md", "tex"):
+            yield from rendered(report, f"{source.path.stem}_errata.{suffix}", Contents()).items()
+        for figure in paper.figures:
+            details = (figure.name, figure.over, figure.within, figure.curves)
+            axes = plot(figure.solution(), *details, optimum=figure.optimum, ax=new_axes(6, 4))
+            label = re.sub(r"\W+", "_", figure.label.lower())
+            yield f"figures/{source.path.stem}_{label}.svg", image_of(axes.figure, "svg")
+
+
+def _has_module(solution: Solution) -> bool:
+    """With a symbolic number of components, there is no list of parameters for a module to take."""
+    return not any(isinstance(law, IndexedMixture) for law in solution.system.laws())
 
 
 def _claims(options: Options) -> dict[str, Report]:

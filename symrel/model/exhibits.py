@@ -11,7 +11,7 @@ from symrel.text.expressions import Expression
 Case = Mapping[str, Expression | Law | None]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Exhibit:
     """Measures against the parameter `over`, in each of the `cases`, with `values` for all."""
 

@@ -251,11 +251,7 @@ class Claims:
             return [Judged(finding, self._settings, measure=name, simulated=simulated)]
 
         cases, digits = [values for values, _ in listed], tables.decimals(listed)
-        self._exhibit(
-            TableExhibit(
-                measures=(name,), over=over, rows=rows, cases=cases, digits=digits, source=label
-            )
-        )
+        self._exhibit(TableExhibit((name,), over, cases, rows=rows, digits=digits), label)
         self._add(check, note, follows, rests_on)
 
     def optimum(
@@ -378,14 +374,10 @@ class Claims:
         label, over = _heading(label, name, over)
         if direction not in ("rises", "falls"):
             raise Error(f"Claim {label}: a trend is 'rises' or 'falls', not {direction!r}.")
-        within, cases, rises = (
-            as_range(within),
-            arguments.as_cases(cases, "cases"),
-            direction == "rises",
-        )
+        within, cases = as_range(within), arguments.as_cases(cases, "cases")
 
         def check() -> list[Judged]:
-            finding = numbers.trend(self._settings[0], label, name, over, within, rises, cases)
+            finding = numbers.trend(self._settings[0], label, name, over, within, direction, cases)
             return [Judged(finding)]
 
         self._add(check, note, follows, rests_on)
@@ -462,19 +454,11 @@ class Claims:
             return numbers.particular(self._settings[0], None)
 
         self._figures.append(Figure(label, solution, name, over, within, curves, optimum))
-        self._exhibit(
-            PlotExhibit(
-                measures=(name,),
-                over=over,
-                within=within,
-                cases=curves,
-                optimum=optimum,
-                source=label,
-            )
-        )
+        self._exhibit(PlotExhibit((name,), over, curves, within=within, optimum=optimum), label)
 
-    def _exhibit(self, exhibit: Exhibit) -> None:
-        self._exhibits.append((self._subjects[0], replace(exhibit, values=self._values or {})))
+    def _exhibit(self, exhibit: Exhibit, label: str) -> None:
+        exhibit = replace(exhibit, values=self._values or {}, source=label)
+        self._exhibits.append((self._subjects[0], exhibit))
 
     def _add(
         self,

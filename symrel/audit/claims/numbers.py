@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from typing import Literal
 
 import numpy as np
 import sympy
@@ -97,14 +98,14 @@ def trend(
     name: str,
     over: str,
     within: Range,
-    rises: bool,
+    direction: Literal["rises", "falls"],
     cases: Sequence[Values],
 ) -> Finding:
-    subject, proofs = f"{name} {'rises' if rises else 'falls'} with {over}", []
+    subject, proofs = f"{name} {direction} with {over}", []
     for case in cases:
         solution = particular(setting, case, over)
         curve = Curve(solution, name, over, within)
-        changes = np.diff(curve.values) * (1 if rises else -1)
+        changes = np.diff(curve.values) * (1 if direction == "rises" else -1)
         noise = FLOAT_ERROR * abs(curve.values).max()
         if changes.min() < -noise or changes.sum() <= noise:
             low, high = (

@@ -51,10 +51,6 @@ class Quantities:
     def __init__(self, steps: StepReview, model: Review | None) -> None:
         self.steps, self.model, self.outline = steps, model, steps.paper.outline
 
-    def parsed(self, tokens: Sequence[Token]) -> Node:
-        """The tree of a formula, with the symbols named as in the manuscript's equations."""
-        return self.outline.parsed(tokens)
-
     def _count_before(self, offset: int) -> int:
         return sum(statement.start < offset for statement in self.outline.statements)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
@@ -59,10 +59,10 @@ class Label:
     The `rest` is what is not understood.
     """
 
-    values: dict[str, Fraction] = field(default_factory=dict)
-    parameters: tuple[str, ...] = ()
-    quantities: tuple[str, ...] = ()
-    rest: tuple[str, ...] = ()
+    values: dict[str, Fraction]
+    parameters: tuple[str, ...]
+    quantities: tuple[str, ...]
+    rest: tuple[str, ...]
 
 
 def number(text: str) -> str:
@@ -115,7 +115,7 @@ class Vocabulary:
             return f"{self.name(head)}_of_{self.name(argument)}"
         name, subscripted = symbol, re.sub(r"(?<=[^\W\d_])(\d+)$", r"_{\1}", symbol)
         with suppress(ParseError):
-            tree = self.quantities.parsed(tokens_of(subscripted))
+            tree = self.quantities.outline.parsed(tokens_of(subscripted))
             name = tree.value if tree.kind == "name" else symbol
         if name not in self.parameters and not self.is_quantity(name):
             name = self._spellings.get(_letters_and_digits(name), name)

@@ -133,7 +133,7 @@ class Column:
 
         def compute(symbol: str, values: Numbers) -> Computed:
             tree = Node.name(name := vocabulary.name(symbol))
-            tree = self.quantities.parsed(tokens_of(symbol)) if "_of_" in name else tree
+            tree = paper.outline.parsed(tokens_of(symbol)) if "_of_" in name else tree
             aliases = vocabulary.aliases.items()
             values = values | {alias: values[str(own)] for alias, own in aliases if own in values}
             values.pop(name, None)
