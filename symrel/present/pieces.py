@@ -49,14 +49,16 @@ def sums_in(node: Node) -> Iterator[Node]:
 
 def number_latex(value: Fraction) -> str:
     if max(map(abs, value.as_integer_ratio())) > 10**40 or len(str(value)) > 40:
-        return decimal(sympy.Rational(value))
+        return decimal(sympy.Rational(value.numerator, value.denominator))
     if value.denominator == 1 or (value.denominator % 5 == 0 and 10**12 % value.denominator == 0):
         plain = str(value)
         if value.denominator > 1:
             plain = f"{Decimal(value.numerator) / value.denominator:f}"
-        if re.search(r"^0\.0{5}|0{7}$", plain):  # nobody counts so many zeros
-            return decimal(sympy.Rational(value), 40, power=True).removeprefix(r"1 \times ")
-        return plain
+        if not re.search(r"^0\.0{5}|0{7}$", plain):
+            return plain
+        mantissa, _, exponent = f"{Decimal(plain):e}".partition("e")  # nobody counts so many zeros
+        mantissa = mantissa.rstrip("0").rstrip(".")
+        return rf"{mantissa} \times " * (mantissa != "1") + f"10^{{{int(exponent)}}}"
     return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
 
 
