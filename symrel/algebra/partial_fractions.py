@@ -131,8 +131,17 @@ def _can_be_negative(expr: Expr) -> bool:
     return any(value.is_number and evaluate(value, 5).is_negative for value in values)
 
 
-def over_roots_reduced(pole: Pole, term: Expr, max_terms: int) -> Expr:
-    """The same sum as a combination of the few sums Σ r**m * f(r), so that like terms cancel."""
+def expectation(found: list[Pole], of_term: Callable[[Expr, int], Expr], max_terms: int) -> Expr:
+    """A linear functional of `in_time`, from its value `of_term(s, n)` on t**n * exp(-s*t)."""
+
+    def term(root: Expr, n: int) -> Expr:
+        return of_term(-root, n) / math.factorial(n)
+
+    return sympy.Add(*(_over_roots_reduced(pole, pole.total(term), max_terms) for pole in found))
+
+
+def _over_roots_reduced(pole: Pole, term: Expr, max_terms: int) -> Expr:
+    """The sum over the roots in terms of the few sums Σ r**m * f(r), so that like terms cancel."""
     if pole.degree == 1 or term == 0:
         return term
     ring = Ring([term, pole.factor], max_terms)

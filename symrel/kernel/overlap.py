@@ -120,7 +120,7 @@ def _staggered(
 def _ratios(system: System, group: Set[str]) -> list[Expr]:
     """Each time over the first, if all are fixed times that are never paused."""
     activities = [system.activities[name] for name in sorted(group)]
-    times = [fixed_time(activity.law) for activity in activities if not activity.paused]
+    times = [activity.law.fixed_time() for activity in activities if not activity.paused]
     known = [time for time in times if time is not None and time != 0]
     return [sympy.cancel(time / known[0]) for time in known] if len(known) == len(group) else []
 
@@ -129,9 +129,3 @@ def _are_commensurate(ratios: list[Expr]) -> bool:
     """Whether all are small multiples of one number."""
     rational = all(ratio.is_Rational for ratio in ratios)
     return rational and bool(max(ratios) <= MAX_MULTIPLE * sympy.gcd(ratios))
-
-
-def fixed_time(law: Law) -> Expr | None:
-    """The duration, if the law is deterministic."""
-    low, high = law.support()
-    return low if low == high else None

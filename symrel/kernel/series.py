@@ -12,16 +12,11 @@ from functools import cached_property, partial
 import sympy
 from sympy import Expr, S
 
-from symrel.algebra.partial_fractions import over_roots_reduced, poles
+from symrel.algebra.partial_fractions import expectation, poles
 from symrel.algebra.puiseux import Expansion, Power
 from symrel.algebra.taylor import EPSILON, Expansions, epsilon_to
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import Chain
-from symrel.kernel.subordinated import (
-    PeriodSolver,
-    RegenerationPeriod,
-    SubordinatedChain,
-)
+from symrel.kernel.subordinated import PeriodSolver, RegenerationPeriod, SubordinatedChain
 from symrel.kernel.symbolic.expectations import Clock, moment, scenarios
 from symrel.kernel.symbolic.periods import ROOT, SymbolicPeriods
 from symrel.laws.law import Law
@@ -82,7 +77,7 @@ class _Solver(PeriodSolver[Expansion]):
             raise _SingularPerturbation
         # Only at a fixed time has a fast transition occurred with probability 1, to every order.
         fast = any(link.weight.lowest + unit < 0 for link in subchain.rates())
-        if fast and any(fixed_time(law) is None for law in laws.values()):
+        if fast and any(law.fixed_time() is None for law in laws.values()):
             raise _SingularPerturbation
 
         s, clock = self.field.expand(ROOT), Clock(laws)
@@ -113,10 +108,6 @@ class _Solver(PeriodSolver[Expansion]):
 
     def _expected(self, transform: Expansion, of: Callable[[Expr, int], Expr]) -> Expansion:
         """The expectation of a function of time, from that of each t**n * exp(-s*t)."""
-
-        def term(root: Expr, n: int) -> Expr:
-            return of(-root, n) / math.factorial(n)
-
         total, ring = transform.like({}, transform.order), self.field.ring
         place = ring.atoms.index(ROOT)
         for power, coefficient in transform.terms.items():
@@ -124,11 +115,11 @@ class _Solver(PeriodSolver[Expansion]):
             weight = coefficient * ring.ratio(ROOT**order)
             if order and not weight.num.degrees()[place] + weight.den.degrees()[place]:
                 # Where all rates are small, it is one power of the time.
-                total += total.like({power: weight}) * self.field.expand(term(S.Zero, order - 1))
+                mean = of(S.Zero, order - 1) / math.factorial(order - 1)
+                total += total.like({power: weight}) * self.field.expand(mean)
             else:
-                found = poles(coefficient, ROOT)
-                parts = (over_roots_reduced(p, p.total(term), ring.max_terms) for p in found)
-                total += self.field.expand(sympy.Add(*parts)).shifted(power)
+                mean = expectation(poles(coefficient, ROOT), of, ring.max_terms)
+                total += self.field.expand(mean).shifted(power)
         return total
 
 

@@ -23,7 +23,7 @@ from symrel.algebra.graphs import reach
 from symrel.algebra.gth import TIME, Field, Other, Row, T, Unexpanded, eliminate
 from symrel.algebra.rational_functions import Ring
 from symrel.errors import OutOfReach
-from symrel.kernel.overlap import MAX_MULTIPLE, fixed_time, off_schedule
+from symrel.kernel.overlap import MAX_MULTIPLE, off_schedule
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
 from symrel.laws.law import Law
 
@@ -91,6 +91,10 @@ class SubordinatedChain(Generic[T]):
     def entry(self) -> int:
         return next(iter(self.clocks))
 
+    def places(self) -> dict[int | None, int]:
+        """The nodes numbered from 0. The next number is a regeneration."""
+        return {node: place for place, node in enumerate((*self.clocks, None))}
+
     def rates(self) -> list[Link[T]]:
         """The transitions that are no end of a clock."""
         return [link for link in self.links if link.ends is None]
@@ -114,7 +118,7 @@ class SubordinatedChain(Generic[T]):
     def repeating(self) -> str | None:
         """The fixed time that starts again at its own end, for as long as all the others run."""
         first, again = self.clocks[self.entry], [link for link in self.links if self.started(link)]
-        for name in (name for name, law in first.items() if again and fixed_time(law) is not None):
+        for name in (name for name, law in first.items() if again and law.fixed_time() is not None):
             others = first.keys() - {name}
             if all(
                 link.ends == name and link.kept == others and self.started(link) == {name}
@@ -127,7 +131,7 @@ class SubordinatedChain(Generic[T]):
         """The fixed time within which the other clocks regenerate, and whose end stops them."""
         for name, law in self.clocks[self.entry].items():
             inner = (link for link in self.links if link.target is not None)
-            if fixed_time(law) is not None and all(
+            if law.fixed_time() is not None and all(
                 link.kept == {name} or self.keeps_clocks(link) for link in inner
             ):
                 return name

@@ -6,7 +6,6 @@ from typing import cast
 import sympy
 from sympy import Expr, S
 
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.rewards import Reward
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
 from symrel.kernel.subordinated import (
@@ -16,11 +15,11 @@ from symrel.kernel.subordinated import (
     SubordinatedChain,
 )
 from symrel.kernel.symbolic.expectations import moment, scenarios
-from symrel.kernel.tracer import Tracer
+from symrel.kernel.tracer import Arcs, Tracer
 from symrel.laws.law import Law
+from symrel.laws.weibull import are_proportional
 from symrel.program.trace import Value
 from symrel.runtime.mrgp.concurrent import SAME_INSTANT, ClockedArc
-from symrel.runtime.mrgp.process import Arc
 
 _Outcome = tuple[list[Value], list[Value]]  # by node: the probability of an end, and the sojourn
 
@@ -30,32 +29,25 @@ def traced_periods(program: Tracer, chain: Chain) -> Periods[Value]:
 
 
 class _Solver(PeriodSolver[Value]):
-    """The nodes of a subordinated chain are numbered from 0; the next number is a regeneration."""
-
     def __init__(self, chain: Chain, program: Tracer) -> None:
         super().__init__(chain, program)
         self.program, self.lift = program, program.lift
 
     def race(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
-        nodes, place, zero = list(subchain.clocks), _places(subchain), self.program.zero
-        arcs = [
-            Arc(place[link.source], place[link.target], link.weight)
-            for link in subchain.rates()
-            if link.target != link.source
-        ]
+        size, arcs = len(subchain.clocks), self.program.arcs(subchain)
         period, clocks = RegenerationPeriod[Value]({}, {}), subchain.clocks[subchain.entry]
         for weight, laws in scenarios(clocks):
-            found = self._first_to_end(len(nodes), arcs, list(laws.values()))
+            found = self._first_to_end(size, arcs, list(laws.values()))
             for name, (ends, times) in zip(laws, found, strict=True):
                 period = period.plus(self.lift(weight), _period(subchain, {name: ends}, times))
-        if len(clocks) == 1 and not self.chain.discrete and all(j < len(nodes) for _, j, _ in arcs):
+        if len(clocks) == 1 and not self.chain.discrete and all(j < size for _, j, _ in arcs):
             (law,) = clocks.values()  # nothing pre-empts it, so the period lasts its mean
-            if all(part.one_transition(zero) for _, part in law.components()):
+            if all(part.one_transition(self.program.zero) for _, part in law.components()):
                 return replace(period, length=moment(law, S.Zero, 1))
         return period
 
     def concurrent(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
-        nodes, place = subchain.clocks, _places(subchain)
+        nodes, place = subchain.clocks, subchain.places()
         names = list(nodes[subchain.entry])
         running = tuple(tuple(map(names.index, clocks)) for clocks in nodes.values())
         links = tuple(
@@ -82,7 +74,7 @@ class _Solver(PeriodSolver[Value]):
 
     def nested(self, subchain: SubordinatedChain[Value]) -> RegenerationPeriod[Value]:
         """The transient solution of the inner process, at the end of the fixed time."""
-        program, place, enclosing = self.program, _places(subchain), str(subchain.enclosing())
+        program, place, enclosing = self.program, subchain.places(), str(subchain.enclosing())
         inner = self._inner_chain(subchain, enclosing)
         process = program.process(inner)
         length = self.lift(subchain.clocks[subchain.entry][enclosing].support()[0])
@@ -106,7 +98,7 @@ class _Solver(PeriodSolver[Value]):
 
     def _inner_chain(self, subchain: SubordinatedChain[Value], enclosing: str) -> Chain:
         """The Markov regenerative process within a fixed time. Its last node is a regeneration."""
-        place = _places(subchain)
+        place = subchain.places()
         arcs: list[list[Transition]] = [[] for _ in place]
         endings: list[list[Transition]] = [[] for _ in place]
         for source, target, weight, ends, kept in subchain.links:
@@ -120,16 +112,14 @@ class _Solver(PeriodSolver[Value]):
         paused = [NO_CLOCKS] * len(place)
         return Chain(self.chain.system, {0: S.One}, [*place], arcs, clocks, endings, paused, set())
 
-    def _first_to_end(self, size: int, arcs: list[Arc[Value]], laws: list[Law]) -> list[_Outcome]:
+    def _first_to_end(self, size: int, arcs: Arcs, laws: list[Law]) -> list[_Outcome]:
         """For each law to end first: the probability of ending in each node, and the sojourn."""
         program, zero = self.program, self.program.zero
         if len(laws) > 1 and (closed := self._closed_race(size, arcs, laws)):
             return closed
         if self.chain.discrete or any(source for source, _, _ in arcs):
             routine = "many_steps" if self.chain.discrete else "many_transitions"
-            rows = program.table(
-                2 * len(laws), size, routine, size, (*arcs,), program.timings(laws)
-            )
+            rows = program.table(2 * len(laws), size, routine, size, arcs, program.timings(laws))
             return list(zip(rows[::2], rows[1::2], strict=True))
         into = [sum((w for _, j, w in arcs if j == node), zero) for node in range(1, size)]
         leaving = sum((weight for _, _, weight in arcs), zero)
@@ -138,19 +128,16 @@ class _Solver(PeriodSolver[Value]):
             for none, time, after in program.one_transition(leaving, laws)
         ]
 
-    def _closed_race(
-        self, size: int, arcs: list[Arc[Value]], laws: list[Law]
-    ) -> list[_Outcome] | None:
+    def _closed_race(self, size: int, arcs: Arcs, laws: list[Law]) -> list[_Outcome] | None:
         """Under proportional hazards the minimum is one duration, which a fixed time may cut."""
         program = self.program
-        random = [law for law in laws if fixed_time(law) is None]
-        limits = [time for time in map(fixed_time, laws) if time is not None]
-        if not random or len(limits) > (0 if arcs else 1):
+        random = [law for law in laws if law.fixed_time() is None]
+        limits = [time for law in laws if (time := law.fixed_time()) is not None]
+        if not are_proportional(random) or len(limits) > (0 if arcs else 1):
             return None
-        pool = random[0].traced_pool(program, random) if random[1:] else (random[0], [program.one])
-        if pool is None:
-            return None
-        first, probabilities = pool
+        (first, *rivals), probabilities = random, [program.one]
+        if rivals:
+            first, probabilities = first.traced_pool(program, rivals)
         if not limits:
             ((ends, times),) = self._first_to_end(size, arcs, [first])
             return [([p * x for x in ends], [p * x for x in times]) for p in probabilities]
@@ -160,7 +147,7 @@ class _Solver(PeriodSolver[Value]):
         survives = program.call("exp", program.zero - hazard)
         fails = hazard * program.call("phi", 1, hazard)
         outcomes = [([p * fails], [p * time]) for p in probabilities]
-        place = next(place for place, law in enumerate(laws) if fixed_time(law) is not None)
+        place = next(place for place, law in enumerate(laws) if law.fixed_time() is not None)
         return [*outcomes[:place], ([survives], [survives * limit]), *outcomes[place:]]
 
 
@@ -174,7 +161,3 @@ def _period(
     )
     end = {(node, name): p for node, name, p in cells if name in nodes[node]}
     return RegenerationPeriod(dict(zip(nodes, times, strict=True)), end)
-
-
-def _places(subchain: SubordinatedChain[Value]) -> dict[int | None, int]:
-    return {node: place for place, node in enumerate((*subchain.clocks, None))}

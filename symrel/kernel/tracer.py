@@ -7,6 +7,7 @@ from sympy import Expr, Rational, S, log
 
 from symrel.kernel.rewards import Reward
 from symrel.kernel.state_space import Chain
+from symrel.kernel.subordinated import SubordinatedChain
 from symrel.kernel.symbolic.expectations import scenarios
 from symrel.laws import evaluated
 from symrel.laws.conditions import Condition
@@ -21,6 +22,8 @@ from symrel.runtime.distributions.durations import Timing
 from symrel.runtime.mrgp.process import Arc, NodeValue, Process, Race, RewardStructure
 from symrel.text import functions
 from symrel.text.expressions import sign_of
+
+Arcs = tuple[Arc[Value], ...]
 
 
 class Tracer(Program):
@@ -100,6 +103,12 @@ class Tracer(Program):
     def timings(self, laws: Iterable[Law]) -> tuple[Timing[Value | float], ...]:
         """Plain laws as the runtime takes them."""
         return tuple(law.traced(self) for law in laws)
+
+    def arcs(self, subchain: SubordinatedChain[Value] | SubordinatedChain[Expr]) -> Arcs:
+        """The exponential transitions of a subordinated chain, as the runtime takes them."""
+        place = subchain.places()
+        moves = (link for link in subchain.rates() if link.target != link.source)
+        return tuple(Arc(place[x.source], place[x.target], self.lift(x.weight)) for x in moves)
 
     def process(self, chain: Chain) -> Process[Value]:
         """A chain whose periods are all races, as the runtime takes it."""

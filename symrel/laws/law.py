@@ -112,6 +112,11 @@ class Law:
         phases, rate = self.erlang() or (0, None)
         return rate if phases == 1 else None
 
+    def fixed_time(self) -> Expr | None:
+        """The duration, if the law is deterministic."""
+        low, high = self.support()
+        return low if low == high else None
+
     def counts(self) -> list[Expr]:
         """The parameters that must be whole numbers."""
         return []
@@ -160,28 +165,6 @@ class Law:
 
     def power_mean(self, power: Expr) -> Expr | None:
         """E[T**power] for any positive power, or None where it has no formula."""
-        return None
-
-    def pooled(self, rivals: Sequence["Law"]) -> "tuple[Law, Expr] | None":
-        """Under proportional hazards: the law of the minimum, and the probability of this one."""
-        return None if rivals else (self, S.One)
-
-    def traced_pool(
-        self, program: Program, laws: Sequence["Law"]
-    ) -> "tuple[Law, list[Value]] | None":
-        """`pooled` in a program, for a race of this law and others: the probability of each."""
-        return None
-
-    def traced_within(self, limit: Value) -> tuple[Value, Value] | None:
-        """The cumulative hazard at a time and E[T; T <= that time], if they need no quadrature."""
-        return None
-
-    def moment_by(self, order: int, by: Expr) -> Expr | None:
-        """E[T**order; T <= by], or None where it has no formula."""
-        return None
-
-    def tail_by(self, order: int, by: Expr) -> Expr | None:
-        """The integral of t**order * P(T > t) up to a time, or None where it has no formula."""
         return None
 
     def density(self, t: Expr) -> Expr:

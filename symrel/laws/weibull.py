@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial, reduce
 from types import MappingProxyType
-from typing import ClassVar
+from typing import ClassVar, TypeGuard
 
 import sympy
 from numpy.random import Generator
@@ -81,21 +81,18 @@ class Weibull(Law):
     def erlang(self) -> tuple[int, Expr] | None:
         return (1, 1 / self.scale) if self.shape == 1 else None
 
-    def pooled(self, rivals: Sequence[Law]) -> tuple[Law, Expr] | None:
-        proportional = [
-            law for law in rivals if isinstance(law, Weibull) and law.shape == self.shape
-        ]
-        if len(proportional) < len(rivals) or not rivals:
-            return super().pooled(rivals)
-        own, *others = (law._hazard(S.One) for law in (self, *proportional))
+    def pooled(self, rivals: Sequence["Weibull"]) -> "tuple[Weibull, Expr]":
+        """The law of the minimum with others of its shape, and the probability that it is first."""
+        own, *others = (law._hazard(S.One) for law in (self, *rivals))
         total = sympy.Add(own, *others)
         return Weibull(self.shape, total ** (-1 / self.shape)), own / total
 
-    def traced_pool(self, program: Program, laws: Sequence[Law]) -> tuple[Law, list[Value]] | None:
+    def traced_pool(
+        self, program: Program, rivals: Sequence["Weibull"]
+    ) -> "tuple[Weibull, list[Value]]":
+        """`pooled` in a program, with the probability of each."""
         lift, one = program.lift, program.one
-        scales = [lift(x.scale) for x in laws if isinstance(x, Weibull) and x.shape == self.shape]
-        if len(scales) < len(laws):
-            return None
+        scales = [lift(law.scale) for law in (self, *rivals)]
         # In units of the least scale no hazard overflows. Any unit near it gives the same result,
         # so each is nudged to keep equal scales off the corner of fmin, which has no derivative.
         nudged = (scale * lift(1 + place * _NUDGE) for place, scale in enumerate(scales))
@@ -106,6 +103,7 @@ class Weibull(Law):
         return Weibull(self.shape, scale), [hazard / total for hazard in hazards]
 
     def traced_within(self, limit: Value) -> tuple[Value, Value] | None:
+        """The cumulative hazard at a time and E[T; T <= that time], if they need no quadrature."""
         if self.shape.is_number and self.shape < _LEAST_CLOSED_SHAPE:
             return None
         program = limit.program
@@ -122,9 +120,11 @@ class Weibull(Law):
         return hazard, program.require(margin, program.one, message, then=partial_mean)
 
     def moment_by(self, order: int, by: Expr) -> Expr:
+        """E[T**order; T <= by]."""
         return self.scale**order * lowergamma(1 + order / self.shape, self._hazard(by))
 
     def tail_by(self, order: int, by: Expr) -> Expr:
+        """The integral of t**order * P(T > t) up to a time."""
         power = order + 1
         return self.scale**power * lowergamma(power / self.shape, self._hazard(by)) / self.shape
 
@@ -183,3 +183,9 @@ class Rayleigh(Weibull):
     @property
     def scale(self) -> Expr:  # type: ignore[override]
         return sympy.sqrt(2) * self.sigma
+
+
+def are_proportional(laws: Sequence[Law]) -> TypeGuard[Sequence[Weibull]]:
+    """Whether they are Weibull laws of one shape, whose hazards are in a constant ratio."""
+    shapes = {law.shape if isinstance(law, Weibull) else None for law in laws}
+    return len(shapes) == 1 and None not in shapes

@@ -8,7 +8,6 @@ R. Barlow and L. Hunter (1960), Optimum preventive maintenance policies, Operati
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,10 +15,9 @@ import sympy
 from sympy import Expr, S
 
 from symrel.algebra.graphs import reach
-from symrel.algebra.partial_fractions import over_roots_reduced
+from symrel.algebra.partial_fractions import expectation
 from symrel.algebra.special import evaluate
 from symrel.errors import ModelError, TooLarge
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import NO_CLOCKS, Chain, Transition
 from symrel.kernel.subordinated import Link, SubordinatedChain
 from symrel.kernel.symbolic import expectations
@@ -30,7 +28,6 @@ from symrel.laws.law import Law
 from symrel.model.policy import MinimalRepair, State
 from symrel.policies.stages import SIMULATE, Stages
 from symrel.program.trace import Value
-from symrel.runtime.mrgp.process import Arc
 
 _LIFE = ""  # the age is a clock of each subordinated chain, under a name that no activity has
 _ROUNDS_TO_ONE = 1e-16  # a failure probability below this is lost in a survival probability
@@ -41,39 +38,28 @@ def closed_repairs(stages: Stages, repair: MinimalRepair, max_terms: int) -> Exp
     """The number as a formula, or under a discount their present value."""
     chain, parts = stages.first.chain, []
     periods = SymbolicPeriods(chain, max_terms)
-    for probability, subordinated in _subordinated_chains(stages, repair):
-        term = partial(_against_hazard, repair.life, chain.clocks[subordinated.entry])
-        for node, found in periods.occupancy(subordinated, subordinated.entry).items():
-            for pole in found if chain.states[node] == repair.state else ():
-                parts.append(probability * over_roots_reduced(pole, pole.total(term), max_terms))
+    for probability, subchain in _subordinated_chains(stages, repair):
+        term = partial(_against_hazard, repair.life, chain.clocks[subchain.entry])
+        for node, found in periods.occupancy(subchain, subchain.entry).items():
+            if chain.states[node] == repair.state:
+                parts.append(probability * expectation(found, term, max_terms))
     return sympy.Add(*parts)
 
 
 def traced_repairs(stages: Stages, repair: MinimalRepair, program: Tracer) -> Value:
     """The same in a program."""
     chain, total, lift = stages.first.chain, program.zero, program.lift
-    for probability, subordinated in _subordinated_chains(stages, repair):
-        place = {node: number for number, node in enumerate((*subordinated.clocks, None))}
-        inside = tuple(
-            place[node] for node in subordinated.clocks if chain.states[node] == repair.state
-        )
-        arcs = tuple(
-            Arc(place[link.source], place[link.target], lift(link.weight))
-            for link in subordinated.links
-            if link.source != link.target
-        )
-        for weight, laws in (
-            expectations.scenarios(chain.clocks[subordinated.entry]) if inside else ()
-        ):
+    for probability, subchain in _subordinated_chains(stages, repair):
+        states, arcs = [chain.states[node] for node in subchain.clocks], program.arcs(subchain)
+        inside = tuple(place for place, state in enumerate(states) if state == repair.state)
+        for weight, laws in expectations.scenarios(chain.clocks[subchain.entry]) if inside else ():
             if not arcs and (period := _period(laws)) is not None:
                 number = _traced_hazard(program, repair.life, period)
             else:
                 weights, lives = zip(*repair.life.components(), strict=True)
                 life = tuple(map(lift, weights)), program.timings(lives)
                 rivals = program.timings(laws.values())
-                number = program.call(
-                    "minimal_repairs", len(subordinated.clocks), arcs, inside, rivals, *life
-                )
+                number = program.call("minimal_repairs", len(states), arcs, inside, rivals, *life)
             total += lift(probability * weight) * number
     return total
 
@@ -118,7 +104,7 @@ def _states(chain: Chain, nodes: list[int]) -> set[State]:
 
 
 def _period(laws: dict[str, Law]) -> Expr | None:
-    return fixed_time(*laws.values()) if len(laws) == 1 else None
+    return next(iter(laws.values())).fixed_time() if len(laws) == 1 else None
 
 
 def _hazard(life: Law, t: Expr) -> Expr:
@@ -149,11 +135,11 @@ def _traced_hazard(program: Tracer, life: Law, t: Expr) -> Value:
     return program.lift(_hazard(first, t)) if own is None else own
 
 
-def _against_hazard(life: Law, running: dict[str, Law], root: Expr, order: int) -> Expr:
-    """The integral of h(t) * t**order / order! * exp(root*t) * P(all the clocks still run)."""
+def _against_hazard(life: Law, running: dict[str, Law], s: Expr, order: int) -> Expr:
+    """The integral of h(t) * t**order * exp(-s*t) * P(all the clocks still run)."""
     parts = []
     for weight, laws in expectations.scenarios(running):
-        if root == 0 and order == 0 and (period := _period(laws)) is not None:
+        if s == 0 and order == 0 and (period := _period(laws)) is not None:
             parts.append(weight * _closed_hazard(life, period))
             continue
         smooth = (law for _, law in life.components())
@@ -162,8 +148,8 @@ def _against_hazard(life: Law, running: dict[str, Law], root: Expr, order: int) 
         hazard = _hazard(life, AGE).diff(AGE)
         terms = sympy.Add.make_args(hazard)
         for term in [hazard] if None in map(_power, terms) else terms:
-            parts.append(weight * _weighted(term, laws, -root, order))
-    return sympy.Add(*parts) / math.factorial(order)
+            parts.append(weight * _weighted(term, laws, s, order))
+    return sympy.Add(*parts)
 
 
 def _power(term: Expr) -> Expr | None:

@@ -8,7 +8,6 @@ from sympy import Expr, S, Symbol
 
 from symrel.derivation.steps import NO_DERIVATION
 from symrel.derivation.visits import leaves
-from symrel.kernel.overlap import fixed_time
 from symrel.model.measures import built_in
 from symrel.model.policy import State
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, filled, listed
@@ -104,7 +103,7 @@ def optimality_section(results: Results) -> Iterator[Block]:
     system, stages = solution.system, solution.policy_working.stages
     kind = "reward" if system.policy.in_rewards else "cost"
     length, cost = results.left(_LENGTH), results.left(f"cycle_{kind}")
-    times = dict.fromkeys(fixed_time(activity.law) for activity in system.activities.values())
+    times = dict.fromkeys(activity.law.fixed_time() for activity in system.activities.values())
     ages = [t for t in times if isinstance(t, Symbol) and t.name in solution.parameters]
     blocks: list[Block] = []
     if isinstance(count := stages.rule.count, Symbol):

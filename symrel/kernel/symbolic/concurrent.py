@@ -19,7 +19,6 @@ from symrel.algebra.infinite_sums import Series
 from symrel.algebra.partial_fractions import Pole, in_time
 from symrel.algebra.special import Integral, rewritten
 from symrel.errors import NoFormula
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.subordinated import Link, RegenerationPeriod, SubordinatedChain
 from symrel.kernel.symbolic.expectations import (
     Clock,
@@ -83,7 +82,7 @@ class _Activities:
                 *(factor * clock.tail(argument(s), n) for clock, factor, s, n in terms),
             )
             for name, law in running.items():
-                if fixed_time(law) is not None:
+                if law.fixed_time() is not None:
                     end[node, name] = self._at_fixed_time(node, name, clocks, discount)
                     continue
                 rivals = [other for key, other in running.items() if key != name]
@@ -133,7 +132,7 @@ class _Activities:
         lost = self.subchain.clocks[link.source].keys() - link.kept - {link.ends}
         dropped = [law for name, law in self.laws.items() if name in lost]
         law, before = self.laws.get(link.ends or ""), self.probabilities[link.source]
-        if law and (due := fixed_time(law)) is not None:
+        if law and (due := law.fixed_time()) is not None:
             mass = link.weight * self._at_fixed_time(link.source, str(link.ends), lost)
             self._jump(target, due, mass, link.ends)
             return
@@ -304,4 +303,4 @@ def _factored_exponents(expr: Expr) -> Expr:
 
 
 def _has_jumps(law: Law) -> bool:
-    return law.is_numeric or fixed_time(law) is not None
+    return law.is_numeric or law.fixed_time() is not None

@@ -14,7 +14,6 @@ from symrel.algebra.graphs import reach
 from symrel.algebra.partial_fractions import Pole
 from symrel.algebra.rational_functions import Ratio, Ring, lowest_terms
 from symrel.algebra.zero_testing import equal
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import Chain, Transition
 from symrel.kernel.subordinated import Link, RegenerationPeriod, SubordinatedChain
 from symrel.kernel.symbolic.expectations import generating
@@ -90,7 +89,7 @@ def _masses(law: Law) -> dict[int, Expr] | None:
     """The probability of each number of steps, if the law is a mixture of small fixed ones."""
     masses: dict[int, Expr] = {}
     for weight, part in law.components():
-        steps = fixed_time(part)
+        steps = part.fixed_time()
         if steps is None or not steps.is_Integer or steps > HIGHEST_POWER:
             return None
         masses[int(steps)] = masses.get(int(steps), S.Zero) + weight
@@ -114,7 +113,7 @@ def depends_on_a_remainder(
     Some numbers make the embedded chain reducible, and a formula would hide that by cancelling.
     """
     (law,) = subchain.clocks[subchain.entry].values()
-    times = [fixed_time(part) for _, part in law.components()]
+    times = [part.fixed_time() for _, part in law.components()]
     targets = {arc.target for node in subchain.clocks for arc in chain.endings[node]}
     if len(targets) == len({chain.states[node] for node in targets}):
         return False

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Container, Iterator, Mapping
+from functools import cache
 
 import sympy
 from sympy import Expr, S
@@ -10,13 +11,13 @@ from sympy import Expr, S
 from symrel.algebra.special import Integral, rewritten
 from symrel.algebra.zero_testing import equal
 from symrel.errors import ModelError, NoFormula
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.symbolic.piecewise import AGE, Piece, over_pieces, survival_pieces
 from symrel.kernel.symbolic.proportional_hazards import minimum_of
 from symrel.laws import evaluated
 from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
 from symrel.laws.numeric import Numeric
+from symrel.laws.weibull import Weibull
 from symrel.text import functions
 
 
@@ -26,7 +27,7 @@ def scenarios(
     """Each choice of one component from every mixture, with its probability."""
     for choice in itertools.product(*(law.components() for law in laws.values())):
         plain = {name: law for name, (_, law) in zip(laws, choice, strict=True)}
-        if not allow_ties and any(ties(plain)):
+        if not allow_ties and ties(plain):
             raise ModelError(
                 f"The fixed times of {' and '.join(map(repr, plain))} are equal, so neither is "
                 "the first to end. Make one shorter, or merge them into one activity."
@@ -34,10 +35,10 @@ def scenarios(
         yield sympy.Mul(*(weight for weight, _ in choice)), plain
 
 
-def ties(laws: Mapping[str, Law]) -> Iterator[Law]:
+def ties(laws: Mapping[str, Law]) -> list[Law]:
     """The laws that have an atom at the fixed time of another."""
-    pairs = itertools.permutations(laws.values(), 2)
-    return (law for other, law in pairs if (t := fixed_time(other)) is not None and law.has_atom(t))
+    pairs = ((other.fixed_time(), law) for other, law in itertools.permutations(laws.values(), 2))
+    return [law for time, law in pairs if time is not None and law.has_atom(time)]
 
 
 def outlast(laws: Mapping[str, Law], rivals: Container[str], name: str) -> Expr:
@@ -45,7 +46,7 @@ def outlast(laws: Mapping[str, Law], rivals: Container[str], name: str) -> Expr:
     due, names = laws[name].support()[0], list(laws)
 
     def of(rival: str) -> Expr:
-        time = fixed_time(laws[rival])
+        time = laws[rival].fixed_time()
         if time is None:
             return survival(laws[rival], due)
         later = names.index(rival) > names.index(name)
@@ -76,7 +77,7 @@ def renewals(law: Law, t: Expr) -> Expr:
     (_, plain), *more = law.components()
     if more or isinstance(plain, IndexedMixture):
         raise NoFormula("the renewal function of a mixture has no formula")
-    if (each := fixed_time(plain)) is not None:
+    if (each := plain.fixed_time()) is not None:
         return sympy.floor(t / each)
     if plain.symbol is not None:
         return functions.renewal(plain.symbol, t / plain.timing().scale)
@@ -140,17 +141,11 @@ class Clock:
 
     def __init__(self, laws: Mapping[str, Law]) -> None:
         self.laws = laws
-        self._tails: dict[tuple[Expr, int], Expr] = {}
+        self.tail = cache(self._tail)
 
     def running(self, t: Expr) -> Expr:
         """P(T > t)."""
         return sympy.Mul(*(survival(law, t) for law in self.laws.values()))
-
-    def tail(self, s: Expr, order: int) -> Expr:
-        """The integral of t**order * exp(-s*t) * P(T > t)."""
-        if (s, order) not in self._tails:
-            self._tails[s, order] = self._tail(s, order)
-        return self._tails[s, order]
 
     def ending(self, name: str, s: Expr, order: int) -> Expr:
         """E[T**order * exp(-s*T)], over the cases in which this activity is the first to end."""
@@ -163,11 +158,11 @@ class Clock:
 
         def of_plain(laws: dict[str, Law]) -> Expr:
             law, rivals = laws[name], [laws[key] for key in laws if key != name]
-            if (time := fixed_time(law)) is not None:
+            if (time := law.fixed_time()) is not None:
                 due = 1 if by == S.Infinity else sympy.Piecewise((1, by >= time), (0, True))
                 return value.subs(AGE, time) * outlast(laws, laws, name) * due
             if value == 1 and (minimum := minimum_of([law, *rivals])):
-                random = (x for x in (law, *rivals) if fixed_time(x) is None)
+                random = (x for x in (law, *rivals) if x.fixed_time() is None)
                 last = sympy.Min(by, minimum.limit)
                 alive = [S.Zero] if last == S.Infinity else [survival(x, last) for x in random]
                 return minimum.probability * (1 - sympy.Mul(*alive))
@@ -183,12 +178,12 @@ class Clock:
 
     def _plain_ending(self, name: str, s: Expr, order: int) -> Expr:
         law, rivals = self.laws[name], [key for key in self.laws if key != name]
-        if (s != 0 or order) and fixed_time(law) is None:
+        if (s != 0 or order) and law.fixed_time() is None:
             minimum = minimum_of([law, *(self.laws[key] for key in rivals)])
             if minimum and (closed := minimum.ending(s, order)) is not None:
                 return closed
         found = self.ended(name, AGE**order * sympy.exp(-s * AGE), S.Infinity)
-        random = [key for key, x in self.laws.items() if fixed_time(x) is None]
+        random = [key for key, x in self.laws.items() if x.fixed_time() is None]
         if order or random[-1:] != [name] or law.is_numeric or not found.has(Integral):
             return found
         # The probabilities of a race sum to one, which no algebra would see in their integrals.
@@ -196,6 +191,7 @@ class Clock:
         return 1 - left - sympy.Add(*(self._plain_ending(key, s, 0) for key in rivals))
 
     def _tail(self, s: Expr, order: int) -> Expr:
+        """The integral of t**order * exp(-s*t) * P(T > t)."""
         if len(self.laws) > 1:
             return self._over_scenarios(lambda laws: _plain_tail([*laws.values()], s, order))
         (law,) = self.laws.values()
@@ -210,8 +206,8 @@ def _plain_tail(laws: list[Law], s: Expr, order: int) -> Expr:
     if minimum and minimum.limit == S.Infinity:
         if minimum.law.moment(s, order + 1) is not None:
             return Clock({"": minimum.law}).tail(s, order)
-    elif minimum and s == 0 and (closed := minimum.law.tail_by(order, minimum.limit)) is not None:
-        return closed
+    elif minimum and s == 0 and isinstance(minimum.law, Weibull):
+        return minimum.law.tail_by(order, minimum.limit)
     weight = [Piece(S.Zero, S.Infinity, AGE**order * sympy.exp(-s * AGE))]
     return over_pieces([weight, *map(survival_pieces, laws)])
 

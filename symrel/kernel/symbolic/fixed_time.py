@@ -7,7 +7,6 @@ from sympy import Expr, S
 
 from symrel.algebra.graphs import reach
 from symrel.algebra.matrix_exponential import Square, expm
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.subordinated import RegenerationPeriod, SubordinatedChain
 
 
@@ -15,7 +14,7 @@ def needs_expm(subchain: SubordinatedChain[Expr]) -> bool:
     """Whether a fixed time spans a cycle among so many nodes that its roots are unwieldy."""
     law, *rivals = subchain.clocks[subchain.entry].values()
     following: dict[int, list[int]] = defaultdict(list)
-    if rivals or fixed_time(law) is None or len(subchain.clocks) < 3:
+    if rivals or law.fixed_time() is None or len(subchain.clocks) < 3:
         return False
     for link in subchain.links:
         if link.target is not None and link.target != link.source:

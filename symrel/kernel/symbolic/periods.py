@@ -12,12 +12,11 @@ import sympy
 from sympy import Expr, S, count_ops
 
 from symrel.algebra.gth import Polynomials, Ratios, Row
-from symrel.algebra.partial_fractions import Pole, in_steps, in_time, over_roots_reduced, poles
+from symrel.algebra.partial_fractions import Pole, expectation, in_steps, in_time, poles
 from symrel.algebra.rational_functions import Ring, lowest_terms
 from symrel.algebra.zero_testing import equal, is_rational_function
 from symrel.errors import NoFormula, TooLarge
 from symrel.kernel.marking import marked
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import (
     EXPRESSIONS,
@@ -135,19 +134,16 @@ class _Solver(PeriodSolver[Expr]):
         if self.chain.discrete and depends_on_a_remainder(self.chain, subchain, found, ROOT):
             raise NoFormula("its form depends on whether two periods have a common factor")
 
-        def expectation(node: int, of_term: Callable[[Expr, int], Expr]) -> Expr:
-            def term(root: Expr, n: int) -> Expr:
-                return of_term(source.argument(self.discount - root), n + power) / math.factorial(n)
+        def expected(node: int, of_term: Callable[[Expr, int], Expr]) -> Expr:
+            def discounted(s: Expr, n: int) -> Expr:
+                return of_term(source.argument(self.discount + s), n + power)
 
-            parts = found.get(node, ())
-            return sympy.Add(
-                *(over_roots_reduced(p, p.total(term), source.max_terms) for p in parts)
-            )
+            return expectation(found.get(node, []), discounted, source.max_terms)
 
         nodes = subchain.clocks
         return RegenerationPeriod(
-            {node: expectation(node, clock.tail) for node in nodes},
-            {(n, a): expectation(n, partial(clock.ending, a)) for n in nodes for a in clock.laws},
+            {node: expected(node, clock.tail) for node in nodes},
+            {(n, a): expected(n, partial(clock.ending, a)) for n in nodes for a in clock.laws},
         )
 
     def concurrent(self, subchain: SubordinatedChain[Expr]) -> RegenerationPeriod[Expr]:
@@ -162,7 +158,7 @@ class _Solver(PeriodSolver[Expr]):
         if self.discount != 0 or len(subchain.clocks) > 1 or len(inner) > 1 or not renews:
             raise NoFormula("within a fixed period, only a renewal process has a formula")
         ((name, law),) = inner.items()
-        count, each = renewals(law, length), fixed_time(law)
+        count, each = renewals(law, length), law.fixed_time()
         if each is not None and self.wins_ties(subchain, enclosing):
             count = sympy.ceiling(length / each) - 1
         return RegenerationPeriod({node: length}, {(node, enclosing): S.One, (node, name): count})
@@ -177,7 +173,7 @@ class _Solver(PeriodSolver[Expr]):
 def within_a_fixed_time(source: SymbolicPeriods, entry: int) -> Generator | None:
     """The generator whose matrix exponential gives the period from a node, if one does."""
     chain = source.chain
-    if chain.discrete or all(fixed_time(law) is None for law in chain.clocks[entry].values()):
+    if chain.discrete or all(law.fixed_time() is None for law in chain.clocks[entry].values()):
         return None
     subchain, _ = _Solver(source, S.Zero).subordinated(entry)
     return generator_of(subchain, S.Zero) if subchain.is_race() and needs_expm(subchain) else None

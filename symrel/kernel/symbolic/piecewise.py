@@ -125,16 +125,10 @@ def _order(first: Expr, second: Expr) -> int | None:
 
 
 def _later(first: Expr, second: Expr) -> Expr:
-    return (
-        sympy.Max(first, second)
-        if (sign := _order(first, second)) is None
-        else (first, second)[sign < 0]
-    )
+    sign = _order(first, second)
+    return sympy.Max(first, second) if sign is None else (first, second)[sign < 0]
 
 
 def _earlier(first: Expr, second: Expr) -> Expr:
-    return (
-        sympy.Min(first, second)
-        if (sign := _order(first, second)) is None
-        else (first, second)[sign > 0]
-    )
+    sign = _order(first, second)
+    return sympy.Min(first, second) if sign is None else (first, second)[sign > 0]

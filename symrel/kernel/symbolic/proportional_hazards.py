@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S
 
-from symrel.kernel.overlap import fixed_time
 from symrel.laws.law import Law
+from symrel.laws.weibull import Weibull, are_proportional
 
 
 class Minimum(NamedTuple):
@@ -21,14 +21,18 @@ class Minimum(NamedTuple):
         """E[T**order * exp(-s*T)], over the cases in which that law ends the race."""
         if self.limit == S.Infinity:
             whole = self.law.moment(s, order)
-        else:
-            whole = self.law.moment_by(order, self.limit) if s == 0 else None
-        return None if whole is None else self.probability * whole
+            return None if whole is None else self.probability * whole
+        if s == 0 and isinstance(self.law, Weibull):
+            return self.probability * self.law.moment_by(order, self.limit)
+        return None
 
 
 def minimum_of(laws: Sequence[Law]) -> Minimum | None:
     """The minimum of these laws, if their hazards are proportional but for fixed times."""
-    times = [time for time in map(fixed_time, laws) if time is not None]
-    random = [law for law in laws if fixed_time(law) is None]
-    found = random[0].pooled(random[1:]) if random else None
-    return Minimum(*found, sympy.Min(*times)) if found else None
+    times = [time for law in laws if (time := law.fixed_time()) is not None]
+    random = [law for law in laws if law.fixed_time() is None]
+    if len(random) == 1:
+        return Minimum(random[0], S.One, sympy.Min(*times))
+    if are_proportional(random):
+        return Minimum(*random[0].pooled(random[1:]), sympy.Min(*times))
+    return None

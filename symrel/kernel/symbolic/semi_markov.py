@@ -146,7 +146,7 @@ class Kernel:
             [arc for arc in table[jump.last] if arc.target == jump.target]
             for table in (self.chain.transitions, self.chain.endings)
         )
-        # A transition that keeps the clocks counts only where no other leads occupied: the papers
+        # A transition that keeps the clocks counts only where no other leads there: the papers
         # list it as the probability of entering the non-regenerative state.
         renewing = [arc for arc in arcs if not arc.kept]
         return renewing if renewing or endings else arcs, endings
