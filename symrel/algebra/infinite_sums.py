@@ -1,7 +1,6 @@
 """An infinite sum as a sympy object, evaluated with a bound on its tail."""
 
 import itertools
-from collections.abc import Callable
 
 import sympy
 from sympy import Expr, Float, S
@@ -21,15 +20,6 @@ class Series(Lambdified, Binder, sympy.Sum):
     """
 
     __slots__ = ()
-
-    @classmethod
-    def of(cls, term: Expr, index: sympy.Symbol, first: int) -> Expr:
-        build: Callable[..., Expr] = cls
-        return build(term, (index, first, S.Infinity))
-
-    @property
-    def is_number(self) -> bool:  # type: ignore[override]
-        return not self.free_symbols and self.function.subs(self.variables[0], 1).is_number
 
     def doit(self, **hints: bool) -> Expr:
         return self

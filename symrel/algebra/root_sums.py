@@ -8,7 +8,7 @@ import sympy
 from sympy import Basic, Expr, Float, S, Symbol
 
 from symrel.algebra.balls import as_number
-from symrel.algebra.sympy_protocols import Binder, Lambdified, Smooth, has_value, rounded_up
+from symrel.algebra.sympy_protocols import Binder, Lambdified, Smooth, rounded_up
 from symrel.errors import NoSeries, NumericalError
 
 
@@ -24,10 +24,6 @@ class RootSum(Smooth, Lambdified, Binder, sympy.RootSum):
     expr = property(lambda self: self._args[0])
     fun = property(lambda self: self._args[1])
     poly = property(lambda self: sympy.PurePoly(self._args[0], self._args[2]))
-
-    @property
-    def is_number(self) -> bool:  # type: ignore[override]
-        return has_value(self)
 
     def _hashable_content(self) -> tuple[Basic, ...]:
         return self._args

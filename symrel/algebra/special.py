@@ -8,7 +8,6 @@ from typing import TypeVar, cast
 import sympy
 from sympy import Basic, Dummy, Expr, S
 from sympy.core.evalf import PrecisionExhausted
-from sympy.core.function import ArgumentIndexError
 
 from symrel.algebra.canonical import operands
 from symrel.algebra.integration import integrate
@@ -20,7 +19,6 @@ from symrel.algebra.sympy_protocols import (
     Lambdified,
     Smooth,
     WithoutSeries,
-    has_value,
     rounded_up,
     unrounded,
 )
@@ -149,8 +147,6 @@ class exprel(_Quotient):
         return ((sympy.exp(x) - 1) / x).diff(x, *rest or [0])
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        if argindex != 1:
-            raise ArgumentIndexError(self, argindex)
         return exprel(self.args[0], self.order + 1)
 
 
@@ -180,8 +176,6 @@ class geometric_sum(_Quotient):
         (first, n, *_), x = self.args, Dummy("x")
         if argindex == 1:
             return geometric_sum(first, n, self.order + 1)
-        if argindex != 2:
-            raise ArgumentIndexError(self, argindex)
         return (x**n / exprel(sympy.log(x))).diff(x, self.order).xreplace({x: first})
 
 
@@ -239,10 +233,6 @@ class Integral(WithoutSeries, Lambdified, Binder, sympy.Integral):
             return None
         weight = (high - time) ** len(outer) / sympy.factorial(len(outer))
         return Integral(weight * self.function, (time, low, high))
-
-    @property
-    def is_number(self) -> bool:  # type: ignore[override]
-        return has_value(self)
 
     def doit(self, **hints: bool) -> Expr:
         """`simplify` calls this, and sympy may search for minutes where there is no formula."""

@@ -136,6 +136,10 @@ class Binder(Expr):
 
     __slots__ = ()
 
+    @property
+    def is_number(self) -> bool:  # type: ignore[override]
+        return _has_value(self)
+
     def _keeps_cse_out(self) -> bool:
         # cse must still come in to see names like its own x0, x1, ...
         return not any(str(s)[0] == "x" and str(s)[1:].isdigit() for s in self.free_symbols)
@@ -179,7 +183,7 @@ def unrounded(expr: Expr, bits: int) -> Expr:
 
 
 @lru_cache(maxsize=1024)
-def has_value(binder: Expr) -> bool:
+def _has_value(binder: Expr) -> bool:
     """Whether nothing in it is open but its own variable: no symbol, and no general law."""
     if binder.free_symbols:
         return False

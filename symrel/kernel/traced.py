@@ -132,7 +132,7 @@ class _Solver(PeriodSolver[Value]):
         """Under proportional hazards the minimum is one duration, which a fixed time may cut."""
         program = self.program
         random = [law for law in laws if law.fixed_time() is None]
-        limits = [time for law in laws if (time := law.fixed_time()) is not None]
+        limits = [due for law in laws if (due := law.fixed_time()) is not None]
         if not are_proportional(random) or len(limits) > (0 if arcs else 1):
             return None
         (first, *rivals), probabilities = random, [program.one]

@@ -23,6 +23,7 @@ from sympy.core.function import ArgumentIndexError
 from sympy.printing.printer import Printer
 
 from symrel.algebra.balls import as_number
+from symrel.algebra.canonical import operands
 from symrel.algebra.sympy_protocols import DoublePrecisionLaw, Lambdified, Smooth, rounded_up
 from symrel.errors import Error, NumericalError
 from symrel.laws.nodes import Nodes, nodes_of
@@ -136,18 +137,6 @@ def _quadrature(
 
 class _Evaluated(Smooth, Lambdified, sympy.Function):
     @property
-    def source(self) -> Source:
-        return cast(Source, self.args[0])
-
-    @property
-    def point(self) -> Expr:
-        return cast(Expr, self.args[1])
-
-    @property
-    def rest(self) -> tuple[Expr, ...]:
-        return cast(tuple[Expr, ...], self.args[2:])
-
-    @property
     def is_number(self) -> bool:  # type: ignore[override]
         return all(arg.is_number for arg in self.args[1:])
 
@@ -157,10 +146,11 @@ class _Evaluated(Smooth, Lambdified, sympy.Function):
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number:
             return None
+        source, point, *rest = operands(self)
         with in_doubles():
-            return self.value(rounded_up(prec))._evalf(prec)
+            return self.value(cast(Source, source), point, rest, rounded_up(prec))._evalf(prec)
 
-    def value(self, prec: int) -> Expr:
+    def value(self, source: Source, point: Expr, rest: list[Expr], prec: int) -> Expr:
         raise NotImplementedError
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
@@ -183,13 +173,12 @@ class moment(_Evaluated):
     def fdiff(self, argindex: int = 2) -> Expr:
         if argindex != 2:
             raise ArgumentIndexError(self, argindex)
-        return -moment(*self.args[:2], self.rest[0] + 1, *self.args[3:])
+        source, s, order, *shapes = operands(self)
+        return -moment(source, s, order + 1, *shapes)
 
-    def value(self, prec: int) -> Expr:
-        order, *shapes = self.rest
-        return _quadrature(
-            self.source.duration(shapes), (), 0.0, math.inf, self.point, int(order), prec
-        )
+    def value(self, source: Source, point: Expr, rest: list[Expr], prec: int) -> Expr:
+        order, *shapes = rest
+        return _quadrature(source.duration(shapes), (), 0.0, math.inf, point, int(order), prec)
 
     def check_rounding(self, value: Expr, bits: int) -> None:
         if self.args[2] == 0 and abs(1 - value) ** 3 < S(2) ** (23 - bits):
@@ -209,8 +198,8 @@ class survival(_Evaluated):
             raise ArgumentIndexError(self, argindex)
         return -density(*self.args)
 
-    def value(self, prec: int) -> Expr:
-        law, t = self.source.duration(self.rest), np.array([float(self.point)])
+    def value(self, source: Source, point: Expr, rest: list[Expr], prec: int) -> Expr:
+        law, t = source.duration(rest), np.array([float(point)])
         below, above = law.distribution(t).item(), law.survival(t).item()
         if above < 1e-300 and t < law.high:
             if (hazard := any_hazards(law, t)[1].item()) == math.inf:
@@ -222,16 +211,13 @@ class survival(_Evaluated):
 class renewal(_Evaluated):
     """`renewal(law, t)` is the renewal function M(t), to about ten digits."""
 
-    def value(self, prec: int) -> Expr:
-        source, t, shapes = self.source, self.point, self.rest
-        numbers = (*source.shapes, *map(float, shapes))
-        timing: Timing[ArrayLike] = Timing(source.family, 1.0, numbers)
+    def value(self, source: Source, point: Expr, rest: list[Expr], prec: int) -> Expr:
+        timing: Timing[ArrayLike] = Timing(source.family, 1.0, (*source.shapes, *map(float, rest)))
         once: tuple[NodeValue[ArrayLike]] = (NodeValue(0, 1.0),)
         race: Race[ArrayLike] = Race((0,), 1.0, (timing,))
         process: Process[ArrayLike] = Process(1, False, once, (), (), (race,), ((Arc(0, 0, 1.0),),))
-        return sympy.Rational(
-            transient(process, (RewardStructure((), (once,), False),), float(t), True)[0].item()
-        )
+        (count,) = transient(process, (RewardStructure((), (once,), False),), float(point), True)
+        return sympy.Rational(count.item())
 
     def typeset(self, name: str, point: str, rest: list[str], time: str) -> str:
         return rf"M_{{{name}}}\left({'; '.join([point, *rest])}\right)"
@@ -240,6 +226,6 @@ class renewal(_Evaluated):
 class density(_Evaluated):
     """`density(law, t)` is the density. Under an integral, it stands for any atoms too."""
 
-    def value(self, prec: int) -> Expr:
-        law = self.source.duration(self.rest)
-        return sympy.Rational(law.density(np.array([float(self.point)])).item())
+    def value(self, source: Source, point: Expr, rest: list[Expr], prec: int) -> Expr:
+        law = source.duration(rest)
+        return sympy.Rational(law.density(np.array([float(point)])).item())

@@ -233,7 +233,8 @@ class _Intervals(NamedTuple):
         earlier = _factored_exponents(term.subs(PERIOD, PERIOD - 1))
         if sympy.count_ops(earlier) < sympy.count_ops(term):  # so that like sums cancel
             return (self._sum(earlier) - earlier.subs(PERIOD, 1)) / self.ratio
-        return Series.of(self.ratio ** (PERIOD - 1) * term, PERIOD, 1)
+        weighted = self.ratio ** (PERIOD - 1) * term
+        return Series(weighted, (PERIOD, 1, S.Infinity))  # type: ignore[no-untyped-call]
 
     def _from_the_second(self, integrand: Expr) -> Expr:
         """As a transform less the first interval where possible, so that equal terms cancel."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symrel.runtime.core.records import Array
-from symrel.runtime.distributions.families import Integrated
+from symrel.runtime.distributions.families import Integrated, with_density
 from symrel.runtime.quadrature.meshes import Curve
 
 OPERATORS: dict[type, Callable[..., Any]] = {
@@ -81,7 +81,7 @@ def integrated(formula: Formula, low: float, high: float, *parameters: float) ->
         return at
 
     ends = low, high if formula.falling else np.inf
-    return Integrated(curve(formula.rising), curve(formula.falling), *ends)
+    return with_density(curve(formula.rising), curve(formula.falling), *ends)
 
 
 def scipy_variable(recipe: Recipe) -> Any:

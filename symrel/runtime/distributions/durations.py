@@ -13,7 +13,7 @@ from symrel.runtime.distributions.density_expressions import (
     integrated,
     scipy_variable,
 )
-from symrel.runtime.distributions.families import Atoms, Family, Integrated, NewStyle, atoms_of
+from symrel.runtime.distributions.families import Atoms, Family, NewStyle, atoms_of, with_density
 from symrel.runtime.quadrature.meshes import (
     LEAST_TIME,
     MOST_TIME,
@@ -105,7 +105,7 @@ class Duration:
     def breaks(self) -> Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
+        A jump or a pole is located to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -295,7 +295,7 @@ def standard_law(family: object, *shapes: float) -> StandardLaw:
 def by_density(law: StandardLaw) -> StandardLaw:
     low, high = law.low[0], law.high[0]
     flanks = (lambda d: law.density(low + d)), (lambda d: law.density(high - d))
-    return StandardLaw(Integrated(*flanks, low, high), ())
+    return StandardLaw(with_density(*flanks, low, high), ())
 
 
 @np.errstate(all="ignore")

@@ -110,20 +110,16 @@ class Flank:
 
 
 class Integrated:
-    """A distribution given by its density, as a function of the distance from either end.
+    """A distribution whose density is in proportion to a curve in the distance from either end.
 
     A pole at an end holds mass at distances below the spacing of doubles there.
     """
 
-    def __init__(self, rising: Curve, falling: Curve, low: float, high: float) -> None:
+    def __init__(self, rising: Curve, falling: Curve, low: float, high: float, step: float) -> None:
         self.low, self.high, self.half = low, high, min((high - low) / 2, MOST_TIME)
-        for step in (1.0, 0.01):  # the second finds a narrow peak
-            self.lower = Flank(rising, self.half, step)
-            self.upper = Flank(falling, self.half, step) if high < np.inf else None
-            self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
-            if abs(self.total - 1) < NORMALISATION_TOLERANCE:
-                return
-        raise ValueError(f"A density integrates to {self.total:.10g}, not 1. Correct it.")
+        self.lower = Flank(rising, self.half, step)
+        self.upper = Flank(falling, self.half, step) if high < np.inf else None
+        self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
 
     def pdf(self, x: Array, *shapes: Array) -> Array:
         values = self.lower.density(np.clip(x - self.low, 0, self.half))
@@ -147,3 +143,11 @@ class Integrated:
 
     def support(self, *shapes: Array) -> tuple[float, float]:
         return self.low, self.high
+
+
+def with_density(rising: Curve, falling: Curve, low: float, high: float) -> Integrated:
+    for step in (1.0, 0.01):  # the second finds a narrow peak
+        law = Integrated(rising, falling, low, high, step)
+        if abs(law.total - 1) < NORMALISATION_TOLERANCE:
+            return law
+    raise ValueError(f"A density integrates to {law.total:.10g}, not 1. Correct it.")

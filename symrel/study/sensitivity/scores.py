@@ -24,8 +24,8 @@ from symrel.laws.weibull import Weibull
 from symrel.runtime.core.records import Array
 from symrel.runtime.distributions.density_expressions import Formula, expression_value
 from symrel.runtime.distributions.durations import Timing, standard_law
-from symrel.runtime.distributions.families import Flank, Integrated
-from symrel.runtime.quadrature.meshes import MOST_TIME, Curve
+from symrel.runtime.distributions.families import Integrated
+from symrel.runtime.quadrature.meshes import Curve
 
 _DISTANCE = Symbol("d")  # from the lower end
 _MASS_ERROR = 1e-11  # quadrature that misses more of a density's mass is not trusted with its score
@@ -41,17 +41,6 @@ class _Family(NamedTuple):
     low: Expr
     high: Expr
     shapes: tuple[Expr, ...]
-
-
-class _Normalised(Integrated):
-    """The law whose density is in proportion to a curve in the distance from the lower end."""
-
-    def __init__(self, curve: Curve, low: float, high: float) -> None:
-        self.low, self.high, self.half = low, high, min((high - low) / 2, MOST_TIME)
-        self.lower, self.upper = Flank(curve, self.half, 0.05), None
-        if high < np.inf:
-            self.upper = Flank(lambda distance: curve(high - low - distance), self.half, 0.05)
-        self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
 
 
 def has_score(law: Timing[Array]) -> bool:
@@ -105,15 +94,17 @@ def _split(
     at = sympy.lambdify(_DISTANCE, sympy.expand_mul(score).xreplace(point), ["scipy", "numpy"])
     low, high = law.low.item(), law.high.item()
 
-    def tilted(sign: int) -> _Normalised:
-        # Both are smooth and positive, and they differ by the density times the score.
-        return _Normalised(
-            lambda d: law.density(low + d) * (np.hypot(1, at(d)) + sign * at(d) / 2), low, high
-        )
+    def weighted(weight: Curve) -> Integrated:
+        def curve(distance: Array) -> Array:
+            return law.density(low + distance) * weight(distance)
 
-    if not abs(_Normalised(lambda d: law.density(low + d), low, high).total - 1) < _MASS_ERROR:
+        return Integrated(curve, lambda distance: curve(high - low - distance), low, high, 0.05)
+
+    if not abs(weighted(np.ones_like).total - 1) < _MASS_ERROR:
         raise NoDerivative  # a pole at an end holds mass too close to it for floats to resolve
-    more, less = tilted(1), tilted(-1)
+    # Both are smooth and positive, and they differ by the density times the score.
+    more = weighted(lambda d: np.hypot(1, at(d)) + at(d) / 2)
+    less = weighted(lambda d: np.hypot(1, at(d)) - at(d) / 2)
     parts: list[tuple[float, object]] = [(more.total, more), (-less.total, less)]
     for sign, end, speed in zip((-1, 1), (low, high), speeds, strict=True):
         if end < np.inf and (velocity := float(speed.xreplace(point))):
