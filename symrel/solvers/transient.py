@@ -9,7 +9,6 @@ from functools import cached_property
 from sympy import Dummy, Expr, S
 
 from symrel.errors import OutOfReach
-from symrel.kernel.overlap import fixed_time
 from symrel.kernel.rewards import UNTIL_FAILURE, Reward, Subject, is_probability, reward_of
 from symrel.kernel.state_space import Chain
 from symrel.kernel.subordinated import only_races
@@ -86,7 +85,7 @@ def _method(chain: Chain) -> str:
         return "the discrete Markov renewal equations, solved step by step"
     if any(chain.clocks):
         laws = (part for law in chain.system.laws() for _, part in law.components())
-        timed = any(fixed_time(law) is not None for law in laws)
+        timed = any(law.fixed_time() is not None for law in laws)
         return "Radau collocation of the Markov renewal equations" + _IF_PERIODIC * timed
     if len(chain.states) > MOST_DENSE:
         return "sparse uniformisation, or for a stiff chain extrapolated Erlangisation"
