@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from symrel.present.pieces import sides, unstacked
+from symrel.present.latex_helpers import sides, unstacked
 from symrel.present.width import width
 from symrel.text.syntax import Node
 

@@ -1,10 +1,12 @@
 """The model description in a document: states, diagram, transitions, distributions and policy."""
 
+import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from sympy import Expr
+from sympy import Expr, Rational
 
 from symrel.derivation.terms import state_labels
+from symrel.errors import ModelError
 from symrel.laws.law import Law
 from symrel.model.policy import Edge, State
 from symrel.model.system import System
@@ -21,10 +23,13 @@ from symrel.present.blocks import (
     listed,
 )
 from symrel.present.drawing import Drawing
+from symrel.present.latex_helpers import decimal
 from symrel.present.notation import Notation
 from symrel.present.symbols import Glyph, Symbols
 from symrel.present.typesetter import Typesetter
 from symrel.present.width import width
+from symrel.study.cases import Value
+from symrel.text.expressions import to_expression
 from symrel.text.names import times
 
 _LONGEST_TRANSITION = 20  # the width of two states that are kept on one line
@@ -89,8 +94,25 @@ def _transition_table(system: System, notation: Notation) -> Iterator[Block]:
         yield Paragraph(f"A further {len(found) - len(edges):,} transitions are not listed.")
 
 
-def law_text(law: Law, setter: Typesetter) -> list[str]:
-    return [p if isinstance(p, str) else Math(setter.inline(p)) for p in law.description()]
+def assignment(name: str, value: Value, setter: Typesetter, copula: str = " is ") -> list[str]:
+    """The value of a parameter, or the distribution for which a name stands."""
+    symbol = setter.symbols.name(name).latex
+    if isinstance(value, Law):
+        return [Math(symbol), copula, *_law_text(value, setter)]
+    try:
+        return [Math(f"{symbol} = {_as_typed(to_expression(value), setter)}")]
+    except ModelError:  # an option of a function that builds the model
+        return [f"{name} = {value}"]
+
+
+def _law_text(law: Law, setter: Typesetter) -> list[str]:
+    return [x if isinstance(x, str) else _as_typed(x, setter) for x in law.description()]
+
+
+def _as_typed(value: Expr, setter: Typesetter) -> Math:
+    """A number is a decimal, unless it is a fraction that has none, such as 1/3."""
+    terminates = isinstance(value, Rational) and value.q > 1 and 10**40 % value.q == 0
+    return Math(decimal(value, sys.float_info.dig) if terminates else setter.inline(value))
 
 
 def state_diagram(system: System, notation: Notation, *, keyed: bool) -> Iterator[Block]:
@@ -202,7 +224,7 @@ def _sets(system: System, setter: Typesetter) -> Iterator[list[Text]]:
                 "; suspended in ",
                 *_states(symbols, filter(activity.paused.__contains__, system.states)),
             ]
-        yield [symbols.words(name).text, law_text(activity.law, setter) if activity else [], where]
+        yield [symbols.words(name).text, _law_text(activity.law, setter) if activity else [], where]
 
 
 def _rewards(system: System, setter: Typesetter) -> Iterator[list[Text]]:
@@ -228,7 +250,7 @@ def _policy(system: System, setter: Typesetter) -> Iterator[Block]:
     ]
     for state, life, cost in policy.minimal_repairs:
         where = ["Minimal repair in ", *_states(symbols, [state]), ", lifetime "]
-        amounts.append([where + law_text(life, setter), Math(setter.cell(sign * cost, 20))])
+        amounts.append([where + _law_text(life, setter), Math(setter.cell(sign * cost, 20))])
     if amounts:
         yield Table(["State or transition", kind], amounts, caption=f"{kind}s.", label="tab:costs")
     for counter in policy.counters.values():

@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 from symrel.errors import import_extra
 from symrel.model.policy import Edge, State
 from symrel.model.system import System
+from symrel.present.edge_routing import (
+    Box,
+    bend_between,
+    curve,
+    free_angle,
+    free_place,
+    loop,
+    polar,
+)
 from symrel.present.graphs import image_of, new_axes
 from symrel.present.layout import MOST_ON_HALF_A_PAGE, layout
-from symrel.present.routes import Box, bend_between, curve, free_angle, free_place, loop, polar
 from symrel.present.symbols import Glyph
 from symrel.present.width import width
 from symrel.text.names import escape_latex

@@ -13,8 +13,8 @@ from symrel.derivation.steps import NO_DERIVATION, definitions, equation
 from symrel.model.measures import completions
 from symrel.present.blocks import Block, Equations, Math, Paragraph, filled, listed
 from symrel.present.kernel_section import function, has_transforms, variable_of
+from symrel.present.latex_helpers import packed
 from symrel.present.notation import Notation
-from symrel.present.pieces import packed
 from symrel.present.typesetter import LINE, Equation
 from symrel.present.width import width
 

@@ -7,7 +7,6 @@ from functools import partial
 from itertools import chain, product
 
 from symrel.errors import Error
-from symrel.laws.law import Law
 from symrel.model.exhibits import Exhibit, PlotExhibit, TableExhibit
 from symrel.present.blocks import (
     Block,
@@ -21,14 +20,14 @@ from symrel.present.blocks import (
     listed,
 )
 from symrel.present.contents import Contents
-from symrel.present.declaration import law_text
+from symrel.present.declaration import assignment
 from symrel.present.graphs import image_of, new_axes, tikz_of
 from symrel.present.plot import plot
 from symrel.present.results import Results
 from symrel.present.studies import sweep_table
 from symrel.solution import Solution, solve
 from symrel.study.table import JournalTable, table
-from symrel.text.expressions import located, to_expression
+from symrel.text.expressions import located
 from symrel.text.names import measure_label
 
 
@@ -94,10 +93,6 @@ def _particular(solution: Solution, exhibit: Exhibit) -> Solution:
 def _caption(results: Results, exhibit: Exhibit) -> Text:
     """What is shown, and the values that the particular case does not give."""
     setter = results.notation.setter
-
-    def symbol(name: str) -> Math:
-        return Math(setter.symbols.name(name).latex)
-
     timed = exhibit.over == "t" and "t" not in results.solution.parameters  # so no steady state
     titles = [
         results.title(name) if name in results.solution and not timed else measure_label(name)
@@ -106,11 +101,9 @@ def _caption(results: Results, exhibit: Exhibit) -> Text:
     first, *others = (
         title[0].lower() + title[1:] if title[1:2].islower() else title for title in titles
     )
-    over = "time" if timed else symbol(exhibit.over)
+    over = "time" if timed else Math(setter.symbols.name(exhibit.over).latex)
     values = [
-        [symbol(name), " ", *law_text(value, setter)]
-        if isinstance(value, Law)
-        else Math(f"{symbol(name)} = {results.value(to_expression(value))}")
+        assignment(name, value, setter, " ")
         for name, value in exhibit.values.items()
         if name != exhibit.over and value is not None
     ]

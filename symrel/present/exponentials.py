@@ -9,8 +9,8 @@ from symrel.algebra.special import evaluate
 from symrel.derivation.exponential_sums import ExponentialSums, Term
 from symrel.derivation.markov_equations import MarkovChain
 from symrel.present.blocks import Block, Equations, Paragraph
+from symrel.present.latex_helpers import packed
 from symrel.present.notation import Notation
-from symrel.present.pieces import packed
 from symrel.present.typesetter import LINE, Equation
 from symrel.present.width import width
 

@@ -11,7 +11,7 @@ from symrel.present import files
 from symrel.present.blocks import Heading, Paragraph, Picture, to_markdown
 from symrel.present.contents import Contents, Names
 from symrel.present.diagram import Diagram
-from symrel.present.items import blocks_of, title_of
+from symrel.present.dispatch import blocks_of, title_of
 from symrel.present.latex import complete, to_pdf
 from symrel.present.numbering import with_numbers
 from symrel.present.spreadsheet import to_csv, to_excel

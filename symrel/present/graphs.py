@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from symrel.errors import import_extra
 from symrel.present.blocks import Picture
-from symrel.present.pieces import decimal
+from symrel.present.latex_helpers import decimal
 from symrel.present.width import width
 from symrel.text.names import escape_latex
 

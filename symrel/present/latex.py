@@ -11,7 +11,7 @@ from string import Template
 from symrel.errors import Error
 from symrel.present.blocks import Block, Equations, Heading, Paragraph, Picture, Table
 from symrel.present.contents import Contents, Names
-from symrel.present.items import blocks_of, formula, is_formula, models_in, title_of
+from symrel.present.dispatch import blocks_of, formula, is_formula, models_in, title_of
 from symrel.present.numbering import with_numbers
 from symrel.text.accents import to_ascii
 from symrel.text.names import escape_latex

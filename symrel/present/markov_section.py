@@ -25,7 +25,7 @@ from symrel.kernel.subordinated import add_to
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, filled, listed
 from symrel.present.contents import Contents
 from symrel.present.exponentials import rounded, transient_solution
-from symrel.present.pieces import decimal, in_a_row, packed
+from symrel.present.latex_helpers import decimal, in_a_row, packed
 from symrel.present.results import MINOR, Results
 from symrel.present.typesetter import LINE, Equation
 from symrel.present.width import width

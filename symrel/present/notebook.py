@@ -9,7 +9,7 @@ from symrel.model.builder import Model
 from symrel.present.blocks import Block, Heading, Paragraph, to_markdown
 from symrel.present.contents import Contents
 from symrel.present.declaration import declaration
-from symrel.present.items import blocks_of
+from symrel.present.dispatch import blocks_of
 from symrel.present.notation import Notation
 from symrel.present.results import UNREACHED, Results, in_steps
 from symrel.present.studies import sweep_table, values_table

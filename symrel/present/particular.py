@@ -14,8 +14,8 @@ from symrel.laws.law import Law
 from symrel.laws.mixtures import IndexedMixture
 from symrel.present.blocks import Block, Equations, Heading, Math, Paragraph, listed
 from symrel.present.compact import compact
+from symrel.present.latex_helpers import decimal
 from symrel.present.markov_section import markov_case
-from symrel.present.pieces import decimal
 from symrel.present.results import Results
 from symrel.present.typesetter import Equation
 from symrel.solution import Solution, solve

@@ -8,6 +8,7 @@ from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from symrel.algebra.canonical import operands
 from symrel.laws import evaluated
 from symrel.present.functions import is_indicator
 from symrel.present.symbols import Symbols
@@ -37,9 +38,7 @@ class Printer(LatexPrinter):
 
     def _print(self, expr: object, **options: str) -> str:
         if isinstance(expr, Expr) and (isinstance(expr, _NAMED) or binds(expr)):
-            bound = sorted(expr.free_symbols - self.free, key=str)
-            letters = {x: self._letter(x.name) for x in bound if isinstance(x, sympy.Dummy)}
-            text = self._inline(expr.xreplace(letters))
+            text = self._handed_back(expr)
         elif isinstance(expr, AppliedUndef) and expr.name.startswith(VERBATIM):
             text = f"{expr.name.removeprefix(VERBATIM)}({', '.join(map(self._print, expr.args))})"
         elif isinstance(expr, functions.density):
@@ -50,7 +49,7 @@ class Printer(LatexPrinter):
             text = rf"{letter}_{{{law}}}\left({'; '.join(rest)}\right)"
         elif isinstance(expr, sympy.lowergamma):
             letter = self._symbols.letter("lowergamma", "gamma").latex
-            text = rf"{letter}\left({', '.join(map(self._print, expr.args))}\right)"
+            text = rf"{letter}\left({', '.join(map(self._handed_back, operands(expr)))}\right)"
         elif isinstance(expr, sympy.Piecewise) and is_indicator(expr):
             text = rf"\mathbf{{1}}_{{\{{{self._print(expr.args[0].args[1])}\}}}}"
         elif expr in (sympy.E, sympy.pi) and self._symbols.has(str(expr).lower()):
@@ -60,6 +59,11 @@ class Printer(LatexPrinter):
         else:
             return super()._print(expr, **options)
         return rf"\left({text}\right)^{{{options['exp']}}}" if options.get("exp") else text
+
+    def _handed_back(self, expr: Expr) -> str:
+        bound = sorted(expr.free_symbols - self.free, key=str)
+        letters = {x: self._letter(x.name) for x in bound if isinstance(x, sympy.Dummy)}
+        return self._inline(expr.xreplace(letters))
 
     def _letter(self, name: str) -> Symbol:
         own = name if name.isascii() and name.isalpha() else ""

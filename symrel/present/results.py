@@ -20,15 +20,14 @@ from symrel.kernel.overlap import may_overlap
 from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import unfold
 from symrel.kernel.subordinated import check_subordinated
-from symrel.model.exhibits import as_written
 from symrel.model.measures import describe
 from symrel.model.policy import State
 from symrel.model.system import System
-from symrel.present.blocks import Block, Equations, Math, Paragraph, Text, listed
+from symrel.present.blocks import Block, Equations, Math, Paragraph, listed
 from symrel.present.compact import factored, rescaled
-from symrel.present.declaration import law_text
+from symrel.present.declaration import assignment
+from symrel.present.latex_helpers import decimal
 from symrel.present.notation import Notation
-from symrel.present.pieces import decimal
 from symrel.present.symbols import names_in
 from symrel.present.typesetter import LINE, Equation, Typesetter
 from symrel.present.width import width
@@ -217,25 +216,8 @@ class Results:
         """A list of the distributions and values that the other solution has not."""
         bound, setter = self.solution.bound, self._setter
         known = {*other.bound.laws, *map(str, other.bound.values)} if other else set()
-        texts: list[Text] = [
-            [Math(setter.symbols.name(name).latex), " is ", *law_text(law, setter)]
-            for name, law in bound.laws.items()
-            if name not in known
-        ]
-        texts += [
-            Math(f"{setter.inline(name)} = {self.value(value)}")
-            for name, value in sorted(bound.values.items(), key=str)
-            if str(name) not in known
-        ]
-        return listed(texts, " and ")
-
-    def value(self, value: Expr) -> str:
-        """That of a parameter."""
-        return (
-            decimal(value, 15)
-            if isinstance(as_written(value), float)
-            else self._setter.inline(value)
-        )
+        given = {**bound.laws, **{str(x): bound.values[x] for x in sorted(bound.values, key=str)}}
+        return listed((assignment(x, given[x], setter) for x in given if x not in known), " and ")
 
     def _derived(self, name: str) -> Expr | None:
         try:

@@ -7,22 +7,20 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
-from sympy import Expr, Rational
+from sympy import Expr
 
-from symrel.errors import ModelError
-from symrel.laws.law import Law
 from symrel.present.blocks import Block, Math, Paragraph, Table, Text, extent, listed
 from symrel.present.columns import GAP, PAGE
-from symrel.present.pieces import decimal
+from symrel.present.declaration import assignment
+from symrel.present.latex_helpers import decimal
 from symrel.present.symbols import Symbols
 from symrel.present.typesetter import Typesetter
 from symrel.simulate.estimates import Estimate, Simulation, transient_estimates
-from symrel.study.cases import Title, Value
+from symrel.study.cases import Title
 from symrel.study.compare import Comparison
 from symrel.study.optimize.search import Optimum
 from symrel.study.sweep import Sweep, has_decimals
 from symrel.study.table import JournalTable
-from symrel.text.expressions import to_expression
 from symrel.text.names import measure_label
 
 _SMALLEST_PLAIN = 1e-4  # a smaller number is written with a power of ten
@@ -142,32 +140,15 @@ def _journal_table(table: JournalTable, limit: int | None) -> Iterator[Block]:
     if table.fixed:
         varied = any(name in table.fixed for title in table.titles for name in title.values)
         lead = "Unless a column states otherwise, " if varied else "Throughout the table, "
-        values = (_assignment(name, x, setter, " is ") for name, x in table.fixed.items())
+        values = (assignment(name, x, setter) for name, x in table.fixed.items())
         yield Paragraph([lead, *listed(values, " and "), "."])
 
 
 def _heading(title: Title, setter: Typesetter) -> Text:
     measure = measure_label(title.measure)
     words = filter(None, [title.model, measure if title.model else _capital(measure)])
-    values = (_assignment(name, value, setter, ": ") for name, value in title.values.items())
+    values = (assignment(name, value, setter, ": ") for name, value in title.values.items())
     return listed([*words, *values]) or "Base case"
-
-
-def _assignment(name: str, value: Value, setter: Typesetter, copula: str) -> list[str]:
-    symbol = setter.symbols.name(name).latex
-    if isinstance(value, Law):
-        words = (x if isinstance(x, str) else _as_typed(x, setter) for x in value.description())
-        return [Math(symbol), copula, *words]
-    try:
-        return [Math(f"{symbol} = {_as_typed(to_expression(value), setter)}")]
-    except ModelError:  # an option of a function that builds the model
-        return [f"{name} = {value}"]
-
-
-def _as_typed(value: Expr, setter: Typesetter) -> Math:
-    """A number is a decimal, unless it is a simple fraction that has none, such as 1/3."""
-    plain = isinstance(value, Rational) and (value.q > 1000 or 1000**3 % value.q == 0)
-    return Math(decimal(value) if plain else setter.inline(value))
 
 
 def _measure(name: str) -> str:

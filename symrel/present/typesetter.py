@@ -16,7 +16,15 @@ from symrel.algebra.special import elementary, rewritten, with_domain
 from symrel.audit.notation.trees import from_sympy, to_sympy, unmarked
 from symrel.present import functions, matrices
 from symrel.present.breaking import Breaker
-from symrel.present.pieces import in_a_row, number_latex, packed, raised, sides, sums_in, unstacked
+from symrel.present.latex_helpers import (
+    in_a_row,
+    number_latex,
+    packed,
+    raised,
+    sides,
+    sums_in,
+    unstacked,
+)
 from symrel.present.printer import VERBATIM, Printer, binds, depth
 from symrel.present.symbols import Symbols, names_in
 from symrel.present.width import width

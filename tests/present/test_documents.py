@@ -14,7 +14,7 @@ from symrel.derivation.steps import Steps
 from symrel.errors import NoFormula
 from symrel.kernel.symbolic.semi_markov import Kernel
 from symrel.present.drawing import Drawing
-from symrel.present.routes import Box, curve
+from symrel.present.edge_routing import Box, curve
 from symrel.present.symbols import Symbols
 from symrel.present.width import width
 

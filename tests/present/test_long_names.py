@@ -9,8 +9,8 @@ import pytest
 import sympy
 
 import symrel as sr
+from symrel.present.edge_routing import Box, curve, free_place
 from symrel.present.prose import inline
-from symrel.present.routes import Box, curve, free_place
 
 BOTH, ONE, NONE = "both_pumps_available", "one_pump_under_repair", "total_loss_of_feedwater"
 STUCK = "switchover_failed_waiting_for_operator"
@@ -74,7 +74,9 @@ def test_a_product_over_stages_names_its_factor_and_has_one_index():
     document = sr.latex(overhauls())
     assert r"\prod_{m=1}^{N} g_{0}^{*}(m - 1)" in document
     assert r"\varrho_{0}(n)" in document
-    assert "Expected time with age limit running" in document
+    assert "Expected time for which activity" not in document  # it would repeat the up time
+    chosen = sr.latex(overhauls(), measures="cycle_time_age_limit")
+    assert "Expected time for which activity ``age limit'' runs" in chosen
     closed = sr.latex(sr.solve(overhauls())["discounted_cost"])
     assert r"\prod" in closed
     assert "`" not in closed
