@@ -1,6 +1,6 @@
 """The value of a definite integral of any sympy expression, to any precision.
 
-The range is cut at each breakpoint, and each component of the integrand is integrated on its own.
+The range is cut at each breakpoint, and the peaks are sought in each component of the integrand.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from symrel.algebra.long_numbers import printable
 from symrel.algebra.quadrature import Curve, NoConvergence, components, over_real_line, substitution
 from symrel.errors import NumericalError
 
-_GUARDS = (30, 90, 270, 800, 2_400)  # bits that may cancel among components, in each attempt
+_GUARDS = (14, 32, 90, 270, 800)  # bits that the sum over panels may lose, in each attempt
 _SPARE_BITS = 60  # that one value of the integrand may lose, as it does at a narrow peak
 
 
@@ -35,10 +35,9 @@ def integrate(integrand: Expr, time: Expr, low: Expr, high: Expr, prec: int) -> 
         k for k in _breakpoints(integrand, time) if _is_before(low, k) and _is_before(k, high)
     )
     cuts = [low, *sorted(inside, key=lambda point: point.evalf(60)), high]
-    terms = components(integrand, lambda part: part.has(sympy.Function))
-    pieces = (pair for pair in itertools.pairwise(cuts) if _is_before(*pair))
+    pieces = [pair for pair in itertools.pairwise(cuts) if _is_before(*pair)]
     try:
-        return _total([_curve(term, time, *piece) for piece in pieces for term in terms], prec)
+        return _total(integrand, time, pieces, prec)
     except (NoConvergence, ZeroDivisionError) as error:
         raise NumericalError(
             f"The integral of {integrand!s:.200} from {low} to {high} "
@@ -60,11 +59,17 @@ def _breakpoints(integrand: Expr, time: Expr) -> set[Expr]:
     return {root for root in roots if root.is_real}
 
 
-def _total(curves: list[Curve], prec: int) -> Expr:
+def _total(integrand: Expr, time: Expr, pieces: list[tuple[Expr, Expr]], prec: int) -> Expr:
     """The components may cancel, as in (1 - exp(-λt)) * f(t), and so may an oscillation."""
+    terms = components(integrand, lambda part: part.has(sympy.Function))
+    formulas = [integrand, *terms] if len(terms) > 1 else [integrand]
+    curves = [[_curve(formula, time, *piece) for formula in formulas] for piece in pieces]
     for guard in _GUARDS:
-        with ctx.workprec(prec + guard + _SPARE_BITS):
-            total = sum((over_real_line(curve, prec + guard)[0] for curve in curves), acb(0))
+        bits, cancelled = prec + guard, 4 * guard if len(terms) > 1 else 0
+        working = bits + cancelled + _SPARE_BITS
+        with ctx.workprec(working), mpmath.workprec(working):
+            parts = (over_real_line(whole, bits, each, cancelled)[0] for whole, *each in curves)
+            total = sum(parts, acb(0))
         if total.rel_accuracy_bits() >= prec:
             return as_number(total, prec // 3)
     raise NoConvergence("cancels beyond any precision")
@@ -77,15 +82,19 @@ def _curve(integrand: Expr, time: Expr, low: Expr, high: Expr) -> Curve:
     time_at = cache(lambda bits: substitution(*map(acb, ends())))
     endless, from_zero = high == S.Infinity, low == 0
 
-    def curve(v: arb) -> acb:
-        crowded = not from_zero if v < 0 else not endless  # against an end that takes up digits
-        bits = ctx.prec + (int(1.5 * abs(float(v))) + 64 if crowded else 0)
-        with ctx.workprec(bits), mpmath.workprec(bits):
-            instant, derivative = time_at(bits)(v.mid())
-            value = acb(at(mpf(instant.real.mid())))
+    def mapped(v: arb) -> acb:
+        instant, derivative = time_at(ctx.prec)(v.mid())
+        value = acb(at(mpf(instant.real.mid())))
         if not value.is_finite():
             raise NoConvergence("is not finite")
         return value * derivative
+
+    def curve(v: arb) -> acb:
+        if from_zero if v < 0 else endless:
+            return mapped(v)
+        bits = ctx.prec + int(1.5 * abs(float(v))) + 64  # the end takes up digits
+        with ctx.workprec(bits), mpmath.workprec(bits):
+            return mapped(v)
 
     return curve
 

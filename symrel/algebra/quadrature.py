@@ -5,7 +5,7 @@ either end, in which an end-point singularity and a heavy tail both decay expone
 widen away from each peak, and are bisected until two rules agree.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import count, islice, pairwise, product
 from typing import NamedTuple
@@ -57,23 +57,26 @@ def substitution(low: acb, high: acb) -> Callable[[arb], tuple[acb, acb]]:
     return bounded if high.is_finite() else unbounded
 
 
-def over_real_line(curve: Curve, bits: int) -> tuple[acb, arb]:
+def over_real_line(
+    curve: Curve, bits: int, terms: Sequence[Curve] = (), cancelled: int = 0
+) -> tuple[acb, arb]:
     """The integral of a smooth curve to about so many bits, and the v of its highest peak.
 
-    The radius of the integral is an estimate, and no bound.
+    The radius of the integral is an estimate, and no bound. If the curve is the sum of `terms`,
+    the peaks are sought in each of them, and up to `cancelled` bits of them may cancel at no loss.
 
     >>> with ctx.workprec(128):
     ...     round(float(over_real_line(lambda v: acb(-((v - 900) ** 2)).exp(), 70)[0].real ** 2), 9)
     3.141592654
     """
-    peaks = [_narrowed(curve, peak, bits) for peak in _peaks(curve)]
+    peaks = [(t, _narrowed(t, peak, bits)) for t in terms or [curve] for peak in _peaks(t)]
     if not peaks:
         if not curve(arb(_GRID[len(_GRID) // 2])).is_zero():
             raise NoConvergence("is not finite")
         return acb(0), arb(0)
-    negligible = max(top.height * (right.v - left.v) / 2 for left, top, right in peaks) / 2**bits
-    edges = sorted({edge for peak in peaks for edge in _edges(curve, peak, negligible)})
-    highest = max((peak.top for peak in peaks), key=lambda top: top.height)
+    negligible = max(_area(curve, peak, cancelled) for _, peak in peaks) / 2**bits
+    edges = sorted({edge for term, peak in peaks for edge in _edges(term, peak, negligible)})
+    highest = max((peak.top for _, peak in peaks), key=lambda top: top.height)
     return _adaptive(curve, list(pairwise(edges)), negligible, bits), arb(highest.v)
 
 
@@ -108,6 +111,13 @@ def _narrowed(curve: Curve, peak: _Peak, most_steps: int) -> _Peak:
         halves = _Peak(before, top, after), _Peak(left, before, top), _Peak(top, after, right)
         peak = max(halves, key=lambda half: half.top.height)
     return peak
+
+
+def _area(curve: Curve, peak: _Peak, cancelled: int) -> arb:
+    """Roughly the area under the peak of a term, less what the other terms cancel of it."""
+    remaining = max(_point(curve, point.v).height for point in peak)
+    height = min(max(remaining, peak.top.height / 2**cancelled), peak.top.height)
+    return height * (peak.right.v - peak.left.v) / 2
 
 
 def _edges(curve: Curve, peak: _Peak, negligible: arb) -> Iterator[fmpq]:

@@ -19,6 +19,18 @@ SLIGHT = Rational(1, 100)
 CASES = {
     "a narrow peak": (lognormal(5, Rational(1, 10**8)), 0, oo, 1),
     "a needle": (lognormal(5, Rational(1, 10**15)), 0, oo, 1),
+    "a needle that cancels": (
+        lognormal(0, Rational(1, 10**12)) * (1 - exp(-u / 10**9)),
+        0,
+        oo,
+        1 - exp(-Rational(1, 10**9)),
+    ),
+    "terms that cancel to 100 bits": (
+        exp(-u) * (1 - exp(-u / 10**30)),
+        0,
+        oo,
+        1 / (1 + Rational(10**30)),
+    ),
     "two humps": (lognormal(0, SLIGHT) + 2 * lognormal(1, SLIGHT**2), 0, oo, 3),
     "humps in a branch": (
         Piecewise((lognormal(0, SLIGHT) + lognormal(1, SLIGHT), u < 9), (0, True)),
