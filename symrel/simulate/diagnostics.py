@@ -8,7 +8,6 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from symrel.algebra.floats import Floats
-from symrel.errors import ModelError
 from symrel.laws.law import Law
 from symrel.simulate.jackknife import RareEvents, jackknife
 from symrel.simulate.observers import Batch
@@ -79,8 +78,10 @@ def surely_fails(process: Process) -> bool:
     )
 
 
-def check_races(process: Process) -> None:
-    """Refuse a race that only the order of declaration would decide, as the solvers do."""
+def tied_races(process: Process) -> list[str]:
+    """A warning if only the order of declaration decides some race, which the solvers refuse."""
+    if process.system.time == "discrete":
+        return []
     held = process.runs | process.pauses
     before, after = held[process.source], held[process.target]
     kept = before & after & ~process.restarts
@@ -91,10 +92,11 @@ def check_races(process: Process) -> None:
     together = racing.T @ racing
     for (i, first), (j, second) in permutations(enumerate(process.timed), 2):
         if together[i, j] and _can_tie(process.timed[first], process.timed[second]):
-            raise ModelError(
-                f"The fixed times of {first!r} and {second!r} are equal, so neither is the first "
-                "to end. Make one shorter, or merge them into one activity."
-            )
+            return [
+                f"The fixed times of {first!r} and {second!r} are equal, so the one declared first "
+                "is taken to end first. Make one shorter, or merge them into one activity."
+            ]
+    return []
 
 
 def _can_tie(one: Law, other: Law) -> bool:

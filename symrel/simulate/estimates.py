@@ -176,12 +176,13 @@ def simulate(
     Raises
     ------
     Error
-        If a parameter lacks a value, a run or a cycle does not end, or a race ends in a tie.
+        If a parameter lacks a value, or a run or a cycle does not end.
 
     Warns
     -----
     RuntimeWarning
-        If the runs are too short to reach the steady state, or too few for a heavy tail.
+        If the runs are too short to reach the steady state, or too few for a heavy tail, or if a
+        race may end in a tie.
 
     Examples
     --------
@@ -209,8 +210,6 @@ def simulate(
     check_executor(executor)
     instants, seeds = _instants(times), _seeds(seed)
     process, result = Process(system), Simulation(confidence)
-    if system.time == "continuous":
-        diagnostics.check_races(process)
 
     def gather(observe: Callable[[int, np.random.SeedSequence], Batch]) -> Batch:
         sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
@@ -235,7 +234,7 @@ def simulate(
             messages += diagnostics.heavy_tails(process, count, while_up=True)
         for t in instants:
             _add_transient(result, process, t, gather(partial(over_window, process, 0, t)), plan)
-    for message in messages:
+    for message in diagnostics.tied_races(process) + messages:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     _add_measures(result, system, batch.samples, rare)
     return result

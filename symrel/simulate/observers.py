@@ -12,9 +12,7 @@ from symrel.simulate.process import Flags, Indices, Process, log_survival
 from symrel.simulate.runs import TIE, Runs
 
 Samples = dict[str, Floats]  # one number for each run, by the name of what was observed
-_MOST_ROUNDS = (
-    150  # of `events` each; the last few runs are given up if they have not failed by then
-)
+_MOST_ROUNDS = 150  # of `events` each; the few runs that have not failed by then are given up
 
 
 class Batch(NamedTuple):

@@ -99,13 +99,15 @@ def test_one_short_repair_does_not_pass_for_all():
 @pytest.mark.parametrize(
     "life", [sr.Deterministic(3), sr.Empirical([1, 3]), sr.Empirical(range(12))]
 )
-def test_a_tie_in_a_race_is_refused_as_by_the_solver(life):
+def test_a_tie_in_a_race_is_refused_by_the_solver_and_simulated_with_a_warning(life):
     model = graph("1>0: 1; 2>0: 1", up=[0])
     model.activity("life", life, {0: 1})
     model.activity("overhaul", sr.Deterministic(3), {0: 2})
-    for route in (lambda: sr.solve(model)["availability"], lambda: sr.simulate(model)):
-        with pytest.raises(sr.ModelError, match="are equal, so neither"):
-            route()
+    with pytest.raises(sr.ModelError, match="are equal, so neither"):
+        sr.solve(model)["availability"]
+    with pytest.warns(RuntimeWarning, match="the one declared first"):
+        estimate = sr.simulate(model, seed=1, runs=30, events=100)["frequency_life"]
+    assert estimate.value > 0
 
 
 def test_a_failure_that_may_never_come():
