@@ -107,5 +107,8 @@ def test_nested_integrals_are_not_evaluated_while_the_formula_is_built():
 def test_a_cycle_that_takes_no_time_has_no_steady_state():
     model = sr.Model([0], [1])
     model.activity("switch", sr.Deterministic(0), {0: 1, 1: 0})
+    model.measure("gain", "a*availability")
     with pytest.raises(sr.ModelError, match="no time passes"):
         sr.solve(model)["availability"]
+    with pytest.raises(sr.ModelError, match="no time passes"):
+        sr.asymptotic(model, "unavailability", "a")

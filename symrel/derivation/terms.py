@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from symrel.derivation.generator_matrices import Generators
 from symrel.derivation.state_labels import counted, node_labels
-from symrel.errors import Error, ModelError, TooLarge
+from symrel.errors import NO_RESULT, Error
 from symrel.kernel.rewards import is_probability, is_rate, reward_of
 from symrel.kernel.state_space import unfold, until_failure
 from symrel.kernel.symbolic.semi_markov import Jump, Kernel
@@ -158,7 +158,7 @@ class Terms:
         try:
             for node in self.whole.entries:
                 self.whole.time(node)
-        except (TooLarge, ModelError) as error:
+        except NO_RESULT as error:
             return error
         return None
 
@@ -247,7 +247,7 @@ class Terms:
             for kernel in self.kernels:
                 for jump in kernel.jumps:
                     of(kernel, jump)
-        except (TooLarge, ModelError) as error:
+        except NO_RESULT as error:
             return error
         return None
 

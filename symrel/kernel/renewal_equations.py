@@ -12,6 +12,7 @@ from typing import Generic
 from sympy import S
 
 from symrel.algebra.gth import TIME, Field, Row, T, eliminate
+from symrel.errors import ModelError
 from symrel.kernel.embedded_chain import EmbeddedChain
 from symrel.kernel.rewards import PERIODS, Subject, constituents
 
@@ -51,7 +52,10 @@ class Equations(Generic[T]):
     def steady_state(self, name: Subject) -> tuple[T, T]:
         """The numerator and denominator of a measure, if the chain has its `constituents`."""
         if name not in PERIODS:
-            return self._long_run(name), self._long_run(TIME)
+            amount, time = self._long_run(name), self._long_run(TIME)
+            if not time:
+                raise ModelError("In the long run no time passes. Check for a duration of 0.")
+            return amount, time
         time, number = map(self._long_run, constituents(name))
         if not (time or number):  # the periods die out, so take the mean of them all
             time, number = (self.first.totals.get(key, self.zero) for key in constituents(name))

@@ -16,10 +16,9 @@ from symrel.algebra.infinite_sums import Series
 from symrel.algebra.matrix_exponential import expm
 from symrel.algebra.rational_functions import Ratio, Ring
 from symrel.algebra.special import cancels, safe_to_round
-from symrel.errors import ModelError
 from symrel.kernel.embedded_chain import FAILURE, EmbeddedChain, Sink, failure_in, ingredients
 from symrel.kernel.renewal_equations import Equations
-from symrel.kernel.rewards import PERIODS, Reward, Subject, rewards_of
+from symrel.kernel.rewards import Reward, Subject, rewards_of
 from symrel.kernel.subordinated import Key, Periods
 from symrel.kernel.symbolic.periods import SymbolicPeriods
 from symrel.solvers.protocol import MTSF, Declined, Measure, Method, Problem, Solver
@@ -110,8 +109,6 @@ def unless_slow(number: Expr) -> Expr:
 def _steady_state(kernel: SymbolicPeriods, periods: Periods[Expr], name: Subject) -> Expr:
     solved, field = eliminated(kernel, periods, rewards_of(kernel.chain, name))
     amount, per = solved.steady_state(name)
-    if not per and name not in PERIODS:
-        raise ModelError("In the long run no time passes. Check for a duration of 0.")
     return field.expression(amount / per) if per else S.Infinity if amount else S.Zero
 
 

@@ -52,7 +52,7 @@ class Figure:
     optimum: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class Claims:
     """The claims of a paper about one model, from `Paper.about`. `Paper.audit` checks them.
 
