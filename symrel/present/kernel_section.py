@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 
 from symrel.derivation.steps import definitions
 from symrel.derivation.terms import Terms
-from symrel.errors import ModelError, TooLarge
+from symrel.errors import NO_RESULT
 from symrel.kernel.rewards import reward_of
 from symrel.kernel.symbolic.expectations import moment, survival
 from symrel.kernel.symbolic.semi_markov import Jump, Kernel
@@ -170,7 +170,7 @@ def _functions(
         left = f"{name}({notation.letter('t')})"
         try:
             value = value_of()
-        except (TooLarge, ModelError):
+        except NO_RESULT:
             missing.append(Math(left))
         else:
             rows += notation.setter.equations(left, compact(value)) if value != 0 else []

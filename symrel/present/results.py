@@ -216,7 +216,7 @@ class Results:
         """A list of the distributions and values that the other solution has not."""
         bound, setter = self.solution.bound, self._setter
         known = {*other.bound.laws, *map(str, other.bound.values)} if other else set()
-        given = {**bound.laws, **{str(x): bound.values[x] for x in sorted(bound.values, key=str)}}
+        given = bound.laws | {str(x): bound.values[x] for x in sorted(bound.values, key=str)}
         return listed((assignment(x, given[x], setter) for x in given if x not in known), " and ")
 
     def _derived(self, name: str) -> Expr | None:
