@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from symrel.audit.finding import Report
-from symrel.audit.manuscript.combination import combined, coverage, settled_by
+from symrel.audit.manuscript.combination import combined, coverage
 from symrel.audit.manuscript.ledger import Ledger
 from symrel.audit.manuscript.names import call_name
 from symrel.audit.manuscript.passages import contents_of
@@ -83,7 +83,7 @@ def audit_manuscript(
         if given is not None:
             glossary = Glossary(paper.outline, given, {})
             declared = _declared(sources, glossary.kind, entries)
-            review = best_review(glossary, declared, steps, contents, settled_by(steps))
+            review = best_review(glossary, declared, steps, contents)
     except RecursionError:
         raise ModelError(f"{path}: its definitions are nested too deep. Flatten them.") from None
     of_equations = combined(steps, review.ledger.found if review else {}, contents)

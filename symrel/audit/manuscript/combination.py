@@ -12,8 +12,6 @@ from symrel.audit.manuscript.steps.review import StepReview
 Located = tuple[range, Finding]  # with where it stands in the source
 Findings = Mapping[Side, Finding]
 
-_DECIDED = ("confirmed", "refuted")
-
 
 def settled_by(steps: StepReview) -> dict[int, bool]:
     """The statements that the relations decide whatever the model is, and whether each is right."""
@@ -88,7 +86,7 @@ def _withdraw_consequences(found: Findings, steps: StepReview) -> None:
 
 def _rank(finding: Finding) -> int:
     """How much a finding says: a verdict, that it fails, that it is a premise, or nothing."""
-    if finding.verdict in _DECIDED:
+    if finding.verdict in ("confirmed", "refuted"):
         return 4
     if finding.obstacle == Obstacle.DIFFERS:
         return 3

@@ -12,11 +12,11 @@ from symrel.audit.manuscript.names import readable
 from symrel.audit.manuscript.passages import Statement
 from symrel.audit.manuscript.repairs import Rewriter
 from symrel.audit.manuscript.sources import Sources
+from symrel.audit.manuscript.symbol_table import Tokens
 from symrel.audit.notation.trees import Edit, at, edited, to_sympy
 from symrel.audit.time_limit import TimedOut, within
 from symrel.errors import NO_RESULT, Error, FormulaError
 from symrel.text.latex.equations import GAPS
-from symrel.text.latex.tokens import Token
 from symrel.text.latex.typesetting import printed
 from symrel.text.syntax import Node
 
@@ -79,12 +79,7 @@ class Ledger:
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
         self.found: dict[Side, Finding] = {}
-        self._rewriter = Rewriter(sources.text)
-
-    def learn(self, tree: Node | None) -> None:
-        """Takes note of how the author writes each symbol, for use in corrections."""
-        if tree:
-            self._rewriter.learn(tree)
+        self.rewriter = Rewriter(sources.text)
 
     def add(self, side: Side, finding: Finding, tree: Node | None = None) -> None:
         """A finding stands at its first edit in the tree, or else where its side starts."""
@@ -106,11 +101,7 @@ class Ledger:
         self.add(side, finding)
 
     def corrected(
-        self,
-        tokens: Sequence[Token],
-        tree: Node,
-        edits: Sequence[Edit],
-        parse: Callable[[Sequence[Token]], Node],
+        self, side: Side, tree: Node, edits: Sequence[Edit], parse: Callable[[Tokens], Node]
     ) -> str:
         """The side with these edits, in the author's LaTeX, if that can be read back."""
 
@@ -118,11 +109,11 @@ class Ledger:
             read = parse([t for t in printed(self.sources.expanded(text)) if t.text not in GAPS])
             return proved(to_sympy(read), to_sympy(edited(tree, edits)))
 
-        ways = self._rewriter.repaired(span_of(tokens), tree, edits) if edits else ()
+        ways = self.rewriter.repaired(span_of(side.tokens), tree, edits) if edits else ()
         return next((text for text, whole in ways if shows(is_right, whole)), "")
 
-    def source(self, tokens: Sequence[Token]) -> str:
-        return self.sources.text[slice(*self._rewriter.balanced(span_of(tokens)))] if tokens else ""
+    def source(self, tokens: Tokens) -> str:
+        return self.sources.text[slice(*self.rewriter.balanced(span_of(tokens)))] if tokens else ""
 
     def subject(self, statement: Statement) -> str:
         return self.source(statement.equation.sides[0])

@@ -8,6 +8,7 @@ from functools import cache
 from itertools import chain
 from string import ascii_letters
 
+from symrel.algebra.graphs import reach
 from symrel.audit.manuscript.definitions import NEARBY, Definition, Side, nearest
 from symrel.audit.manuscript.names import (
     INDICES,
@@ -209,7 +210,8 @@ class Outline:
         """The definition of a name for a statement, and the values of its general indices."""
         matches = ((k, pattern.fullmatch(key)) for k, pattern in self._general.items())
         general = [(k, found.groupdict()) for k, found in matches if found]
-        user = self._user(use)
+        # A number past the last statement stands for the end of the manuscript.
+        user = replace(self.statements[min(use, len(self.statements) - 1)], number=use)
         for name, indices in [(key, {}), *sorted(general, key=lambda pair: len(pair[1]))]:
             namesakes = self.definitions.get(name, ())
             group = [d for d in namesakes if not d.setting and (d.number < use or not earlier)]
@@ -219,29 +221,19 @@ class Outline:
                 return found, values | self._misnamed_index(found, values)
         return None
 
-    def _user(self, number: int) -> Statement:
-        """A number past the last statement stands for the end of the manuscript."""
-        last = self.statements[min(number, len(self.statements) - 1)]
-        return replace(last, number=number)
-
     def _reach(self, name: str) -> set[str]:
         """Every variable on which a symbol could depend, through any of its definitions."""
-        found, pending, seen = set[str](), [name], {name}
-        while pending:
-            name = pending.pop()
-            transform = "_star" in name or name[:2] in ("q_", "Q_")
-            found |= {name, *indices_in(name, ascii_letters), *("shz" if transform else "")}
-            more = {
-                node.value
-                for definition in self._by_letter[_letter(name)]
-                if ("_" in name) == ("_" in definition.key.removesuffix("_of_")) or "_of_" in name
-                for side in definition.sides
-                for node in side.symbols
-                if node.value not in (*definition.variables, *seen)
-            }
-            pending += more
-            seen |= more
+        found = set[str]()
+        for used in reach([name], self._used_to_define):
+            transform = "_star" in used or used[:2] in ("q_", "Q_")
+            found |= {used, *indices_in(used, ascii_letters), *("shz" if transform else "")}
         return found
+
+    def _used_to_define(self, name: str) -> Iterator[str]:
+        for definition in self._by_letter[_letter(name)]:
+            if ("_" in name) == ("_" in definition.key.removesuffix("_of_")) or "_of_" in name:
+                names = {node.value for side in definition.sides for node in side.symbols}
+                yield from names.difference(definition.variables)
 
     def _misnamed_index(self, general: Definition, values: dict[str, int]) -> dict[str, int]:
         """In E(X_n) = 1/k, where k is the index of the manuscript's sums, k is n."""

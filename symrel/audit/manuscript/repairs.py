@@ -38,6 +38,7 @@ class Rewriter:
         return start, found.end() if found else end
 
     def learn(self, tree: Node) -> None:
+        """Takes note of how the author writes each symbol, for use in corrections."""
         for node in tree.nodes("name", "call", "apply"):
             if node.span:
                 source = self.text[slice(*self.balanced(node.span))]

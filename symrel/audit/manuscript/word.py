@@ -27,9 +27,7 @@ def read_word(path: Path) -> tuple[str, list[str]]:
     archive, body = _prepared(path)
     command = [pandoc(), "--sandbox", "--from=docx", "--to=json"]
     try:
-        done = subprocess.run(
-            command, input=archive, capture_output=True, timeout=MAX_SECONDS, check=False
-        )
+        done = subprocess.run(command, input=archive, capture_output=True, timeout=MAX_SECONDS)
     except subprocess.TimeoutExpired:
         raise ModelError(f"pandoc took over {MAX_SECONDS} seconds. Check it in parts.") from None
     if done.returncode:

@@ -276,9 +276,8 @@ class Setting:
         labels = set(state_labels(self.solution.system).values())
         one_digit = all(len(label) == 1 for label in labels)
         ends = list(term[2]) if one_digit else term[2].split("_")
-        has_letter = any(
-            known.startswith(f"{term[1]}_") for known in self.solution.working.notation
-        )
+        known = self.solution.working.notation
+        has_letter = any(other.startswith(f"{term[1]}_") for other in known)
         return has_letter and len(ends) == 2 and labels.issuperset(ends)
 
     def at_time(self, name: str) -> Expr:
@@ -364,6 +363,5 @@ def _has_terms(node: Node) -> bool:
 
 def _at(expr: Expr, point: Point) -> Expr:
     expr = with_laws(expr, point.laws)
-    return written_out(
-        with_values(expr, {symbol: point[str(symbol)] for symbol in free_symbols(expr)})
-    )
+    values: dict[Basic, Expr] = {symbol: point[str(symbol)] for symbol in free_symbols(expr)}
+    return written_out(with_values(expr, values))

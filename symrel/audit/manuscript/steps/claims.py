@@ -16,11 +16,13 @@ from symrel.audit.manuscript.names import is_symbol, letter_of, of_state, shown
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.markov import Linear, MarkovChain, imbalance
 from symrel.audit.manuscript.steps.meanings import LIVES, Manuscript
-from symrel.audit.manuscript.steps.relations import Relations, Transition, state_named
+from symrel.audit.manuscript.steps.relations import Relations, Transition
+from symrel.audit.manuscript.steps.transitions import state_named
 from symrel.audit.manuscript.steps.valuation import Reading, Valuation, Value
 from symrel.text.syntax import Node
 
 _ROW_SUM_TOLERANCE = 1e-9  # probabilities that fall short of one by more are not a whole row
+_Printed = dict[Transition, list[Definition]]  # the formulas for each probability, in order
 
 
 class Kind(Enum):
@@ -42,8 +44,8 @@ class Claim:
     ----------
     demand
         In words, what a claim of the theory's demands.
-    settings
-        The definitions that it is about, if it is about printed probabilities and times.
+    definitions
+        Those that it is about, if it is about printed probabilities and times.
     siblings
         Other claims, of which one must hold to bear out the meaning that this one supposes.
     """
@@ -52,10 +54,10 @@ class Claim:
     kind: Kind
     reference: Value
     printed: Value | None = None
-    other: Side | None = None  # the reference, if that is a side of the same equation
     demand: str = ""
-    settings: Mapping[str, Definition] | None = None
+    definitions: Sequence[Definition] | None = None
     siblings: list["Claim"] = field(default_factory=list)
+    other: Side | None = None  # the reference, if that is a side of the same equation
 
 
 def claims_of(paper: Manuscript) -> Iterator[Claim]:
@@ -150,20 +152,9 @@ def _definitions(kernel: Kernel, name: str) -> list[Definition]:
     return [d for d in found if d.number in kernel.span and d.sides and not kernel.in_means(d)]
 
 
-def _premise(
-    demand: str,
-    side: Side,
-    definitions: Sequence[Definition],
-    reference: Value,
-    printed: Value | None = None,
-) -> Claim:
-    settings = {definition.key: definition for definition in definitions}
-    return Claim(side, Kind.PREMISE, reference, printed, demand=demand, settings=settings)
-
-
 def _probabilities(kernel: Kernel) -> Iterator[Claim]:
     """p_ij = Q_ij(∞), and each row sums to one: in general, and again in a particular case."""
-    printed: dict[Transition, list[Definition]] = {}
+    printed: _Printed = {}
     for transition, names in list(kernel.names.items()):
         in_order = sorted(names, key=lambda name: "pQq".index(name[0]))
         groups = [group for name in in_order if (group := _definitions(kernel, name))]
@@ -173,15 +164,14 @@ def _probabilities(kernel: Kernel) -> Iterator[Claim]:
         if first.key[0] == "p" and groups[1:]:
             demand = f"{shown(first.key)} must be the limit of its Q(t)"
             limit = partial(_probability, kernel, [transition], "Qq")
-            yield _premise(demand, first.sides[-1], [group[0] for group in groups], limit)
+            firsts = [group[0] for group in groups]
+            yield Claim(first.sides[-1], Kind.PREMISE, limit, demand=demand, definitions=firsts)
     for state in kernel.bases:
         yield from _first_steps(kernel, state, printed)
         yield from _row_sums(kernel, state, printed)
 
 
-def _first_steps(
-    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Definition]]
-) -> Iterator[Claim]:
+def _first_steps(kernel: Kernel, state: str, printed: _Printed) -> Iterator[Claim]:
     """p_ik = Σ_j p_ij^(k), where state k is not regenerative."""
     row = kernel.bases[state]
     steps = {kernel.first_step(t) for t in row} - {*row}
@@ -192,12 +182,10 @@ def _first_steps(
         demand = f"entering state {step.target} must be as likely as passing it"
         passing = partial(_probability, kernel, kernel.parts(step), "pQq")
         entering = partial(_probability, kernel, [step], "pQq")
-        yield _premise(demand, definitions[0].sides[-1], definitions, passing, entering)
+        yield Claim(definitions[0].sides[-1], Kind.PREMISE, passing, entering, demand, definitions)
 
 
-def _row_sums(
-    kernel: Kernel, state: str, printed: Mapping[Transition, Sequence[Definition]]
-) -> Iterator[Claim]:
+def _row_sums(kernel: Kernel, state: str, printed: _Printed) -> Iterator[Claim]:
     """Σ_j p_ij = 1, by the first formula for each p_ij and again by the last."""
     row, complete = kernel.bases[state], state in kernel.complete
     if len(row) < (1 if complete else 2) or not printed.keys() >= {*row}:
@@ -208,7 +196,7 @@ def _row_sums(
     for which in (0, -1) if again else (0,):
         definitions = [printed[transition][which] for transition in row]
         last = max(definitions, key=lambda definition: definition.number)
-        yield _premise(demand, last.sides[-1], definitions, _one, total)
+        yield Claim(last.sides[-1], Kind.PREMISE, _one, total, demand, definitions)
 
 
 def _probability(kernel: Kernel, row: Sequence[Transition], letters: str, at: Valuation) -> arb:
@@ -245,7 +233,7 @@ def _sojourn_times(kernel: Kernel) -> Iterator[Claim]:
                 demand = f"{shown(name)} stands for {transform} in limits, so must equal it"
                 first, total = definitions[0], partial(kernel.total_of, survival)
                 used = [first, *_definitions(kernel, survival)[:1]]
-                yield _premise(demand, first.sides[-1], used, total)
+                yield Claim(first.sides[-1], Kind.PREMISE, total, demand=demand, definitions=used)
 
 
 def _cofactors(paper: Manuscript, kernel: Kernel) -> Iterator[Claim]:
@@ -317,7 +305,8 @@ def _conservation(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
             state = next(iter(unbalanced or rows))
             demand = f"the rates out of state {state} must equal those into the other states"
             total = partial(_total, markov, [*rows.values()])
-            yield _premise(demand, rows[state][0].equation[1], [], _one, total)
+            side = rows[state][0].equation[1]
+            yield Claim(side, Kind.PREMISE, _one, total, demand, definitions=[])
             return
 
 
@@ -334,7 +323,7 @@ def _kolmogorov(paper: Manuscript, markov: MarkovChain) -> Iterator[Claim]:
                 flows = (partial(paper.model.flow, state, absorbing) for absorbing in (False, True))
                 reference = min(flows, key=lambda flow: abs(float(flow(at) - printed(at))))
                 demand = f"it must be the model's equation for state {state}"
-                claim = Claim(equation[1], Kind.MODEL, reference, printed, None, demand, {}, family)
+                claim = Claim(equation[1], Kind.MODEL, reference, printed, demand, [], family)
                 family.append(claim)
     yield from family
 

@@ -168,8 +168,8 @@ def _general_indices(at: Valuation) -> dict[str, arb]:
 def _readings(paper: Manuscript, claim: Claim) -> Iterator[Reading]:
     """Those that the manuscript's own equations allow, the most general first."""
     statement, kernel = claim.side.statement, paper.kernel(claim.side.number)
-    if claim.settings is not None:
-        yield Reading(printed=True, settings=claim.settings)
+    if claim.definitions is not None:
+        yield Reading(printed=True, settings={given.key: given for given in claim.definitions})
         return
     coarse = "that a sojourn time also stands for the time to the next regeneration"
     for printed in (False, True)[: 1 + bool(kernel.rows)]:

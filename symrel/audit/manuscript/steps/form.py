@@ -127,7 +127,7 @@ def _dimensions(paper: Manuscript, kernel: Kernel, checked: set[Side]) -> Iterat
     known = {name for side in right for name in parameters[side]}
     if len(right) >= 2 * (len(ratios) - len(right)):
         checked.update(right)
-        for side in (side for side in ratios if side not in right):
-            if parameters[side] <= known:
+        for side in ratios:
+            if side not in right and parameters[side] <= known:
                 why = "It is no time: doubling every rate halves the others, and not this."
                 yield Flaw(side, why, "the dimension of the other sojourn times")

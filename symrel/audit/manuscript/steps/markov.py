@@ -157,9 +157,8 @@ class MarkovChain:
         states = {self.state(node.value) for side in sides for node in side.symbols}
         for head, *values in reversed(outline.sides):
             if head.symbols and head.symbols[0].value[0] in "AR":
-                for terms in (side.tree for side in values if side.tree):
-                    parts = terms.operands("add")
-                    if None not in (up := {self.state(str(part.value)) for part in parts}):
+                for terms in (side.tree.operands("add") for side in values if side.tree):
+                    if None not in (up := {self.state(str(term.value)) for term in terms}):
                         return frozenset(filter(None, states - up))
         return frozenset()
 

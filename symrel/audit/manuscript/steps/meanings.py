@@ -19,7 +19,8 @@ from symrel.audit.manuscript.steps.distributions import Distribution
 from symrel.audit.manuscript.steps.kernel import Kernel
 from symrel.audit.manuscript.steps.kolmogorov import chains_in
 from symrel.audit.manuscript.steps.markov import MarkovChain, ModelChain
-from symrel.audit.manuscript.steps.relations import Relations, relations_in, state_named
+from symrel.audit.manuscript.steps.relations import Relations, relations_in
+from symrel.audit.manuscript.steps.transitions import state_named
 from symrel.audit.manuscript.steps.valuation import MEAN, Results, Valuation
 from symrel.audit.notation.setting import Meanings
 from symrel.audit.notation.trees import to_tree

@@ -35,12 +35,11 @@ class StepReview:
         self.paper, self.ledger = paper, ledger
         self.changes: dict[Side, Value] = {}
         self.decided_by: dict[Side, Outcome] = {}
-        self._outcomes: dict[Claim, list[Outcome]] = {}
         self._latest: dict[Claim, tuple[list[Outcome], set[Side]]] = {}
         self._doubts: dict[Side, Undecided] = {}
         self._used = {side for side, *_ in paper.fractions.values()}
-        for side in paper.outline.readable:
-            ledger.learn(side.tree and applied(side.tree))
+        for tree in (side.tree for side in paper.outline.readable if side.tree):
+            ledger.rewriter.learn(applied(tree))
         with ctx.workprec(BITS):
             for flaw in flaws(paper, self._used):
                 finding = Finding("", "", "refuted", flaw.reason, "typo", against=flaw.against)
@@ -152,7 +151,7 @@ class StepReview:
         finding.edits = tuple(map(shown, finding.edits))
         finding.repair = finding.derived = to_sympy(edited(tree, edits))
         parse = self.paper.outline.parsed
-        finding.latex = self.ledger.corrected(side.tokens, tree, edits, lambda t: applied(parse(t)))
+        finding.latex = self.ledger.corrected(side, tree, edits, lambda t: applied(parse(t)))
         return right
 
     def _add_example(self, finding: Finding, outcome: Outcome) -> None:

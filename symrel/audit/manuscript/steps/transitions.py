@@ -11,14 +11,7 @@ from flint import arb
 from symrel.audit.manuscript.definitions import Definition, Side
 from symrel.audit.manuscript.names import is_symbol, letter_of, of_state
 from symrel.audit.manuscript.outline import Outline
-from symrel.audit.manuscript.steps.relations import (
-    Relation,
-    Relations,
-    Term,
-    Transition,
-    state_named,
-    transition_of,
-)
+from symrel.audit.manuscript.steps.relations import Relation, Relations, Term, Transition
 from symrel.audit.notation.trees import ONE
 from symrel.text.latex.letters import base_name
 from symrel.text.syntax import Node
@@ -33,6 +26,32 @@ class Misprint(NamedTuple):
     relation: Relation
     old: Node | None
     new: str
+
+
+def state_named(label: str, states: Collection[str]) -> str:
+    """The letter of a family is often lost, so that 2 stands for 2c."""
+    members = (state for state in states if state[:-1] == label and state[-1].isalpha())
+    return label if label in states else next(members, label)
+
+
+def transition_of(name: str, states: Collection[str]) -> Transition | None:
+    """That of p_ij, q_ij, Q_ij or m_ij, however its subscripts are parted.
+
+    >>> [transition_of(name, ["1", "2c"]) for name in ("p_12c", "q_11_3_star")]
+    [Transition(source='1', target='2c', via=''), Transition(source='1', target='1', via='3')]
+    """
+    if not (found := re.fullmatch(r"[pqQm]_(\d\w*)", base_name(name))):
+        return None
+    first, *rest = found[1].split("_")
+    ways = [(first, rest[0], rest[1:])] if rest else []
+    ways += [(first[:cut], first[cut:], rest) for cut in range(1, len(first))]
+
+    options = [
+        Transition(state_named(i, states), state_named(j, states), ",".join(via))
+        for i, j, via in ways
+        if all(re.fullmatch(r"(0|[1-9]\d*)[a-z]?", label) for label in (i, j))
+    ]
+    return max(options, key=lambda t: 2 * (t.source in states) + (t.target in states), default=None)
 
 
 class Transitions:

@@ -195,12 +195,7 @@ class Valuation:
         return arb(3 + self.seed % 3 + self.outline.counts.index(name) + (name in self.scales))
 
     def side(self, side: Side) -> arb:
-        value, trace = self._traced_side(side)
-        self.trace.add(trace)
-        return value
-
-    def _traced_side(self, side: Side) -> tuple[arb, Trace]:
-        return self.traced(side, lambda inner: inner._side(side))
+        return self.once(side, partial(Valuation._side, side=side))
 
     def _side(self, side: Side) -> arb:
         if side in self._pending or len(self._pending) > _MOST_NESTED:
@@ -236,7 +231,7 @@ class Valuation:
         general = [side for side in definition.sides if side.symbols and not definition.setting]
         for side in reversed(general or definition.sides):
             try:
-                value, trace = self._traced_side(side)
+                value, trace = self.traced(side, partial(Valuation._side, side=side))
             except Undecided as error:
                 unread = Undecided(f"the definition of {shown(name)} is not read")
                 failure = error if side.tree else unread

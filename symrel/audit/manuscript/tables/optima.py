@@ -10,7 +10,7 @@ from symrel.audit.finding import Cell, Finding
 from symrel.audit.manuscript.ledger import Obstacle
 from symrel.audit.manuscript.names import shown
 from symrel.audit.manuscript.tables.entries import Entry, Table
-from symrel.audit.manuscript.tables.labels import NUMBER, Vocabulary, number
+from symrel.audit.manuscript.tables.labels import NUMBER, number
 from symrel.audit.manuscript.tables.layout import plain
 
 _SENTENCE = re.compile(r"\S(?:[^.\n]|\.(?=\d)|\n(?!\s*\n))*")
@@ -30,11 +30,7 @@ _PLAIN = re.compile(
 
 
 def stated_optima(
-    prose: str,
-    tables: Sequence[Table],
-    vocabulary: Vocabulary,
-    cells: Mapping[Entry, Cell],
-    rows: Mapping[Entry, Finding],
+    prose: str, tables: Sequence[Table], cells: Mapping[Entry, Cell], rows: Mapping[Entry, Finding]
 ) -> Iterator[tuple[int, Finding]]:
     """Each with its place in the prose. `cells` and `rows` are the verdicts on the entries."""
     for found in _SENTENCE.finditer(prose):
@@ -46,7 +42,7 @@ def stated_optima(
         table = (cited or earlier[::-1] or tables)[0]
         unqualified = all(map(_PLAIN.fullmatch, re.findall(_WORD, re.sub(r"ref\{.*?\}", "", text))))
         unambiguous = unqualified and len(cited or tables) == 1
-        for over, point, series, unique in _optima_in(text, table, vocabulary):
+        for over, point, series, unique in _optima_in(text, table):
             finding = _verdict(text, over, point, series, cells, unambiguous and unique)
             finding.label = finding.against = f"Table {table.grid.name}".strip()
             if finding.kind == "not reproduced":
@@ -56,14 +52,14 @@ def stated_optima(
 
 
 def _optima_in(
-    text: str, table: Table, vocabulary: Vocabulary
+    text: str, table: Table
 ) -> Iterator[tuple[str, Fraction, list[dict[Fraction, Entry]], bool]]:
     """Each parameter, its stated best value, the series with it, and whether just one is meant."""
-    stated = [*vocabulary.settings(re.sub(r" is (?=\d)", " = ", text))]
+    stated = [*table.vocabulary.settings(re.sub(r" is (?=\d)", " = ", text))]
     for over in sorted({name for entry in table.entries for name in entry.keys}):
         points = {value for name, value in stated if name == over}
         points |= {Fraction(at[1]) for at in _AT.finditer(text)}
-        others = {k: v for k, v in stated if k != over and k in vocabulary.parameters}
+        others = {k: v for k, v in stated if k != over and k in table.vocabulary.parameters}
         series = [one for one in _series(table, over, others) if len(one) > 2]
         for point in sorted(points):
             if own := [one for one in series if point in one]:

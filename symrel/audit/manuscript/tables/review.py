@@ -56,7 +56,7 @@ def check_tables(
     results = [table for table in review.tables if table.entries or table.failure]
     checked = sum(review.check(table, number) for number, table in enumerate(results, 1))
     cells = {entry: one.cell for entry, one in review.checked.items()}
-    for at, finding in stated_optima(layout.prose, results, review.vocabulary, cells, review.rows):
+    for at, finding in stated_optima(layout.prose, results, cells, review.rows):
         review.add(at, finding)
     used = {span for one in review.checked.values() for span in one.computed.spans}
     for span, finding in earlier:
@@ -149,22 +149,25 @@ class _Review:
         derived = {entry: reading(entry) for entry in entries}
         wrong = [entry for entry in entries if not agrees(entry.text, derived[entry].value)]
         printed = column.as_printed() if wrong else {}
-        cells = {e: _cell(reading, e, derived[e], printed.get(e)) for e in entries}
         causes = {entry: self._cause(found) for entry, found in printed.items()}
-        refuted = self._refutable(column.table, reading, cells, derived, causes)
-        mostly_right = 2 * len(wrong) < len(entries)
-        for entry, cell in cells.items():
-            if entry in refuted or (cell.agrees and (mostly_right or refuted)):
-                cause = causes.get(entry) if cell.follows == "printed" else None
-                subject, computed = reading.evaluator.subject, derived[entry]
-                self.checked[entry] = Checked(cell, subject, computed, cause, not mostly_right)
+        subject, mostly_right = reading.evaluator.subject, 2 * len(wrong) < len(entries)
+        judged = {}
+        for entry, computed in derived.items():
+            cell = _cell(reading, entry, computed, printed.get(entry))
+            cause = causes.get(entry) if cell.follows == "printed" else None
+            judged[entry] = Checked(cell, subject, computed, cause, not mostly_right)
+        inherits = any(causes.values()) and derived[entries[0]].against != "the model"
+        refuted = self._refutable(column.table, reading, judged, inherits)
+        for entry, checked in judged.items():
+            if entry in refuted or (checked.cell.agrees and (mostly_right or refuted)):
+                self.checked[entry] = checked
         if not (left := [entry for entry in wrong if entry not in refuted]):
             return ""
         if entries[0].rest and not entries[0].quantities and len(left) == len(entries):
             heading = entries[0].heading
             raise Undecided(f"the heading {heading!r:.60} names no quantity that is defined")
         count = f"{len(left)} of {counted(len(entries), 'cell')}"
-        example = _mismatch(reading.evaluator.subject, cells[left[0]])
+        example = _mismatch(subject, judged[left[0]].cell)
         return f"As read here, it differs from {derived[left[0]].against} in {count}: {example}"
 
     def _cause(self, found: Computed) -> Finding | None:
@@ -172,29 +175,27 @@ class _Review:
         return next((finding.cause or finding for finding in causes), None)
 
     def _refutable(
-        self,
-        table: Table,
-        reading: Reading,
-        cells: dict[Entry, Cell],
-        derived: dict[Entry, Computed],
-        causes: dict[Entry, Finding | None],
+        self, table: Table, reading: Reading, judged: dict[Entry, Checked], inherits: bool
     ) -> list[Entry]:
-        """The entries that disagree, and for which a misreading of the table is ruled out."""
-        first = next(iter(cells))
-        used = frozenset().union(*(found.parameters for found in derived.values()))
+        """The entries that disagree, and for which a misreading of the table is ruled out.
+
+        The column `inherits` an error if its values are derived from a line that is refuted.
+        """
+        first, cells = next(iter(judged)), {entry: one.cell for entry, one in judged.items()}
+        used = frozenset().union(*(one.computed.parameters for one in judged.values()))
         unused = {name for entry in cells for name in reading.place(entry)} - used
         if unused - self.vocabulary.parameters or _INEXACT.search(first.heading):
             return []
         explained, is_corroborated = _support(cells)
         stated = self._are_stated(table, used - {*reading.place(first)})
-        from_a_refuted_line = any(causes.values()) and derived[first].against != "the model"
-        certain = stated and not (unused or from_a_refuted_line)
+        certain = stated and not (unused or inherits)
         if not (is_corroborated or (certain and self._is_unambiguous(table, reading, cells))):
             return []
         found: list[Entry] = []
         for case in _grouped(cells, lambda entry: frozenset(entry.case.items())):
             if (stated and not first.rest) or len(case) == 1 or not {*case}.isdisjoint(explained):
-                found += (entry for entry in case if _is_wrong(cells[entry], causes.get(entry)))
+                # A wrong cell follows from no formula, or only from a refuted one.
+                found += (e for e in case if cells[e].follows == "neither" or judged[e].cause)
         return found
 
     def _are_stated(self, table: Table, names: frozenset[str]) -> bool:
@@ -235,11 +236,6 @@ def _support(cells: dict[Entry, Cell]) -> tuple[list[Entry], bool]:
     # A value such as R(0) = 1 agrees in any reading.
     informative = {cells[entry].printed for entry in explained if float(entry.text) not in (0, 1)}
     return explained, 2 * len(explained) > len(cells) and len(informative) > 1
-
-
-def _is_wrong(cell: Cell, cause: Finding | None) -> bool:
-    """Whether it follows from no formula, or only from a refuted one."""
-    return cell.follows == "neither" or (cell.follows == "printed" and cause is not None)
 
 
 def _cell(reading: Reading, entry: Entry, derived: Computed, printed: Computed | None) -> Cell:

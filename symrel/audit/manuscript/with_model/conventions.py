@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import sympy
@@ -53,7 +54,7 @@ def conventional_names(solution: Solution, time: Symbol) -> Iterator[Entry]:
     for state, label in labels.items():
         yield from ((f"{x}_{label}", partial(solution.probability, state)) for x in ("pi", "P"))
     renewal = partial(_renewal_names, solution, time)
-    try:
+    with suppress(*NO_RESULT):  # the model may have no kernel in closed form
         if solution.working.terms.lacks("q*"):
             return
         yield from _kernel_names(solution, time)
@@ -67,8 +68,6 @@ def conventional_names(solution: Solution, time: Symbol) -> Iterator[Entry]:
                 yield from renewal(f"busy_{name}", ("B", "Omega"), "W", subject)
         for name in (*solution.system.activities, *solution.system.counted):
             yield from renewal(f"frequency_{name}", ("C",), "L", name)
-    except NO_RESULT:  # the model has no kernel in closed form
-        return
 
 
 def _names_of(solution: Solution, measure: str) -> list[str]:

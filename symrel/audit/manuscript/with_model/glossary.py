@@ -100,7 +100,7 @@ class Glossary(Lexicon):
                 self.definitions[key] = found[left.number] = definition
                 self._by_name.setdefault(name, []).append(definition)
         self._shapes |= {shape(name) for name in self._by_name}
-        self._kinds.clear()
+        self.kind.cache_clear()
         self._parsed.clear()
         for key in (definition.key for number, definition in found.items() if number in refuted):
             self._bodies[key], self._depths[key] = None, 0  # the model is not to build on it

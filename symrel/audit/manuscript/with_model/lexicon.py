@@ -28,7 +28,7 @@ class Lexicon(Setting):
         super().__init__(solution, notation, values)
         self._model, self.redefined = Setting(solution, notation, values), own
         self._in_model, self._is_law = cache(self._model.is_known), cache(self._speaks_of_a_law)
-        self._kinds: dict[str, Kind] = {}
+        self.kind = cache(self._kind)
         discrete = solution.system.time == "discrete"
         self.time = Symbol(fresh("t", solution.parameters))
         self.variable = Symbol(fresh("h" if discrete else "s", solution.parameters))
@@ -52,13 +52,8 @@ class Lexicon(Setting):
             return True
         return name not in self.redefined and self._in_model(name)
 
-    def kind(self, name: str) -> Kind:
-        """What a name is to the grammar."""
-        if name not in self._kinds:
-            self._kinds[name] = self._kind(name)
-        return self._kinds[name]
-
     def _kind(self, name: str) -> Kind:
+        """What a name is to the grammar."""
         if self._is_law(name) and name == base_name(name) and name not in self._by_name:
             return "law"
         calls = (f"{name}_of_{x}" for x in ("t", "0", *self.solution.parameters))

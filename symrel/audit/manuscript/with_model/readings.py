@@ -9,6 +9,7 @@ from collections.abc import Mapping, Set
 from contextlib import suppress
 
 from symrel.audit.finding import listing
+from symrel.audit.manuscript.combination import settled_by
 from symrel.audit.manuscript.passages import Contents
 from symrel.audit.manuscript.steps.review import StepReview
 from symrel.audit.manuscript.with_model.glossary import Glossary
@@ -27,11 +28,7 @@ _WORD = re.compile(r"\b(?:(cost|loss|expense)|reward|profit|revenue|income|gain|
 
 
 def best_review(
-    glossary: Glossary,
-    notation: Meanings,
-    steps: StepReview,
-    contents: Contents,
-    settled: Mapping[int, bool],
+    glossary: Glossary, notation: Meanings, steps: StepReview, contents: Contents
 ) -> Review:
     """`glossary` is that of the model as it is given, with no notation."""
     model, outline = glossary.solution.model, glossary.outline
@@ -55,7 +52,7 @@ def best_review(
         readings = [(review(signs), stated) for signs, stated in _cost_signs(solution, contents)]
         return max(readings, key=lambda reading: _support(*reading))[0]
 
-    general = best({**numbers, **laws}, settled)
+    general = best({**numbers, **laws}, settled_by(steps))
     found = general.ledger.found
     confirmed = {side for side, finding in found.items() if finding.verdict == "confirmed"}
     if laws and (open_ := {side.number for side in found.keys() - confirmed}):

@@ -75,7 +75,7 @@ class Review:
     def _compare(self, link: Link) -> None:
         """Confirms a link that holds. Why another fails is said when it is explained."""
         for formula in () if link.printed.transformed else (link.printed, link.target):
-            self.ledger.learn(formula.tree)
+            self.ledger.rewriter.learn(formula.tree)
         try:
             result = attempt(lambda: _OPEN if link.undefined_names() else link.compared())
         except Undecided as why:
@@ -222,7 +222,7 @@ class Review:
         def parse(tokens: Sequence[Token]) -> Node:
             return self.glossary.formula(formula.side, formula.transformed, tokens).tree
 
-        return self.ledger.corrected(formula.side.tokens, formula.tree, finding.changes, parse)
+        return self.ledger.corrected(formula.side, formula.tree, finding.changes, parse)
 
     def _add(self, formula: Formula, finding: Finding, doubt: str = "") -> None:
         if doubt:
