@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Number
 from types import UnionType
 from typing import Any, SupportsFloat, cast
@@ -29,11 +30,9 @@ def require(value: object, kind: type | UnionType, argument: str, wanted: str) -
 
 
 def finite_number(value: object, argument: str) -> float:
-    try:
+    with suppress(TypeError, ValueError, OverflowError):
         if math.isfinite(number := float(cast(SupportsFloat, value))):
             return number
-    except (TypeError, ValueError, OverflowError):
-        pass
     raise wrong_kind(argument, "a finite number", value)
 
 

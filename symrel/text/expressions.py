@@ -25,6 +25,7 @@ from symrel.text.syntax import Node, parse
 Expression = str | float | Fraction | Expr
 # By name in lower case: the function, and the least and the most arguments that it takes.
 Functions = Mapping[str, tuple[Callable[..., Expr], int, int]]
+Call = Callable[[Node], Expr]
 
 MAX_BITS = 1_000_000
 MAX_EXPONENT = 100_000
@@ -132,7 +133,7 @@ def _integer_combination(tree: Node) -> dict[str, int] | None:
     return found
 
 
-def from_tree(node: Node, call: Callable[[Node], Expr] | None = None) -> Expr:
+def from_tree(node: Node, call: Call | None = None) -> Expr:
     """The sympy form of a parsed formula. `call` gives that of a function that no model may use."""
     if node.kind == "number":
         return sympy.Rational(node.value.numerator, node.value.denominator)
@@ -160,7 +161,7 @@ def from_tree(node: Node, call: Callable[[Node], Expr] | None = None) -> Expr:
 
 
 @lru_cache(maxsize=1024)  # sympy is slow to make a Min or a Piecewise, and a repair asks often
-def _called(node: Node, call: Callable[[Node], Expr] | None) -> Expr:
+def _called(node: Node, call: Call | None) -> Expr:
     if is_sum(node):
         return over_range(sympy.Sum, node, call)
     if call and node.value.lower() not in FUNCTIONS:
@@ -205,9 +206,7 @@ def is_sum(node: Node) -> bool:
     return node.kind == "call" and node.value.lower() in ("sum", "sigma")
 
 
-def over_range(
-    operator: Callable[..., Expr], node: Node, call: Callable[[Node], Expr] | None
-) -> Expr:
+def over_range(operator: Callable[..., Expr], node: Node, call: Call | None) -> Expr:
     """The sum, product or integral that is written as Name(term, (variable, first, last))."""
     term, *ranges = node.children
     limits = ranges[0].children if len(ranges) == 1 and ranges[0].kind == "tuple" else ()
@@ -235,8 +234,8 @@ def applied(name: str, arguments: Iterable[Expr], known: Functions, *others: str
         if not isinstance(parts[0], sympy.Symbol):
             raise FormulaError(f"the first argument of {name} names a distribution, such as G.")
         parts[0] = functions.LawName(parts[0].name)
-    if name in OF_A_LAW and len(parts) == 3 and not (parts[2].is_Integer and 0 <= parts[2] <= 100):
-        raise FormulaError("the order of a derivative is a whole number from 0 to 100.")
+        if len(parts) == 3 and not (parts[2].is_Integer and 0 <= parts[2] <= 100):
+            raise FormulaError("the order of a derivative is a whole number from 0 to 100.")
     return guarded(function, parts)
 
 
@@ -305,10 +304,9 @@ def _degree(expr: Any) -> Expr | int:
 
 
 def _finite(expr: Expr) -> Expr:
-    if not expr.is_Atom or (expr.is_number and not expr.is_Rational):
-        outside = [sympy.nan, sympy.zoo, sympy.I]
-        if expr.has(*outside) or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):
-            raise FormulaError(
-                "the value is not a finite real number. Look for a division by zero."
-            )
+    if expr.is_Atom and (expr.is_Rational or not expr.is_number):
+        return expr
+    outside = [sympy.nan, sympy.zoo, sympy.I]
+    if expr.has(*outside) or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):
+        raise FormulaError("the value is not a finite real number. Look for a division by zero.")
     return expr

@@ -71,10 +71,9 @@ def fresh(name: str, taken: Container[str]) -> str:
 def to_unicode(name: str) -> str:
     """A name for a label: `lambda_1` as λ₁."""
     stem, subscripts, marks = name_parts(name)
-    lowered = "".join(
-        part.translate(str.maketrans(_DIGITS, _SUBSCRIPTS)) if part.isdigit() else f"_{part}"
-        for part in ([",".join(subscripts)] if subscripts else [])
-    )
+    lowered = "_" + ",".join(subscripts) if subscripts else ""
+    if lowered[1:].isdigit():
+        lowered = lowered[1:].translate(str.maketrans(_DIGITS, _SUBSCRIPTS))
     return (GREEK.get(stem) or _VARIANTS.get(stem, stem)) + lowered + marks.replace("'", "′")
 
 

@@ -224,7 +224,7 @@ class _Parser:
         kind, text = self.tokens[self.place]
         if self.take("("):
             inside = self.arguments()
-            return self.closed(inside[0] if len(inside) == 1 else Node("tuple", inside))
+            return inside[0] if len(inside) == 1 else Node("tuple", inside)
         if kind not in ("number", "name"):
             self.unexpected()
         self.place += 1
@@ -234,7 +234,7 @@ class _Parser:
             self.fail(f"{text!r} could be one name or a product. Put _ or * between its letters.")
         if not self.take("("):
             return Node.name(canonical_name(text))
-        return self.closed(Node.call(canonical_name(text), *self.arguments()))
+        return Node.call(canonical_name(text), *self.arguments())
 
     def number(self, text: str) -> Node:
         exponent = text.lower().partition("e")[2]
@@ -243,15 +243,13 @@ class _Parser:
         return Node.number(int(text) if text.isdigit() else text)
 
     def arguments(self) -> tuple[Node, ...]:
+        """Takes the rest of a bracket that has been opened."""
         found = [self.argument()]
         while self.take(","):
             found.append(self.argument())
-        return tuple(found)
-
-    def closed(self, node: Node) -> Node:
         if not self.take(")"):
             self.unexpected()
-        return node
+        return tuple(found)
 
 
 def _joined(name: str, parts: list[Node]) -> Node:

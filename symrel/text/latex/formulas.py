@@ -330,13 +330,8 @@ class _Parser(Cursor):
         first = self.part(below)
         is_bound = variable.value not in (*free_names(first), *free_names(last))
         # The differential may stand first, or before an inner integral.
-        follows = self.peek() not in (*_ENDS, *OPERATORS)
-        if (
-            is_bound
-            and follows
-            and (leading or self.peek() == r"\int")
-            and not self.at_differential()
-        ):
+        follows = self.peek() not in (*_ENDS, *OPERATORS) and not self.at_differential()
+        if is_bound and follows and (leading or self.peek() == r"\int"):
             factors.append(self.product())
         body = Node("mul", tuple(factors or [Node.number(1)]))
         if is_bound and self.peek() not in _ENDS:

@@ -86,7 +86,8 @@ class Expander:
             if text == "{" or (text.startswith(r"\begin") and text != r"\begin{document}"):
                 self._scopes.append({})
             elif (text == "}" or text.startswith((r"\end{", r"\endgroup"))) and self._scopes:
-                self._restore(self._scopes.pop())
+                # A new macro may stand in an argument, as of \AtBeginDocument, and so is kept.
+                self.macros |= {name: old for name, old in self._scopes.pop().items() if old}
             if len(text) == 1:
                 yield token
             elif text in self.macros:
@@ -225,12 +226,6 @@ class Expander:
         if self._scopes and not everywhere:
             self._scopes[-1].setdefault(name, self.macros.get(name))
         self.macros[name] = macro
-
-    def _restore(self, replaced: dict[str, Macro | None]) -> None:
-        for name, macro in replaced.items():
-            # One that was new may stand in an argument, as of \AtBeginDocument, and so is kept.
-            if macro is not None:
-                self.macros[name] = macro
 
     def _call(self, name: Token, macro: Macro) -> Iterator[Token]:
         programs = filter(_PROGRAMS.fullmatch, macro.body or ())
