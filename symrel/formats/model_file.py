@@ -70,10 +70,8 @@ def _notation(file: Entry) -> dict[str, str]:
 
 def _states(file: Entry) -> Model:
     up, down = _described(file["up"]), _described(file.get("down", []))
-    if option := next((key for key in OPTIONS if key in file), None):
-        raise ModelError(
-            f"it has {option}, but no blocks. Add a table [blocks.NAME], or remove it."
-        )
+    if key := next((key for key in OPTIONS if key in file), None):
+        raise ModelError(f"it has {key}, but no blocks. Add a table [blocks.NAME], or remove it.")
     states = up | down
     if states.get("start") in states or states.get("time") in ("discrete", "continuous"):
         raise ModelError("start or time stands among the states. Move it above the first table.")

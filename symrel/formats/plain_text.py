@@ -1,6 +1,7 @@
 """Reading a text file within a size limit, and detecting its encoding."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 
 from symrel.errors import ModelError
@@ -32,8 +33,6 @@ def decoded(raw: bytes) -> str:
     else:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
-        try:
+        with suppress(UnicodeDecodeError):
             return raw.decode(encoding).lstrip("\ufeff")
-        except UnicodeDecodeError:
-            continue
     raise ModelError("it is not text. Save it as UTF-8.")

@@ -277,12 +277,11 @@ class Graph:
         """Those of each choice of one enabled command from every module that takes part."""
         enabled = []
         for index in group.indices:
-            enabled.append(
-                [c for c in index.candidates(state) if self._value(c.guard, state, c.line)]
-            )
-            if not enabled[-1]:
+            ready = [c for c in index.candidates(state) if self._value(c.guard, state, c.line)]
+            if not ready:
                 self._operations += 1
                 return []
+            enabled.append(ready)
         self._check_count(math.prod(sum(len(c.updates) for c in each) for each in enabled))
         found, discrete = [], self.modules.discrete
         for commands in itertools.product(*enabled):

@@ -181,9 +181,8 @@ class Modules:
             name = module.renaming(target.text)
             variable = self.scope.variables.get(name)
             if variable is None or variable.slot is None:
-                raise target.fault(
-                    f"{name!r} is no variable. {suggest(name, self.scope.variables)}"
-                )
+                hint = suggest(name, self.scope.variables)
+                raise target.fault(f"{name!r} is no variable. {hint}")
             owner = self._owners[variable.slot]
             if owner.kind != "global" and owner is not module.node:
                 raise target.fault(

@@ -111,9 +111,8 @@ def _reward_item(node: Node, modules: Modules) -> RewardItem:
         Condition(scope.with_values(found := amount.at(state)), "a reward").check()
         return found
 
-    return RewardItem(
-        node.line, action, guard, Double(terms.memoised(checked, [amount]), amount.extent)
-    )
+    reward = Double(terms.memoised(checked, [amount]), amount.extent)
+    return RewardItem(node.line, action, guard, reward)
 
 
 def _up_tests(up: str | None, scope: Scope, labels: Mapping[str, Discrete]) -> list[Discrete]:

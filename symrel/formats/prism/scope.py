@@ -1,6 +1,7 @@
 """Name resolution and type checking in a PRISM program: constants, formulas, labels, variables."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TypeVar
 
 from sympy import Expr, Integer, Symbol
@@ -87,9 +88,6 @@ class Scope:
                 raise ModelError(_needs_values([name]))
         return to_expression(substitute(expr, changes))
 
-    def _evaluate(self, expr: Expr) -> Expr:
-        return self.with_values(expr, needed=True)
-
     def _term(self, node: Node, renaming: Renaming) -> Term:
         self._depth, self._total = self._depth + 1, self._total + 1
         if self._total > MAX_TOTAL:
@@ -119,6 +117,7 @@ class Scope:
             raise node.fault(str(error)) from None
 
     def _operation(self, node: Node, parts: list[Term], words: list[str]) -> Term:
+        evaluate = partial(self.with_values, needed=True)
         match node.kind:
             case "INTEGER":
                 return terms.constant(int(to_expression(node.text)))
@@ -137,14 +136,14 @@ class Scope:
             case "minus":
                 return terms.arithmetic([terms.constant(0), *parts], ["-"])
             case "comparison":
-                return terms.comparison(words[0], parts[0], parts[1], self._evaluate)
+                return terms.comparison(words[0], parts[0], parts[1], evaluate)
             case "choice":
                 return terms.choice(*parts)
             case "power" if len(parts) > 2:  # PRISM's parser and its manual group it differently
                 raise ModelError("a^b^c is ambiguous. Write (a^b)^c or a^(b^c).")
             case "power" | "call":
                 name = "pow" if node.kind == "power" else words[0]
-                return terms.call(name, parts, self._evaluate)
+                return terms.call(name, parts, evaluate)
         return terms.logic(node.kind, parts)
 
     def _named(self, name: str, node: Node, renaming: Renaming) -> Term:
