@@ -93,15 +93,13 @@ def add_size(finding: Finding, setting: Setting, printed: Expr, derived: Expr) -
     if not found or found[1].contains(0):
         return
     with ctx.workprec(256):
-        finding.relative_error = float(as_number(found[0] / found[1] - 1, 17))
+        finding.relative_error = error = float(as_number(found[0] / found[1] - 1, 17))
     left, right = (float(value.real.mid()) for value in found)
-    error = finding.relative_error
     size = "so the sign is wrong" if error < -1 else f"a relative error of {100 * error:+.3g}%"
-    sentence = (
-        f" At the reference values it gives {left:.6g} instead of {right:.6g}, {size}."
-        if error
-        else f" At the reference values the error has no effect: both give {right:.6g}."
-    )
+    if error:
+        sentence = f" At the reference values it gives {left:.6g} instead of {right:.6g}, {size}."
+    else:
+        sentence = f" At the reference values the error has no effect: both give {right:.6g}."
     finding.reason += sentence
     finding.evidence += sentence
 

@@ -117,7 +117,8 @@ def judge_formula(
         findings = []
         for tree in settings[0].sides(printed):
             target = _target(settings[0], name, tree)
-            _refuse_ambiguity(settings[0], tree, target, printed)
+            if isinstance(printed, str):
+                _refuse_ambiguity(settings[0], tree, target)
             findings.append(judge(settings, tree, target, printed))
     # Of the sides of a chain, the worst decides.
     finding = min(
@@ -244,23 +245,17 @@ def _target(setting: Setting, name: Expression, printed: Node) -> Node:
     return in_time(target)
 
 
-def _refuse_ambiguity(setting: Setting, tree: Node, target: Node, printed: Expression) -> None:
+def _refuse_ambiguity(setting: Setting, tree: Node, target: Node) -> None:
     """A parameter may have the name of a constant or a function that text could also mean."""
-    nodes = tree.nodes("name", "call") if isinstance(printed, str) else ()
-    words = {(node.kind, node.value) for node in nodes}
-    ambiguous = {("call", "gamma"), *(("name", word) for word in CONSTANTS)} & words
-    for kind, word in sorted(ambiguous):
-        if setting.is_known(word):
-            derived = setting.in_parameters(target)
-            if kind == "name" and derived.has(CONSTANTS[word]):
-                raise ModelError(
-                    f"{word} could be the parameter or the constant. Rename the parameter."
-                )
-            gammas = (sympy.gamma, sympy.uppergamma, sympy.lowergamma, sympy.Integral)
-            if kind == "call" and not derived.has(*gammas):
-                raise ModelError(
-                    "gamma(...) could be a product or Euler's function. Write gamma*(...)."
-                )
+    is_called = any(node.value == "gamma" for node in tree.nodes("call"))
+    gammas = (sympy.gamma, sympy.uppergamma, sympy.lowergamma, sympy.Integral)
+    if is_called and setting.is_known("gamma") and not setting.in_parameters(target).has(*gammas):
+        raise ModelError("gamma(...) could be a product or Euler's function. Write gamma*(...).")
+    for word in sorted({node.value for node in tree.nodes("name")} & CONSTANTS.keys()):
+        if setting.is_known(word) and setting.in_parameters(target).has(CONSTANTS[word]):
+            raise ModelError(
+                f"{word} could be the parameter or the constant. Rename the parameter."
+            )
 
 
 def _unknown_names(setting: Setting, tree: Node, target: Node) -> list[str]:

@@ -60,14 +60,12 @@ def formula(settings: Sequence[Setting], claim: Formula) -> Finding:
 
 def fraction(settings: Sequence[Setting], top: Formula, bottom: Formula) -> list[Finding]:
     """The verdicts on a numerator and a denominator, which may both be scaled by one factor."""
-
-    def quotient(over: Expression, under: Expression) -> Node:
-        return Node("mul", (settings[0].read(over), Node("inv", (settings[0].read(under),))))
-
     findings = [judge_formula(settings, f.label, f.name, f.printed) for f in (top, bottom)]
     if any(finding.verdict != "refuted" for finding in findings):
         return findings
-    printed, derived = quotient(top.printed, bottom.printed), quotient(top.name, bottom.name)
+    read = settings[0].read
+    printed = read(top.printed).over(read(bottom.printed))
+    derived = read(top.name).over(read(bottom.name))
     if not (ratio := first_failure(settings, printed, derived)[2]).equal:
         return findings
     why = "The ratio is right: both parts differ from the derived ones by one factor."

@@ -25,6 +25,7 @@ from symrel.text.expressions import Expression, located
 Subject = Solution | Model
 Prose = str | Callable[[], str]  # a function is called in the audit, so it can compute its figures
 Part = tuple[str, str, Expression]
+Check = Callable[[], Sequence[Judged]]
 
 _PRINTED = "a number as it is printed, such as '0.50'"
 
@@ -33,7 +34,7 @@ _PRINTED = "a number as it is printed, such as '0.50'"
 class Claim:
     """A deferred check, with the auditor's annotations."""
 
-    check: Callable[[], Sequence[Judged]]
+    check: Check
     note: Prose = ""
     follows: str = ""
     rests_on: str = ""
@@ -238,16 +239,11 @@ class Claims:
 
         def check() -> list[Judged]:
             setting = self._settings[0]
-            cells = [
-                cell
-                for column in listed
-                for cell in tables.cells_of(setting, name, over, rows, column, formula)
-            ]
-            finding = (
-                tables.simulated_table(setting, label, name, cells, runs)
-                if simulated
-                else tables.table(label, name, cells)
-            )
+            cells = list(tables.cells_of(setting, name, over, rows, listed, formula))
+            if simulated:
+                finding = tables.simulated_table(setting, label, name, cells, runs)
+            else:
+                finding = tables.table(label, name, cells)
             return [Judged(finding, self._settings, measure=name, simulated=simulated)]
 
         cases, digits = [values for values, _ in listed], tables.decimals(listed)
@@ -460,13 +456,7 @@ class Claims:
         exhibit = replace(exhibit, values=self._values or {}, source=label)
         self._exhibits.append((self._subjects[0], exhibit))
 
-    def _add(
-        self,
-        check: Callable[[], Sequence[Judged]],
-        note: Prose = "",
-        follows: str = "",
-        rests_on: str = "",
-    ) -> None:
+    def _add(self, check: Check, note: Prose = "", follows: str = "", rests_on: str = "") -> None:
         require(rests_on, str | None, "rests_on", "text")
         cause = "" if follows is None else as_text(follows, "follows")
         needs = " and ".join(filter(None, (self._rests_on, rests_on)))

@@ -108,9 +108,8 @@ def trend(
         changes = np.diff(curve.values) * (1 if direction == "rises" else -1)
         noise = FLOAT_ERROR * abs(curve.values).max()
         if changes.min() < -noise or changes.sum() <= noise:
-            low, high = (
-                (0, -1) if changes.sum() <= noise else (changes.argmin(), changes.argmin() + 1)
-            )
+            worst = changes.argmin()
+            low, high = (0, -1) if changes.sum() <= noise else (worst, worst + 1)
             a, b = (f"{curve.values[i]:.8g} at {over} = {curve.points[i]:.6g}" for i in (low, high))
             given = f"With {listing(dict(case))}, it" if case else "It"
             return _finding(label, subject, False, f"{given} is {a} and {b}.", subject)

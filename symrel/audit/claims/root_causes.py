@@ -71,14 +71,12 @@ def _link_as_declared(claim: Judged, earlier: Sequence[Judged]) -> None:
                 finding.verdict, finding.kind = "remark", None
             _link(finding, cause.finding, why)
             return
+    declared = f"It is said to follow from {claim.follows}"
     for cause, why in wrong:
         if why is None and cause.finding.verdict == "refuted":
-            words = (
-                f"It is said to follow from {claim.follows}; the audit has no way to verify that."
-            )
-            _link(finding, cause.finding, words)
+            _link(finding, cause.finding, f"{declared}; the audit has no way to verify that.")
             return
-    finding.reason += f" It is said to follow from {claim.follows}, but that does not explain it."
+    finding.reason += f" {declared}, but that does not explain it."
 
 
 def _link(finding: Finding, cause: Finding, why: str) -> None:
@@ -96,15 +94,12 @@ def _explanation(claim: Judged, cause: Judged) -> str | None:
 
     def printed(values: Values) -> float:
         assert own is not None
-        return value_of(
-            cause.settings[0], own, {**(claim.settings[0].paper_values or {}), **values}
-        )
+        paper = claim.settings[0].paper_values or {}
+        return value_of(cause.settings[0], own, {**paper, **values})
 
     try:
         if claim.formulas and cause.formulas:
-            if all(
-                _inherits(claim.settings, formula, cause.formulas) for formula in claim.formulas
-            ):
+            if all(_inherits(claim.settings, each, cause.formulas) for each in claim.formulas):
                 return f"It inherits the error of {label}, and is right once that is corrected."
             same = _is_limit(claim, cause) or _is_limit(cause, claim)
             return f"It repeats the error of {label}: one is the limit of the other." * same

@@ -44,18 +44,19 @@ def cells_of(
     name: str,
     over: str,
     rows: Sequence[float],
-    column: Column,
+    columns: Sequence[Column],
     formula: Expression | None,
 ) -> Iterator[Cell]:
-    values, texts = dict(column[0]), column[1].replace("−", "-").split()
-    if len(texts) != len(rows):
-        raise Error(f"A column has {len(texts)} cells for {len(rows)} rows. Give one for each.")
-    measure = Measures(particular(setting, values, over), [over])[name]
-    derived = measure({over: np.array(rows, float)})
-    for row, text, value in zip(rows, texts, derived.tolist(), strict=True):
-        place = values | {over: row}
-        own = None if formula is None else value_of(setting, formula, place)
-        yield judged_cell(place, text, value, own)
+    for given, column in columns:
+        values, texts = dict(given), column.replace("−", "-").split()
+        if len(texts) != len(rows):
+            raise Error(f"A column has {len(texts)} cells for {len(rows)} rows. Give one for each.")
+        measure = Measures(particular(setting, values, over), [over])[name]
+        derived = measure({over: np.array(rows, float)})
+        for row, text, value in zip(rows, texts, derived.tolist(), strict=True):
+            place = values | {over: row}
+            own = None if formula is None else value_of(setting, formula, place)
+            yield judged_cell(place, text, value, own)
 
 
 def judged_cell(values: Values, printed: str, derived: float, formula: float | None) -> Cell:

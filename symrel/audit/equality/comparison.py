@@ -93,7 +93,8 @@ def _agreement(tried: Sequence[Trial], own_pieces: set[Part]) -> Comparison:
     counted = [trial for trial in trials if trial.sides in unproved or not cases]
     if counted and trials[0].space.used and len(trials) < _MIN_POINTS:
         return Comparison(None, reason="Too few points were found at which both are defined.")
-    objection = _test_parts(counted, _unreached(own_pieces, trials), len(counted) if cases else 2)
+    unreached = own_pieces and own_pieces - {part for trial in trials for part, _ in trial.parts}
+    objection = _test_parts(counted, unreached, len(counted) if cases else 2)
     return objection or Comparison(True, min(trial.digits for trial in trials), len(trials))
 
 
@@ -101,10 +102,6 @@ def _cases(tried: Sequence[Trial]) -> tuple[set[Sides], set[Sides]]:
     """The cases of a piecewise formula that were met, and those that algebra leaves open."""
     cases = {trial.sides: trial for trial in tried if trial.sides and 0 not in trial.sides}
     return {*cases}, {sides for sides, t in cases.items() if not proved(*map(t.on_branch, t.pair))}
-
-
-def _unreached(own_pieces: set[Part], trials: Sequence[Trial]) -> set[Part]:
-    return own_pieces and own_pieces - {part for trial in trials for part, _ in trial.parts}
 
 
 def _test_parts(trials: Sequence[Trial], unreached: set[Part], fewest: int) -> Comparison | None:

@@ -85,9 +85,8 @@ class ParameterSpace:
         bases = [self._typical(number) for number in (2, 0, 3)]
         if (given := self.setting.paper_point) and (own := self._paper_values(given)):
             bases.insert(0, own)
-        for values in self._around(bases, source):
-            if values is not None:
-                yield self._point(values, next(numbers))
+        for values in filter(None, self._around(bases, source)):
+            yield self._point(values, next(numbers))
 
     def sides(self, point: Point) -> Sides:
         """On which side of each breakpoint a point lies, with 0 for on it."""
@@ -118,12 +117,10 @@ class ParameterSpace:
         for step, switch in enumerate([*switches, *at_random]):
             current = bases[step % len(bases)] if step < len(switches) else current
             for gap in (1e-6, 1e-6, 0.3):  # over it, back again, and well over it
-                crossed = self._crossed(current, switch, gap, set(), source)
-                changed = {
-                    name for name, value in (crossed or {}).items() if value != current[name]
-                }
-                if crossed and (crossed := self._feasible(crossed, changed, source)):
-                    yield (current := crossed)
+                if crossed := self._crossed(current, switch, gap, set(), source):
+                    changed = {name for name, value in crossed.items() if value != current[name]}
+                    if feasible := self._feasible(crossed, changed, source):
+                        yield (current := feasible)
             yield self._scattered(current, 2, source, switches)
 
     def _draw(self, number: int) -> Values:
@@ -144,10 +141,9 @@ class ParameterSpace:
     def _paper_values(self, given: Point) -> Values | None:
         source, values = random.Random(0), dict(self._typical(0))
         means = {name: moment(law, S.Zero, 1) for name, law in given.laws.items()}
-        own = {k: v for k, v in (means | given.values).items() if k in values}
-        own = {
-            k: number for k, v in own.items() if (number := self.setting.value(v, given)).is_number
-        }
+        stated = means | given.values
+        known = {name: self.setting.value(stated[name], given) for name in stated if name in values}
+        own = {name: value for name, value in known.items() if value.is_number}
         found = self._feasible(values | own, {*own}, source) if own else None
         return found and self._rescaled(found, {*own}, source, strictly=False)
 
@@ -207,10 +203,8 @@ class ParameterSpace:
                 if (root := self._root(values, group, level, fixed, source)) is None:
                     continue
                 name, near, far = root
-                moved = self._feasible(
-                    values | {name: _rounded(far, far - near)}, fixed | {name}, source
-                )
-                if moved is None:
+                changed = values | {name: _rounded(far, far - near)}
+                if (moved := self._feasible(changed, fixed | {name}, source)) is None:
                     continue
                 values, balls = moved, self._balls(moved)
             fixed |= names_in(group)

@@ -85,9 +85,8 @@ class Evaluator:
         if node.kind == "number" and node.value < 1e300:
             return float(node.value)
         try:
-            formula = self.setting.resolved(
-                self.setting.shown(node, scope.component, dict(scope.indices))
-            )
+            shown = self.setting.shown(node, scope.component, dict(scope.indices))
+            formula = self.setting.resolved(shown)
         except NO_RESULT:  # no such component, or a division by zero
             return math.nan
         with ctx.workprec(128):
@@ -105,7 +104,8 @@ class Search:
     def __init__(self, tree: Node, evaluator: Evaluator, options: Options, component: int) -> None:
         self.tree, self.evaluator, self.scope = tree, evaluator, Scope(component)
         self.options: dict[Path, Choices] = {}
-        self.edits = list(self._enumerate(tree, None, (), (), options))
+        self._options_of = options
+        self.edits = list(self._enumerate(tree, None, (), ()))
         self._singles: dict[tuple[Path, Scope], Array] = {}
         self._operands: dict[tuple[int, Scope], Array] = {}
 
@@ -130,20 +130,14 @@ class Search:
         return [(row, column) for row, column in hits[:2_000].tolist() if column]
 
     def _enumerate(
-        self,
-        node: Node,
-        parent: Node | None,
-        path: Path,
-        indices: tuple[str, ...],
-        options: Options,
+        self, node: Node, parent: Node | None, path: Path, indices: tuple[str, ...]
     ) -> Iterator[Edit]:
-        self.options[path] = options(node, parent, indices)
-        ranged = is_sum(node) and len(node.children) == 2
-        if ranged:
+        self.options[path] = self._options_of(node, parent, indices)
+        if is_sum(node) and len(node.children) == 2:
             self.options[path] = [*self.options[path], ("limit", tuple(_SHIFTS))]
             indices = (*indices, node.children[1].children[0].value)
         for place, child in enumerate(_open_children(node)):
-            yield from self._enumerate(child, node, (*path, place), indices, options)
+            yield from self._enumerate(child, node, (*path, place), indices)
         yield from (Edit(path, kind, new) for kind, news in self.options[path] for new in news)
 
     def _values_of(self, node: Node, path: Path, scope: Scope, first: Path | None) -> Array:
@@ -157,9 +151,8 @@ class Search:
         count = sum(len(news) for _, news in self.options[path])
         changed = singles[0, -count:, None]
         beneath = np.full((count, singles.shape[1] - count - 1), np.nan)
-        return np.hstack(
-            [changed, beneath, *self._edited(changed, node, path, scope, None, again=True)]
-        )
+        twice = self._edited(changed, node, path, scope, None, again=True)
+        return np.hstack([changed, beneath, *twice])
 
     def _columns(self, node: Node, path: Path, scope: Scope, first: Path | None) -> Array:
         if is_sum(node):
@@ -171,9 +164,8 @@ class Search:
                 self._values_of(c, (*path, i), scope, first) for i, c in enumerate(node.children)
             ]
             values = _applied(node, parts, _combined)
-        return np.hstack(
-            [values, *self._edited(values[:, :1], node, path, scope, first, again=False)]
-        )
+        own = self._edited(values[:, :1], node, path, scope, first, again=False)
+        return np.hstack([values, *own])
 
     def _total(
         self, node: Node, path: Path, scope: Scope, first: Path | None, shift: Shift = (1, 0)
@@ -194,11 +186,9 @@ class Search:
             elif kind == "drop":
                 yield np.full_like(old, news[0])
             elif kind in _WITH_OPERAND:
-                if (id(news), scope) not in self._operands:
-                    self._operands[id(news), scope] = np.array(
-                        [self.evaluator.value(n, scope) for n in news]
-                    )
-                yield _WITH_OPERAND[kind](old, self._operands[id(news), scope])
+                if (key := (id(news), scope)) not in self._operands:
+                    self._operands[key] = np.array([self.evaluator.value(n, scope) for n in news])
+                yield _WITH_OPERAND[kind](old, self._operands[key])
             else:
                 yield -old if kind == "negate" else 1 / old
 

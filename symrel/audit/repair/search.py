@@ -7,6 +7,7 @@ cost, and each is verified as any claim is.
 import itertools
 import random
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache, reduce
 from operator import add, mul
 from typing import NamedTuple
@@ -73,7 +74,8 @@ def smallest_repair(
     if not failing:
         return None
     evaluator, scope, value = failing[-1]
-    vocabulary = vocabulary_of(evaluator.setting, tree, target)
+    setting = evaluator.setting
+    vocabulary = vocabulary_of(setting, tree, target)
 
     @cache
     def search(richness: int) -> Search:
@@ -81,7 +83,7 @@ def smallest_repair(
 
     def rounds() -> Iterator[Iterator[tuple[Edit, ...]]]:
         yield search(2).singles(value)
-        yield _solved_for(evaluator.setting, tree, target)
+        yield _solved_for(setting, tree, target)
         yield search(3).singles(value)
         terms = max(len(node.children) for node in tree.nodes())
         for richness in (0, 1, 2) if most > 1 and terms <= _MAX_TERMS_FOR_PAIRS else ():
@@ -96,9 +98,7 @@ def smallest_repair(
         ranked = sorted(candidates, key=lambda edits: sum(cost(tree, e, evaluator) for e in edits))
         likely = list(itertools.islice(filter(fits_everywhere, ranked[:300]), 8))
         # Prefer a correction that is an identity in the p_ij to one that holds by coincidence.
-        likely.sort(
-            key=lambda edits: not _is_identity(evaluator.setting, edited(tree, edits), target)
-        )
+        likely.sort(key=lambda edits: not _is_identity(setting, edited(tree, edits), target))
         if found := next(filter(holds, likely), None):
             return tuple(sorted(found, key=lambda edit: edit.path))
     return None
@@ -118,9 +118,8 @@ def _evaluators(setting: Setting, tree: Node, target: Node, witness: Trial) -> l
     They lie on the witness's side of each breakpoint: the formula may be meant for that case.
     """
     each = setting.components(tree, target)
-    space = ParameterSpace(
-        setting, *(setting.in_parameters(t, c) for c in each for t in (tree, target))
-    )
+    formulas = (setting.in_parameters(side, c) for c in each for side in (tree, target))
+    space = ParameterSpace(setting, *formulas)
     source = random.Random(0)
 
     def evaluators(points: Iterable[Point]) -> Iterator[Evaluator]:
@@ -174,10 +173,8 @@ def _solved_for(setting: Setting, tree: Node, target: Node) -> Iterator[tuple[Ed
                 inner = wanted**-1 if node.kind == "inv" else wanted / own * value(child)
                 yield from descend(child, (*path, place), inner)
 
-    try:
+    with suppress(TooLarge, DivisionByZero, ModelError):
         yield from ((edit,) for edit in descend(tree, (), ring.ratio(derived)))
-    except (TooLarge, DivisionByZero, ModelError):
-        return
 
 
 def _atoms(node: Node) -> Iterator[Node]:
