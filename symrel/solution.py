@@ -141,9 +141,8 @@ class Solution(Displayed):
     @cached_property
     def working(self) -> Working:
         """The derivation: transition probabilities, sojourn times and recursive relations."""
-        return Working(
-            self._without_policy("solution.working"), self.bound.parameters, self.max_terms
-        )
+        system = self._without_policy("solution.working")
+        return Working(system, self.bound.parameters, self.max_terms)
 
     @cached_property
     def policy_working(self) -> PolicyWorking:
@@ -551,9 +550,9 @@ class Solution(Displayed):
         """A measure of the user's own, in lowest terms where that is possible."""
         formula, parts = self.formulas[name], {part: self[str(part)] for part in self._parts(name)}
         if formula.free_symbols - parts.keys():  # beside a symbol, a number reads best as one
-            parts |= {
-                s: evaluate(v) for s, v in parts.items() if v.has(sympy.Integral) and v.is_number
-            }
+            for part, value in parts.items():
+                if value.has(sympy.Integral) and value.is_number:
+                    parts[part] = evaluate(value)
         with located(f"Measure {name!r}"):
             result = substitute(formula, parts)
         if result.has(S.NaN, S.ComplexInfinity):
@@ -592,9 +591,8 @@ class Solution(Displayed):
         if name not in self.formulas:
             return routing.report_attempt(title, lambda: self._transient(Transient(name, t)))
         parts = [self._method_in_time(part, t) for part in terms if part]
-        return routing.report_combination(
-            title, self.formulas[name], lambda: self.at(name, t), parts
-        )
+        formula = self.formulas[name]
+        return routing.report_combination(title, formula, lambda: self.at(name, t), parts)
 
     def _parts(self, name: str) -> list[Basic]:
         """The built-in measures in one of the user's own."""

@@ -194,10 +194,9 @@ class PeriodSolver(ABC, Generic[T]):
         elif subchain.enclosing():
             period = self.nested(subchain)
         else:
-            faults = (link for link in subchain.links if subchain.started(link))
-            raise self._overlap(
-                *((f.source, f.target, f.kept, subchain.started(f)) for f in faults)
-            )
+            starting = filter(subchain.started, subchain.links)
+            faults = ((a.source, a.target, a.kept, subchain.started(a)) for a in starting)
+            raise self._overlap(*faults)
         for node, arc, pause in pauses:
             visits = period.exposure(node, arc) * self.field.lift(arc.weight)
             period = period.plus(visits, pause.period)

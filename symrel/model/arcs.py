@@ -77,9 +77,8 @@ class Categorical:
         while (repeats := groups[1:] == groups[:-1]).any():  # each round adds neighbours in pairs
             left = np.flatnonzero(repeats)
             left = left[(left - np.searchsorted(groups, groups[left])) % 2 == 0]
-            added = Categorical(codes[left], values).joined(
-                Add, Categorical(codes[left + 1], values)
-            )
+            entries = Categorical(codes, values)
+            added = entries[left].joined(Add, entries[left + 1])
             codes[left] = added.codes + len(values)
             values += added.values
             places, groups, codes = (np.delete(part, left + 1) for part in (places, groups, codes))

@@ -73,12 +73,10 @@ def bind(declared: Model, values: Values | None = None) -> Bound:
     parameters = _symbols(system) if changes else symbols
     checks.check(unbound, system, has_values=bool(given))
     system = _commensurate(system)
-    general = {law.name for law in system.components() if isinstance(law, General)}
-    if shared := general & parameters.keys():
+    general = sorted({law.name for law in system.components() if isinstance(law, General)})
+    if shared := parameters.keys() & general:
         raise ModelError(f"{min(shared)!r} names both a law and a parameter. Rename one.")
-    return Bound(
-        declared, system, binder.values, binder.resolved, parameters, tuple(sorted(general))
-    )
+    return Bound(declared, system, binder.values, binder.resolved, parameters, tuple(general))
 
 
 def _check_structural(model: Model) -> None:
@@ -125,9 +123,8 @@ class _Binder:
 
     def law(self, law: Law, trail: tuple[str, ...] = ()) -> Law:
         if isinstance(law, Mixture):
-            return law.with_parts(
-                [(self.expression(w), self.law(of, trail)) for w, of in law.parts]
-            )
+            parts = [(self.expression(weight), self.law(of, trail)) for weight, of in law.parts]
+            return law.with_parts(parts)
         if isinstance(law, IndexedMixture) and (count := self.expression(law.count)).is_number:
             return self.law(law.listed(count), trail)
         law = law.map(self.expression)

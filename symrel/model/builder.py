@@ -21,11 +21,10 @@ from symrel.model.blocks.plant import MAX_PLANT_STATES, Plant
 from symrel.model.exhibits import Exhibit
 from symrel.model.policy import Edge, State
 from symrel.model.policy_declaration import PolicyDeclaration
-from symrel.model.provenance import Claim as Claim
+from symrel.model.provenance import Claim, by_name
 from symrel.model.provenance import Optimum as Optimum  # older pickles look for it here
 from symrel.model.provenance import Origin as Origin
 from symrel.model.provenance import Values as Values
-from symrel.model.provenance import by_name
 from symrel.model.system import Activity, System, Time, listed_states
 from symrel.text.expressions import Expression, located, to_expression
 

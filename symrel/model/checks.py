@@ -45,9 +45,8 @@ def check(declared: System, system: System, *, has_values: bool) -> None:
 def conditions(system: System) -> Iterator[Condition]:
     """What the parameters must satisfy for the model to make sense."""
     seen = set()
-    for (source, target), weight, activity in system.edges(
-        distinct=len(system.rates) > _MOST_NAMED
-    ):
+    edges = system.edges(distinct=len(system.rates) > _MOST_NAMED)
+    for (source, target), weight, activity in edges:
         if (isinstance(weight, sympy.Rational) and weight.p > 0) or weight in seen:
             continue
         if not weight.is_number or weight.is_positive:  # a faulty one is named at each use
@@ -171,11 +170,8 @@ def _check_policy(system: System) -> None:
         )
     if system.time == "discrete":
         raise ModelError("A replacement policy needs continuous time. Remove time='discrete'.")
-    entries = [
-        f"{source} -> {target}"
-        for (source, target), _, _ in system.edges()
-        if target in rule.final and source not in rule.final
-    ]
+    into_final = (edge for edge, _, _ in system.edges() if edge[1] in rule.final)
+    entries = [f"{source} -> {target}" for source, target in into_final if source not in rule.final]
     if entries or system.start.keys() & set(rule.final):
         raise ModelError(
             f"The final stage is entered by {', '.join(entries) or 'the start'}, but only the "

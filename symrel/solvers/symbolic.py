@@ -54,12 +54,10 @@ class SymbolicElimination(Solver[Measure]):
         match request.kind:
             case "steady state":
                 return _steady_state(kernel, periods, request.of)
+            case "total" if request == MTSF:
+                return _mtsf(kernel, periods)
             case "total":
-                return (
-                    _mtsf(kernel, periods)
-                    if request == MTSF
-                    else _total(kernel, periods, request.of)
-                )
+                return _total(kernel, periods, request.of)
             case "first failure":
                 solved, field = eliminated(kernel, periods, {}, sink=failure_in(chain, request.of))
                 return field.expression(solved.probability(FAILURE))

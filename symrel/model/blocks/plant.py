@@ -195,9 +195,8 @@ class Plant:
         return " ".join(whole + [f"{title}: {text}." for title, text in parts.items() if text])
 
     def _listed(self, place: int, number: int, detail: str = "") -> str:
-        return (
-            f"{number} × " * (number > 1) + self.blocks[place].name + f" ({detail})" * bool(detail)
-        )
+        units = f"{number} × " * (number > 1) + self.blocks[place].name
+        return f"{units} ({detail})" if detail else units
 
 
 def _checked(blocks: Iterable[Block]) -> list[Block]:

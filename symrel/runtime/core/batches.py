@@ -71,9 +71,9 @@ def run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else BLOCK // 32
-    )
+    length = BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else BLOCK // 32
     spread = {name: spread_to(array, shape) for name, array in arrays.items()}
     results: list[Array] = []
     done = 0

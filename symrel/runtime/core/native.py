@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -43,15 +44,11 @@ def run_native(
 
     def work(start: int) -> None:
         parts = [result[start : start + length] for result in results]
-        inputs = [
-            column[start if len(column) == size else 0 :][: len(parts[0])] for column in columns
-        ]
-        try:
-            with np.errstate(all="raise"):
-                if loop(*inputs, *parts):
-                    return
-        except FloatingPointError:
-            pass
+        rests = (column[start:] if len(column) == size else column for column in columns)
+        inputs = [rest[: len(parts[0])] for rest in rests]
+        with suppress(FloatingPointError), np.errstate(all="raise"):
+            if loop(*inputs, *parts):
+                return
         found = run(program, least, dict(zip(values, inputs, strict=True)), probabilities)
         for place, part in enumerate(parts):
             part[:] = found[place]

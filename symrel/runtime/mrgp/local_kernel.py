@@ -67,9 +67,8 @@ class ClockGroup:
                 ages, masses = law.atoms()
                 ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * joint_survival(laws, ages, law)
-                self.atoms += [
-                    Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
-                ]
+                atoms = zip(ages, masses, strict=True)
+                self.atoms += [Atom(age, mass, layer) for age, mass in atoms if mass]
                 if not law.discrete:
                     self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]

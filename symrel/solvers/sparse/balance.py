@@ -94,15 +94,14 @@ class Balance:
                 break
             weights = flow / self.leaving
             residual = self._net_inflow(weights[self.sources] * self.rates) + _FLOOR * self._free
-            step = self._iterated(
-                residual, flow, _GOAL / magnification, rough=np.isinf(magnification)
-            )
+            rough = np.isinf(magnification)
+            step = self._iterated(residual, flow, _GOAL / magnification, rough=rough)
             if not np.isfinite(step).all():
                 return False
             if abs(step / flow).max() > _LAST_STEP or flow.max() > _RARE:
                 flow = self._smoothed(np.maximum(abs(flow + step), flow * _REDUCTION))
                 continue
-            if np.isinf(magnification):
+            if rough:
                 magnification = (self._upper_bound(flow, flow) / flow).max()
                 if np.isinf(magnification) and abs(step / flow).max() < _GOAL:
                     break  # it has converged, so no further round would bring a proof

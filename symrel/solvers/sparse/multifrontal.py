@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symrel.errors import OutOfReach
-from symrel.model.arcs import Indices
+from symrel.model.arcs import Indices, Mask
 from symrel.runtime.core.arithmetic import Array, Wide
 from symrel.text.progress import progress
 
@@ -35,7 +34,7 @@ class Flows(NamedTuple):
     targets: Indices
     rates: Wide
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Flows":
+    def where(self, chosen: Mask) -> "Flows":
         if chosen.all():
             return self
         return Flows(self.sources[chosen], self.targets[chosen], self.rates[chosen])
