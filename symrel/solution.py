@@ -141,8 +141,9 @@ class Solution(Displayed):
     @cached_property
     def working(self) -> Working:
         """The derivation: transition probabilities, sojourn times and recursive relations."""
-        system = self._without_policy("solution.working")
-        return Working(system, self.bound.parameters, self.max_terms)
+        return Working(
+            self._without_policy("solution.working"), self.bound.parameters, self.max_terms
+        )
 
     @cached_property
     def policy_working(self) -> PolicyWorking:
@@ -591,8 +592,9 @@ class Solution(Displayed):
         if name not in self.formulas:
             return routing.report_attempt(title, lambda: self._transient(Transient(name, t)))
         parts = [self._method_in_time(part, t) for part in terms if part]
-        formula = self.formulas[name]
-        return routing.report_combination(title, formula, lambda: self.at(name, t), parts)
+        return routing.report_combination(
+            title, self.formulas[name], lambda: self.at(name, t), parts
+        )
 
     def _parts(self, name: str) -> list[Basic]:
         """The built-in measures in one of the user's own."""

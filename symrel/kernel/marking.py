@@ -32,8 +32,11 @@ def marked(chain: Chain, rate: Expr | Value, *, exactly: bool = False) -> Chain:
 
     def with_marks(row: list[Transition], unmarked: list[Transition]) -> list[Transition]:
         weighted = [arc._replace(weight=times_rate(arc.weight)) for arc in row]
-        cancelled = weighted if exactly else []
-        lost = [a._replace(target=2 * size, weight=-a.weight, kept=NO_CLOCKS) for a in cancelled]
+        lost = [
+            a._replace(target=2 * size, weight=-a.weight, kept=NO_CLOCKS)
+            for a in weighted
+            if exactly
+        ]
         return [*unmarked, *copied([weighted])[0], *lost]
 
     def marks(node: int) -> list[Transition]:

@@ -308,8 +308,9 @@ class _Unfolding:
             lasting = step.lasting & under_way
             later = (phases | dict.fromkeys(step.overdue, OVERDUE)).items()
             kept = (lasting & general) - step.overdue
-            carried = sorted((name, phase) for name, phase in later if name in lasting)
-            after = Ages(tuple(carried), kept & self.pausing[target])
+            after = Ages(
+                tuple(sorted(x for x in later if x[0] in lasting)), kept & self.pausing[target]
+            )
             for node, p in self.arrivals(target, after) if step.path or after != ages else ():
                 yield arc._replace(target=node, weight=step.probability * p, kept=kept)
 

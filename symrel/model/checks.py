@@ -170,8 +170,11 @@ def _check_policy(system: System) -> None:
         )
     if system.time == "discrete":
         raise ModelError("A replacement policy needs continuous time. Remove time='discrete'.")
-    into_final = (edge for edge, _, _ in system.edges() if edge[1] in rule.final)
-    entries = [f"{source} -> {target}" for source, target in into_final if source not in rule.final]
+    entries = [
+        f"{source} -> {target}"
+        for (source, target), _, _ in system.edges()
+        if target in rule.final and source not in rule.final
+    ]
     if entries or system.start.keys() & set(rule.final):
         raise ModelError(
             f"The final stage is entered by {', '.join(entries) or 'the start'}, but only the "

@@ -70,8 +70,9 @@ def at_clock_time(
     def reward(name: Subject) -> RewardStructure[Value]:
         failed = Reward(dict.fromkeys(sorted(chain.terminal), S.One))
         earned = failed if name == "unreliability" else reward_of(chain, name)
-        bounded = name in UNTIL_FAILURE or is_probability(name)
-        return tracer.rewards(chain, earned, is_probability=bounded)
+        return tracer.rewards(
+            chain, earned, is_probability=name in UNTIL_FAILURE or is_probability(name)
+        )
 
     label = "until_failure" if names[0] in UNTIL_FAILURE else "over_time"
     process = tracer.record("table", label, tracer.process(chain))

@@ -44,8 +44,9 @@ def run_native(
 
     def work(start: int) -> None:
         parts = [result[start : start + length] for result in results]
-        rests = (column[start:] if len(column) == size else column for column in columns)
-        inputs = [rest[: len(parts[0])] for rest in rests]
+        inputs = [
+            column[start if len(column) == size else 0 :][: len(parts[0])] for column in columns
+        ]
         with suppress(FloatingPointError), np.errstate(all="raise"):
             if loop(*inputs, *parts):
                 return
