@@ -120,10 +120,8 @@ def run_audit(options: Options) -> Made:
 
 
 def run_table(options: Options) -> Made:
-    grid = {
-        name: _axis(name, text)
-        for name, text in sources.assignments(options.vary, "--vary").items()
-    }
+    varied = sources.assignments(options.vary, "--vary")
+    grid = {name: _axis(name, text) for name, text in varied.items()}
     return _tables(options, lambda model: sweep(model, grid, options.measure))
 
 
@@ -168,9 +166,8 @@ def run_diagram(options: Options) -> Made:
 
 def run_build(options: Options) -> Made:
     origins = [model.origin for source in options.sources for model in source.models.values()]
-    others = _settings(options).keys() - {
-        name for o in origins for name in (*o.structural, *o.optional)
-    }
+    own = {name for origin in origins for name in (*origin.structural, *origin.optional)}
+    others = _settings(options).keys() - own
     if not options.output or options.model or others or options.json:
         raise Error("build takes paths and -o FOLDER, and no other option but a PRISM file's own.")
     return {name: made for source in options.sources for name, made in _built(source)}
@@ -274,9 +271,7 @@ def _axis(name: str, text: str) -> list[float]:
     with located(f"--vary {name}"):
         # 0.1,0.2 can only be a list; 0,5 may be a decimal, and the parser says so.
         listed = text.replace(",", " ") if "." in text or text.count(",") > 1 else text
-        numbers = [
-            to_expression(item) for item in listed.replace(";", " ").replace(":", " ").split()
-        ]
+        numbers = [to_expression(item) for item in re.sub("[;:]", " ", listed).split()]
         spaced = text.count(":") == 2 and len(numbers) == 3 and numbers[2].is_Integer
         if not numbers or not all(n.is_number for n in numbers) or (":" in text) != spaced:
             raise ModelError("write LOW:HIGH:COUNT, or numbers with spaces or ; between them.")

@@ -153,6 +153,5 @@ def _breakable(term: str) -> str:
 def _is_cheap(plan: Plan, kinds: set[str]) -> bool:
     """Whether the derivation needs no matrices, no roots and no stages written out."""
     rule = plan.system.policy.replacement
-    if rule and rule.count.is_number and rule.count != 1:
-        return False
-    return kinds.isdisjoint(_COSTLY)
+    has_stages = rule and rule.count.is_number and rule.count != 1
+    return not has_stages and kinds.isdisjoint(_COSTLY)

@@ -23,17 +23,14 @@ class Loop(NamedTuple):
 
 def loops_of(bodies: Iterable[Body], target: str) -> dict[Body, Loop]:
     """A loop for each body that has native work to do."""
-    found = {body: _loop(body) for body in bodies}
-    return {
-        body: loop
-        for body, loop in found.items()
-        if not loop.ahead
-        or (
-            loop.fed
-            and any(step.op not in LEAVES and step not in loop.fed for step in loop.body.steps)
-            and (target != "numba" or len(loop.body.inputs) + len(body.outputs) <= MOST_ARRAYS)
-        )
-    }
+    found = {}
+    for body in bodies:
+        loop = _loop(body)
+        has_work = any(step.op not in LEAVES and step not in loop.fed for step in loop.body.steps)
+        fits = target != "numba" or len(loop.body.inputs) + len(body.outputs) <= MOST_ARRAYS
+        if not loop.ahead or (loop.fed and has_work and fits):
+            found[body] = loop
+    return found
 
 
 def _loop(body: Body) -> Loop:

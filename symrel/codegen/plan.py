@@ -98,9 +98,8 @@ class Plan:
         self.values, self.laws = bound.values, bound.laws
         self.general = [Symbol(name) for name in bound.general_laws]
         symbols = [*bound.parameters.values(), *self.general]
-        self.keywords: dict[Expr, str] = dict(
-            zip(symbols, identifiers(map(str, symbols)).values(), strict=True)
-        )
+        keywords = identifiers(map(str, symbols)).values()
+        self.keywords: dict[Expr, str] = dict(zip(symbols, keywords, strict=True))
         numbers = {
             str(s): float(v) for s, v in bound.values.items() if v.is_number and abs(v) < 1e308
         }

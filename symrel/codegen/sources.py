@@ -90,9 +90,8 @@ def c_source(plan: Plan, loops: Mapping[Body, Loop], functions: Sequence[Functio
     """The loops, and the functions that run them at one point."""
 
     def reserved(name: str) -> bool:
-        return name in _C_WORDS.split() or bool(
-            re.fullmatch(r"[A-Z]{3,}|(M|MATH|FE|FP|HUGE)_\w*[^_]", name)
-        )
+        may_be_macro = re.fullmatch(r"[A-Z]{3,}|(M|MATH|FE|FP|HUGE)_\w*[^_]", name)
+        return name in _C_WORDS.split() or bool(may_be_macro)
 
     names = _local_names(plan, loops, reserved)
     return _render(

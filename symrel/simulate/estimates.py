@@ -273,13 +273,13 @@ def _add_transient(
 ) -> None:
     rare = diagnostics.rare_in_window(process, batch, plan.return_times)
     for name, column in batch.samples.items():
-        if name.removeprefix("last ") in _DIAGNOSTIC:
+        if (measure := name.removeprefix("last ")) in _DIAGNOSTIC:
             continue
         value, error = jackknife(itemgetter(name), {name: column}, rare)
-        if name.startswith("last ") and t > 0 and value in (0, 1):
-            error = ALLOWANCE / len(column)
         kind = "at" if name.startswith("last ") else "accumulated"
-        result._timed[kind, name.removeprefix("last "), t] = _interval(result, value, error)
+        if kind == "at" and t > 0 and value in (0, 1):
+            error = ALLOWANCE / len(column)
+        result._timed[kind, measure, t] = _interval(result, value, error)
 
 
 def _interval(result: Simulation, value: float, error: float) -> Estimate:

@@ -91,11 +91,10 @@ class Process:
     def sample(self, law: Law, counters: Floats, random: np.random.Generator) -> Floats:
         """One duration for each row of counters."""
         count, components = len(counters), law.components()
+        known: dict[Expr, Floats] = dict(zip(self.counters, counters.T, strict=True))
 
         def value(expr: Expr) -> Floats:
-            return np.full(
-                count, evalf_robust(expr, dict(zip(self.counters, counters.T, strict=True)))
-            )
+            return np.full(count, evalf_robust(expr, known))
 
         if len(components) > 1:
             weights = np.stack([value(weight) for weight, _ in components], 1)

@@ -72,11 +72,7 @@ class Runs:
 
     def keep(self, active: Flags) -> None:
         """Drop the other runs."""
-        self.ids, self.state, self.now = (
-            self.ids[active],
-            self.state[active],
-            self.now[active],
-        )
+        self.ids, self.state, self.now = self.ids[active], self.state[active], self.now[active]
         self.counters, self.was_up = self.counters[active], self.was_up[active]
         self.residual, self.saved = self.residual[active], self.saved[active]
 
@@ -88,7 +84,6 @@ class Runs:
         self.aged = (running | paused) & np.isfinite(self.residual)
         for activity, law in enumerate(self.process.timed.values()):
             fresh = running[:, activity] & ~self.aged[:, activity]
-            self.residual[fresh, activity] = self.process.sample(
-                law, self.counters[fresh], self.random
-            )
+            durations = self.process.sample(law, self.counters[fresh], self.random)
+            self.residual[fresh, activity] = durations
         self.residual[~running] = np.inf

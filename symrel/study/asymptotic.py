@@ -193,8 +193,8 @@ class Expanded(StateSpaces):
             raise Infinite(f"The {name} is infinite, and has no series.")
         for margin in margins:
             leading = self.field.lift(margin).leading()[1].expression()
-            if sign_of(leading) == -1:
+            if (sign := sign_of(leading)) == -1:
                 raise NoSeries(f"When these parameters are small, {name} diverges: {margin} < 0.")
-            if sign_of(leading) is None:
+            if sign is None:
                 self.conditions.append(leading > 0)
         return self.field.lift(formula)

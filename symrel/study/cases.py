@@ -206,9 +206,8 @@ def builder_grid(case: Case, axes: Mapping[str, Collection[float]]) -> list[dict
     taken = {name: axis for name, axis in axes.items() if name in builder_names(case.subject)}
     if math.prod(map(len, taken.values())) > MOST_MODELS:
         raise Error(f"That would build more than {MOST_MODELS:,} models. Narrow the ranges.")
-    return [
-        dict(zip(taken, numbers, strict=True)) for numbers in itertools.product(*taken.values())
-    ]
+    combinations = itertools.product(*taken.values())
+    return [dict(zip(taken, numbers, strict=True)) for numbers in combinations]
 
 
 @contextmanager
@@ -227,10 +226,7 @@ def _listed(variants: Variants, argument: str) -> list[dict[str, Value]]:
     ):
         combinations = itertools.product(*variants.values())
         variants = [dict(zip(variants, x, strict=True)) for x in combinations]
-    if not (
-        isinstance(variants, Sequence)
-        and variants
-        and all(isinstance(x, Mapping) for x in variants)
-    ):
+    sets = variants if isinstance(variants, Sequence) else []
+    if not sets or not all(isinstance(x, Mapping) for x in sets):
         raise wrong_kind(argument, "like {'mu': [1, 2]} or [{'mu': 1}, {'mu': 2}]", variants)
-    return [{parameter_name(k, argument): as_law(x) for k, x in each.items()} for each in variants]
+    return [{parameter_name(k, argument): as_law(x) for k, x in each.items()} for each in sets]

@@ -119,9 +119,8 @@ def compare(
       from 0.002 to inf: single
     """
     if not isinstance(solutions, Mapping) or len(solutions) < 2:
-        raise wrong_kind(
-            "solutions", "two or more solutions by label, as {'A': a, 'B': b}", solutions
-        )
+        wanted = "two or more solutions by label, as {'A': a, 'B': b}"
+        raise wrong_kind("solutions", wanted, solutions)
     check_measure_name(name)
     check_goal(goal)
     over, labels = parameter_name(over, "over"), list(solutions)

@@ -62,9 +62,8 @@ class Sweep(Displayed, dict[str, Floats]):
         return "\n".join("  ".join(map(str.rjust, row, widths)) for row in table)
 
     def _written(self, limit: int | None = None) -> Sequence[Sequence[float | str]]:
-        if self.digits is None:
+        if (digits := self.digits) is None:
             return self.rows(limit)
-        digits = self.digits
 
         def written(x: float) -> str:
             return f"{x:z.{digits}f}" if has_decimals(x, digits) else f"{x:.{sys.float_info.dig}g}"

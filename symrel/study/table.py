@@ -106,9 +106,8 @@ def table(
     headings = _headings(cases, shared)
     keys = numbered([*axes, *(title.text() for title in headings)])
 
-    results = [
-        found[c.measure] for c, found in zip(cases, evaluate_cases(cases, axes), strict=True)
-    ]
+    evaluated = evaluate_cases(cases, axes)
+    results = [found[case.measure] for case, found in zip(cases, evaluated, strict=True)]
     result = JournalTable(zip(keys, [*grid_points(axes).values(), *results], strict=True))
     result.axes, result.digits, result.titles = len(axes), digits, headings
     result.caption, result.label = caption or "", label or ""

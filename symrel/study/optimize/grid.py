@@ -132,9 +132,8 @@ class Line:
 
     def adjacent(self, x: float, y: float) -> bool:
         """Whether two points are too close for another to lie between them."""
-        return bool(
-            self.axis.listed or abs(x - y) <= max(4 * SIDE_OFFSET * abs(x), self.axis.whole)
-        )
+        resolution = max(4 * SIDE_OFFSET * abs(x), self.axis.whole)
+        return bool(self.axis.listed or abs(x - y) <= resolution)
 
     def between(self, x: float, y: float, count: int) -> Floats:
         spaced = np.geomspace if x * y > 0 else np.linspace

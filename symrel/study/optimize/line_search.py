@@ -122,9 +122,10 @@ def _unbounded(line: Line, sign: int) -> Minimum | None:
     before, after = losses[:best], losses[best + 1 :]
     if len(after) and np.all(after == -math.inf) and line.is_open():
         return Minimum(points[best], -math.inf, "infinite")
-    if before.tolist() == [-math.inf] or after.tolist() == [-math.inf]:
-        end = 0 if before.tolist() == [-math.inf] else -1
-        return Minimum(points[end], -math.inf, "upper" if end else "lower")
+    if before.tolist() == [-math.inf]:
+        return Minimum(points[0], -math.inf, "lower")
+    if after.tolist() == [-math.inf]:
+        return Minimum(points[-1], -math.inf, "upper")
     if -math.inf in (*before[-1:], *after[:1]):
         raise Error(
             f"{name} is infinite, or too large for a float, next to {line.axis.name} = "

@@ -294,8 +294,7 @@ def _crossings(line: Line, level: float) -> list[float]:
     if line.is_open() and len(apart) and apart[-1] + 1 < len(points):
         end = apart[-1] + 1
         sudden = line.breakpoint_at(points[end]) or (line.axis.whole and abs(gaps[end - 1]) > _STEP)
-        end += bool(sudden)
-        points, gaps = points[:end], np.r_[gaps[: apart[-1] + 1], [0] * bool(sudden)]
+        points, gaps = points[: end + bool(sudden)], np.r_[gaps[:end], [0] * bool(sudden)]
     sides = np.sign(gaps)
     changes = np.nonzero((sides[:-1] != sides[1:]) & (sides[:-1] != 0))[0]
 

@@ -82,7 +82,7 @@ def _call(name: str, *args: Any) -> Numbers | list[Numbers]:
         return _each(_log_fraction, *found) if name == "log_survival" else found
     if isinstance(results := routine(name)(*doubles), tuple):
         return _tracked(runtime_derivatives.stacked(results), None, leaves.values())
-    return _tracked(runtime_derivatives.stacked([np.asarray(results)]), None, leaves.values())[0]
+    return _tracked(np.asarray(results)[..., None], None, leaves.values())[0]
 
 
 def _tracked(

@@ -63,11 +63,11 @@ class Transient(Routine):
         def row(entries: NodeValues, per_time: bool = False) -> NodeValues:
             return tuple(NodeValue(node, amount(earned, per_time)) for node, earned in entries)
 
-        changed = (
+        changed = [
             RewardStructure(row(p.per_time, True), tuple(map(row, p.per_end)), False)
             for p in self.rewards
-        )
-        return self._run(self.process, list(changed))
+        ]
+        return self._run(self.process, changed)
 
     def _in_time(self) -> Array:
         """The derivative in t: the reward rate of a total, or the net flux of a rate."""
