@@ -7,7 +7,7 @@ parameter and requires those that it uses. The equations are solved by GTH elimi
 (Grassmann, Taksar and Heyman, 1985), which never subtracts, so small probabilities are accurate.
 Transient measures come from a numerical solution of the model's equations in the time domain.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     mu_0 = 1/p;  mu_1 = 1/(a + (1 - a)*(p + r*(1 - p)))
     mu_2 = 1/(c + (1 - c)*(p + r_2*(1 - p)));  p_10 = mu_1*r*(1 - p)
     p_12 = a*mu_1*(p*r + (1 - p)*(1 - r));  p_13 = mu_1*p*(1 - a)*(1 - r)
@@ -23,8 +23,8 @@ A function's docstring has its formula, its steps or its method. These steps are
     D_2 = V_0*mu_0 + V_2*mu_2 + V_3*mu_3 + V_4*mu_4 + mu_1
     p_10: The transition probability from regenerative state 1 to state 0.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    n_1: The expected number of the events concerned, or reward earned, from entry into state
-        1 to the next regeneration. Here the measure is system failures.
+    n_1: The expected number of events, such as repairs, or reward, from entry into state 1 to
+        the next regeneration. Here the measure is system failures.
     U_1: The expected number of visits to state 1 until system failure or a return to the base
         state 0.
     a_2: The probability of a transition from state 2 to another state of the reduced chain,
@@ -275,45 +275,45 @@ def profit_accumulated(t: Real, /, *, K_0: Real, K_1: Real, K_2: Real, a: Real, 
 #   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
 #   time_from_A, up_from_A     the time, the up time or another reward, per such unit
 
-_MESSAGE_1 = "The probability of S1 -> S0 must not be negative: it is r*(1 - p)."
-_MESSAGE_2 = "The probability of S1 -> S1 must not be negative: it is p*r*(1 - a)."
-_MESSAGE_3 = "The probability of S1 -> S2 must not be negative: it is a*(p*r + (1 - p)*(1 - r))."
-_MESSAGE_4 = "The probability of S1 -> S3 must not be negative: it is p*(1 - a)*(1 - r)."
-_MESSAGE_5 = "The probability of S1 -> S4 must not be negative: it is a*p*(1 - r)."
-_MESSAGE_6 = "The probability of S2 -> S0 must not be negative: it is r_2*(1 - p)."
+_MESSAGE_1 = "The probability of S1 -> S0 must not be negative. Check r*(1 - p)."
+_MESSAGE_2 = "The probability of S1 -> S1 must not be negative. Check p*r*(1 - a)."
+_MESSAGE_3 = "The probability of S1 -> S2 must not be negative. Check a*(p*r + (1 - p)*(1 - r))."
+_MESSAGE_4 = "The probability of S1 -> S3 must not be negative. Check p*(1 - a)*(1 - r)."
+_MESSAGE_5 = "The probability of S1 -> S4 must not be negative. Check a*p*(1 - r)."
+_MESSAGE_6 = "The probability of S2 -> S0 must not be negative. Check r_2*(1 - p)."
 _MESSAGE_7 = (
-    "The probability of S2 -> S1 must not be negative: it is c*(p*r_2 + (1 - p)*(1 - r_2))."
+    "The probability of S2 -> S1 must not be negative. Check c*(p*r_2 + (1 - p)*(1 - r_2))."
 )
-_MESSAGE_8 = "The probability of S2 -> S2 must not be negative: it is p*r_2*(1 - c)."
-_MESSAGE_9 = "The probability of S2 -> S3 must not be negative: it is c*p*(1 - r_2)."
-_MESSAGE_10 = "The probability of S2 -> S4 must not be negative: it is p*(1 - c)*(1 - r_2)."
-_MESSAGE_11 = "The probability of S3 -> S1 must not be negative: it is r*(1 - a)."
-_MESSAGE_12 = "The probability of S3 -> S2 must not be negative: it is a*r."
-_MESSAGE_13 = "The probability of S3 -> S4 must not be negative: it is a*(1 - r)."
-_MESSAGE_14 = "The probability of S4 -> S1 must not be negative: it is c*r_2."
-_MESSAGE_15 = "The probability of S4 -> S2 must not be negative: it is r_2*(1 - c)."
-_MESSAGE_16 = "The probability of S4 -> S3 must not be negative: it is c*(1 - r_2)."
+_MESSAGE_8 = "The probability of S2 -> S2 must not be negative. Check p*r_2*(1 - c)."
+_MESSAGE_9 = "The probability of S2 -> S3 must not be negative. Check c*p*(1 - r_2)."
+_MESSAGE_10 = "The probability of S2 -> S4 must not be negative. Check p*(1 - c)*(1 - r_2)."
+_MESSAGE_11 = "The probability of S3 -> S1 must not be negative. Check r*(1 - a)."
+_MESSAGE_12 = "The probability of S3 -> S2 must not be negative. Check a*r."
+_MESSAGE_13 = "The probability of S3 -> S4 must not be negative. Check a*(1 - r)."
+_MESSAGE_14 = "The probability of S4 -> S1 must not be negative. Check c*r_2."
+_MESSAGE_15 = "The probability of S4 -> S2 must not be negative. Check r_2*(1 - c)."
+_MESSAGE_16 = "The probability of S4 -> S3 must not be negative. Check c*(1 - r_2)."
 _MESSAGE_17 = (
-    "The probability left for staying in state S0 (1 minus those listed) must not be negative: it "
-    "is 1 - p."
+    "The probability left for staying in state S0 (1 minus those listed) must not be negative. "
+    "Check 1 - p."
 )
 _MESSAGE_18 = (
-    "The probability left for staying in state S1 (1 minus those listed) must not be negative: it "
-    "is -a*p*(1 - r) - a*(p*r + (1 - p)*(1 - r)) - p*r*(1 - a) - p*(1 - a)*(1 - r) - r*(1 - p) + "
-    "1."
+    "The probability left for staying in state S1 (1 minus those listed) must not be negative. "
+    "Check -a*p*(1 - r) - a*(p*r + (1 - p)*(1 - r)) - p*r*(1 - a) - p*(1 - a)*(1 - r) - r*(1 - p) "
+    "+ 1."
 )
 _MESSAGE_19 = (
-    "The probability left for staying in state S2 (1 minus those listed) must not be negative: it "
-    "is -c*p*(1 - r_2) - c*(p*r_2 + (1 - p)*(1 - r_2)) - p*r_2*(1 - c) - p*(1 - c)*(1 - r_2) - "
+    "The probability left for staying in state S2 (1 minus those listed) must not be negative. "
+    "Check -c*p*(1 - r_2) - c*(p*r_2 + (1 - p)*(1 - r_2)) - p*r_2*(1 - c) - p*(1 - c)*(1 - r_2) - "
     "r_2*(1 - p) + 1."
 )
 _MESSAGE_20 = (
-    "The probability left for staying in state S3 (1 minus those listed) must not be negative: it "
-    "is -a*r - a*(1 - r) - r*(1 - a) + 1."
+    "The probability left for staying in state S3 (1 minus those listed) must not be negative. "
+    "Check -a*r - a*(1 - r) - r*(1 - a) + 1."
 )
 _MESSAGE_21 = (
-    "The probability left for staying in state S4 (1 minus those listed) must not be negative: it "
-    "is -c*r_2 - c*(1 - r_2) - r_2*(1 - c) + 1."
+    "The probability left for staying in state S4 (1 minus those listed) must not be negative. "
+    "Check -c*r_2 - c*(1 - r_2) - r_2*(1 - c) + 1."
 )
 
 
@@ -1060,7 +1060,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -1339,9 +1339,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0

@@ -6,7 +6,7 @@ Parameters are given by keyword, as numbers or as arrays that broadcast. A funct
 parameter and requires those that it uses. The equations are solved by GTH elimination
 (Grassmann, Taksar and Heyman, 1985), which never subtracts, so small probabilities are accurate.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     p_10: The transition probability from regenerative state 1 to state 0.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
     b_20_1: The weighted transition probability from state 2 to state 0 after the elimination
@@ -561,7 +561,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -835,9 +835,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0

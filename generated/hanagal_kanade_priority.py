@@ -6,7 +6,7 @@ Parameters are given by keyword, as numbers or as arrays that broadcast. A funct
 parameter and requires those that it uses. The equations are solved by GTH elimination
 (Grassmann, Taksar and Heyman, 1985), which never subtracts, so small probabilities are accurate.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     mu_0 = 1/alpha_1;  mu_1 = 1/(alpha_2 + beta_1);  mu_3 = 1/beta_1_prime
     mu_4 = 1/beta_2_prime;  p_13 = alpha_2/(alpha_2 + beta_1)
     p_24 = alpha_1/(alpha_1 + beta_2);  f_1 = p_13*p_24
@@ -17,8 +17,8 @@ A function's docstring has its formula, its steps or its method. These steps are
     f_1: The probability of reaching the end of the stage from state 1, directly or through
         eliminated states.
     tau_1: The expected time from entry into state 1 to the end of the stage.
-    theta_1_5: The expected contribution to the measure concerned from entry into state 1 to
-        the end of the stage. Here the measure is down time.
+    theta_1_5: The expected time in a given set of states, or number of events, from entry
+        into state 1 to the end of the stage. Here the measure is down time.
     rho_1_1: The expected net cost or reward from entry into state 1 to the end of the stage.
     g_1_1: The expected growth factor of later costs or rewards from entry into state 1 to the
         end of the stage.
@@ -665,7 +665,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -939,9 +939,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0

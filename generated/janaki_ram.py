@@ -6,7 +6,7 @@ Parameters are given by keyword, as numbers or as arrays that broadcast. A funct
 parameter and requires those that it uses. The equations are solved by GTH elimination
 (Grassmann, Taksar and Heyman, 1985), which never subtracts, so small probabilities are accurate.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     r_10(n) = b_1**(n - 1)*mu_1;  r_14(n) = lambda_2*n**alpha_2;  r_20(n) = b_2**(n - 1)*mu_2
     r_25(n) = lambda_1*(n + 1)**alpha_1;  p_14(n) = r_14(n)/(r_10(n) + r_14(n))
     n: The stage number, that is, the number of events that have occurred in the cycle.
@@ -15,8 +15,8 @@ A function's docstring has its formula, its steps or its method. These steps are
         n.
     r_10(n): The transition rate from state 1 to state 0; equal rates have the same symbol, in
         stage n.
-    theta_4(n): The expected contribution to the measure concerned from entry into state 4 to
-        the end of the stage, in stage n. Here the measure is down time.
+    theta_4(n): The expected time in a given set of states, or number of events, from entry
+        into state 4 to the end of the stage, in stage n. Here the measure is down time.
     rho_1(n): The expected net cost or reward from entry into state 1 to the end of the stage,
         in stage n.
     In a subscript, 0 is W, 1 is R, 2 is V, 3 is last, 4 is D2, 5 is D1.
@@ -180,15 +180,15 @@ def evaluate(*, C: Real, C_r1: Real, C_r2: Real, C_w: Real, N: Real, alpha_1: Re
 #   time_of_stage, ...         those of a whole stage: an array with a row for each `stage`, from 1
 #   factor_of_stage            the factor by which a stage multiplies all later costs and rewards
 
-_MESSAGE_1 = "The rate or probability out of W must not be negative: it is lambda_1."
-_MESSAGE_2 = "The rate or probability out of R must not be negative: it is b_1**(n - 1)*mu_1."
-_MESSAGE_3 = "The rate or probability out of R must not be negative: it is lambda_2*n**alpha_2."
+_MESSAGE_1 = "The rate or probability out of W must not be negative. Check lambda_1."
+_MESSAGE_2 = "The rate or probability out of R must not be negative. Check b_1**(n - 1)*mu_1."
+_MESSAGE_3 = "The rate or probability out of R must not be negative. Check lambda_2*n**alpha_2."
 _MESSAGE_4 = (
-    "The rate or probability out of W must not be negative: it is lambda_1*(n + 1)**alpha_1."
+    "The rate or probability out of W must not be negative. Check lambda_1*(n + 1)**alpha_1."
 )
-_MESSAGE_5 = "The rate or probability out of V must not be negative: it is b_2**(n - 1)*mu_2."
+_MESSAGE_5 = "The rate or probability out of V must not be negative. Check b_2**(n - 1)*mu_2."
 _MESSAGE_6 = (
-    "The rate or probability out of last must not be negative: it is N**alpha_2*lambda_2."
+    "The rate or probability out of last must not be negative. Check N**alpha_2*lambda_2."
 )
 
 
@@ -396,7 +396,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -660,9 +660,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0

@@ -10,7 +10,7 @@ Transient measures come from a numerical solution of the model's equations in th
 A general distribution (F, G, R) is a frozen scipy.stats distribution, or a number for a
 fixed time. In a formula, lst(G, s) is the Laplace-Stieltjes transform of G.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     mu_0 = 1/(alpha_0 + lambda_);  mu_1 = (1 - lst(F, lambda_1))/lambda_1
     mu_2 = (1 - lst(G, lambda_1))/lambda_1;  mu_4 = 1/lambda_1
     mu_3 = (1 - lst(R, alpha_0 + lambda_))/(alpha_0 + lambda_)
@@ -23,10 +23,10 @@ A function's docstring has its formula, its steps or its method. These steps are
     p_32_6 = lambda_*(1 - lst(R, alpha_0 + lambda_))/(alpha_0 + lambda_)
     p_01: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    w_3: The expected time in the states concerned, or reward earned, from entry into state 3
-        to the next regeneration. Here the measure is down time.
-    n_3: The expected number of the events concerned, or reward earned, from entry into state
-        3 to the next regeneration. Here the measure is system failures.
+    w_3: The expected time in a given set of states, or reward, from entry into state 3 to the
+        next regeneration. Here the measure is down time.
+    n_3: The expected number of events, such as repairs, or reward, from entry into state 3 to
+        the next regeneration. Here the measure is system failures.
     a_04: The transition probability from state 0 to state 4 after the elimination of
         intermediate states, with the down states absorbing.
     f_3: The probability of reaching a down state from state 3, directly or through eliminated
@@ -215,7 +215,7 @@ def frequency_repair(*, alpha_0: Real, lambda_: Real, lambda_1: Real, F: Distrib
         G: Distribution | Real, R: Distribution | Real, K_0: Unused = None, K_1: Unused = None,
         K_2: Unused = None, K_3: Unused = None, K_4: Unused = None, K_5: Unused = None,
         K_6: Unused = None) -> Result:
-    """Expected number of completions of repair per unit time.
+    """Expected number of repairs per unit time.
 
     frequency_repair = lambda_*lambda_1/(alpha_0*lambda_1*mean(F) + alpha_0*lambda_1*mean(R) +
         alpha_0*lst(F, lambda_1) + lambda_*lambda_1*mean(G) + lambda_*lambda_1*mean(R) +
@@ -228,7 +228,7 @@ def frequency_replacement(*, alpha_0: Real, lambda_: Real, lambda_1: Real, F: Di
         G: Distribution | Real, R: Distribution | Real, K_0: Unused = None, K_1: Unused = None,
         K_2: Unused = None, K_3: Unused = None, K_4: Unused = None, K_5: Unused = None,
         K_6: Unused = None) -> Result:
-    """Expected number of completions of replacement per unit time.
+    """Expected number of replacements per unit time.
 
     frequency_replacement = lambda_1*(alpha_0 + lambda_)/(alpha_0*lambda_1*mean(F) +
         alpha_0*lambda_1*mean(R) + alpha_0*lst(F, lambda_1) + lambda_*lambda_1*mean(G) +
@@ -413,7 +413,7 @@ def frequency_repair_at(t: Real, /, *, alpha_0: Real, lambda_: Real, lambda_1: R
         F: Distribution | Real, G: Distribution | Real, R: Distribution | Real, K_0: Unused = None,
         K_1: Unused = None, K_2: Unused = None, K_3: Unused = None, K_4: Unused = None,
         K_5: Unused = None, K_6: Unused = None) -> Result:
-    """Expected number of completions of repair per unit time, at time t."""
+    """Expected number of repairs per unit time, at time t."""
     return _run(_over_time("frequency_repair"), _LEAST, _arguments())[0]
 
 
@@ -421,7 +421,7 @@ def frequency_repair_accumulated(t: Real, /, *, alpha_0: Real, lambda_: Real, la
         F: Distribution | Real, G: Distribution | Real, R: Distribution | Real, K_0: Unused = None,
         K_1: Unused = None, K_2: Unused = None, K_3: Unused = None, K_4: Unused = None,
         K_5: Unused = None, K_6: Unused = None) -> Result:
-    """Expected number of completions of repair per unit time, accumulated over (0, t)."""
+    """Expected number of repairs per unit time, accumulated over (0, t)."""
     return _run(_over_time("frequency_repair", accumulate=True), _LEAST, _arguments())[0]
 
 
@@ -429,7 +429,7 @@ def frequency_replacement_at(t: Real, /, *, alpha_0: Real, lambda_: Real, lambda
         F: Distribution | Real, G: Distribution | Real, R: Distribution | Real, K_0: Unused = None,
         K_1: Unused = None, K_2: Unused = None, K_3: Unused = None, K_4: Unused = None,
         K_5: Unused = None, K_6: Unused = None) -> Result:
-    """Expected number of completions of replacement per unit time, at time t."""
+    """Expected number of replacements per unit time, at time t."""
     return _run(_over_time("frequency_replacement"), _LEAST, _arguments())[0]
 
 
@@ -437,7 +437,7 @@ def frequency_replacement_accumulated(t: Real, /, *, alpha_0: Real, lambda_: Rea
         F: Distribution | Real, G: Distribution | Real, R: Distribution | Real, K_0: Unused = None,
         K_1: Unused = None, K_2: Unused = None, K_3: Unused = None, K_4: Unused = None,
         K_5: Unused = None, K_6: Unused = None) -> Result:
-    """Expected number of completions of replacement per unit time, accumulated over (0, t)."""
+    """Expected number of replacements per unit time, accumulated over (0, t)."""
     return _run(_over_time("frequency_replacement", accumulate=True), _LEAST, _arguments())[0]
 
 
@@ -990,7 +990,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -1270,9 +1270,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0
@@ -1841,20 +1841,16 @@ class _Flank:
 
 
 class _Integrated:
-    """A distribution given by its density, as a function of the distance from either end.
+    """A distribution whose density is in proportion to a curve in the distance from either end.
 
     A pole at an end holds mass at distances below the spacing of doubles there.
     """
 
-    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float) -> None:
+    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float, step: float) -> None:
         self.low, self.high, self.half = low, high, min((high - low) / 2, _MOST_TIME)
-        for step in (1.0, 0.01):  # the second finds a narrow peak
-            self.lower = _Flank(rising, self.half, step)
-            self.upper = _Flank(falling, self.half, step) if high < np.inf else None
-            self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
-            if abs(self.total - 1) < _NORMALISATION_TOLERANCE:
-                return
-        raise ValueError(f"A density integrates to {self.total:.10g}, not 1. Correct it.")
+        self.lower = _Flank(rising, self.half, step)
+        self.upper = _Flank(falling, self.half, step) if high < np.inf else None
+        self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
 
     def pdf(self, x: _Array, *shapes: _Array) -> _Array:
         values = self.lower.density(np.clip(x - self.low, 0, self.half))
@@ -1878,6 +1874,14 @@ class _Integrated:
 
     def support(self, *shapes: _Array) -> tuple[float, float]:
         return self.low, self.high
+
+
+def _with_density(rising: _Curve, falling: _Curve, low: float, high: float) -> _Integrated:
+    for step in (1.0, 0.01):  # the second finds a narrow peak
+        law = _Integrated(rising, falling, low, high, step)
+        if abs(law.total - 1) < _NORMALISATION_TOLERANCE:
+            return law
+    raise ValueError(f"A density integrates to {law.total:.10g}, not 1. Correct it.")
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -1947,7 +1951,7 @@ def _integrated(formula: _Formula, low: float, high: float, *parameters: float) 
         return at
 
     ends = low, high if formula.falling else np.inf
-    return _Integrated(curve(formula.rising), curve(formula.falling), *ends)
+    return _with_density(curve(formula.rising), curve(formula.falling), *ends)
 
 
 def _scipy_variable(recipe: _Recipe) -> Any:
@@ -2039,7 +2043,7 @@ class _Duration:
     def breaks(self) -> _Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
+        A jump or a pole is located to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -2229,7 +2233,7 @@ def _standard_law(family: object, *shapes: float) -> _StandardLaw:
 def _by_density(law: _StandardLaw) -> _StandardLaw:
     low, high = law.low[0], law.high[0]
     flanks = (lambda d: law.density(low + d)), (lambda d: law.density(high - d))
-    return _StandardLaw(_Integrated(*flanks, low, high), ())
+    return _StandardLaw(_with_density(*flanks, low, high), ())
 
 
 @np.errstate(all="ignore")
@@ -2620,9 +2624,8 @@ class _ClockGroup:
                 ages, masses = law.atoms()
                 ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * _joint_survival(laws, ages, law)
-                self.atoms += [
-                    _Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
-                ]
+                atoms = zip(ages, masses, strict=True)
+                self.atoms += [_Atom(age, mass, layer) for age, mass in atoms if mass]
                 if not law.discrete:
                     self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]

@@ -14,7 +14,7 @@ Built in:
     c = 2
     p_2 = 1 - p_1
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     p_01: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
     f_1: The probability of reaching a down state from state 1, directly or through eliminated
@@ -218,7 +218,7 @@ def frequency_repair(*, alpha: Real, beta: Real, eta: Real, gamma: Real, p: Real
         G_1: Distribution | Real, G_2: Distribution | Real, H: Distribution | Real,
         K_0: Unused = None, K_1: Unused = None, K_2: Unused = None, K_3: Unused = None,
         K_4: Unused = None, **_fixed: Real) -> Result:
-    """Expected number of completions of repair per unit time.
+    """Expected number of repairs per unit time.
 
     GTH elimination in 130 operations, with quadrature over the distributions, with matrix
     exponentials of the subordinated chains.
@@ -451,7 +451,7 @@ def frequency_repair_at(t: Real, /, *, alpha: Real, beta: Real, eta: Real, gamma
         p_1: Real, G_1: Distribution | Real, G_2: Distribution | Real, H: Distribution | Real,
         K_0: Unused = None, K_1: Unused = None, K_2: Unused = None, K_3: Unused = None,
         K_4: Unused = None, **_fixed: Real) -> Result:
-    """Expected number of completions of repair per unit time, at time t."""
+    """Expected number of repairs per unit time, at time t."""
     return _run(_over_time("frequency_repair"), _LEAST, _built_in(_FIXED, _arguments()))[0]
 
 
@@ -459,7 +459,7 @@ def frequency_repair_accumulated(t: Real, /, *, alpha: Real, beta: Real, eta: Re
         p: Real, p_1: Real, G_1: Distribution | Real, G_2: Distribution | Real,
         H: Distribution | Real, K_0: Unused = None, K_1: Unused = None, K_2: Unused = None,
         K_3: Unused = None, K_4: Unused = None, **_fixed: Real) -> Result:
-    """Expected number of completions of repair per unit time, accumulated over (0, t)."""
+    """Expected number of repairs per unit time, accumulated over (0, t)."""
     return _run(
         _over_time("frequency_repair", accumulate=True), _LEAST, _built_in(_FIXED, _arguments())
     )[0]
@@ -489,9 +489,9 @@ def profit_accumulated(t: Real, /, *, K_0: Real, K_1: Real, K_2: Real, K_3: Real
 #   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
 #   time_from_A, up_from_A     the time, the up time or another reward, per such unit
 
-_MESSAGE_1 = "The rate of S1 -> S3 must not be negative: it is gamma*(1 - p)."
-_MESSAGE_2 = "The rate of S1 -> S2 must not be negative: it is gamma*p."
-_MESSAGE_3 = "The weight of General(G_2) in a mixture must not be negative: it is 1 - p_1."
+_MESSAGE_1 = "The rate of S1 -> S3 must not be negative. Check gamma*(1 - p)."
+_MESSAGE_2 = "The rate of S1 -> S2 must not be negative. Check gamma*p."
+_MESSAGE_3 = "The weight of General(G_2) in a mixture must not be negative. Check 1 - p_1."
 
 
 def _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1152,7 +1152,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -1444,9 +1444,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0
@@ -2027,20 +2027,16 @@ class _Flank:
 
 
 class _Integrated:
-    """A distribution given by its density, as a function of the distance from either end.
+    """A distribution whose density is in proportion to a curve in the distance from either end.
 
     A pole at an end holds mass at distances below the spacing of doubles there.
     """
 
-    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float) -> None:
+    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float, step: float) -> None:
         self.low, self.high, self.half = low, high, min((high - low) / 2, _MOST_TIME)
-        for step in (1.0, 0.01):  # the second finds a narrow peak
-            self.lower = _Flank(rising, self.half, step)
-            self.upper = _Flank(falling, self.half, step) if high < np.inf else None
-            self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
-            if abs(self.total - 1) < _NORMALISATION_TOLERANCE:
-                return
-        raise ValueError(f"A density integrates to {self.total:.10g}, not 1. Correct it.")
+        self.lower = _Flank(rising, self.half, step)
+        self.upper = _Flank(falling, self.half, step) if high < np.inf else None
+        self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
 
     def pdf(self, x: _Array, *shapes: _Array) -> _Array:
         values = self.lower.density(np.clip(x - self.low, 0, self.half))
@@ -2064,6 +2060,14 @@ class _Integrated:
 
     def support(self, *shapes: _Array) -> tuple[float, float]:
         return self.low, self.high
+
+
+def _with_density(rising: _Curve, falling: _Curve, low: float, high: float) -> _Integrated:
+    for step in (1.0, 0.01):  # the second finds a narrow peak
+        law = _Integrated(rising, falling, low, high, step)
+        if abs(law.total - 1) < _NORMALISATION_TOLERANCE:
+            return law
+    raise ValueError(f"A density integrates to {law.total:.10g}, not 1. Correct it.")
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -2133,7 +2137,7 @@ def _integrated(formula: _Formula, low: float, high: float, *parameters: float) 
         return at
 
     ends = low, high if formula.falling else np.inf
-    return _Integrated(curve(formula.rising), curve(formula.falling), *ends)
+    return _with_density(curve(formula.rising), curve(formula.falling), *ends)
 
 
 def _scipy_variable(recipe: _Recipe) -> Any:
@@ -2225,7 +2229,7 @@ class _Duration:
     def breaks(self) -> _Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
+        A jump or a pole is located to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -2415,7 +2419,7 @@ def _standard_law(family: object, *shapes: float) -> _StandardLaw:
 def _by_density(law: _StandardLaw) -> _StandardLaw:
     low, high = law.low[0], law.high[0]
     flanks = (lambda d: law.density(low + d)), (lambda d: law.density(high - d))
-    return _StandardLaw(_Integrated(*flanks, low, high), ())
+    return _StandardLaw(_with_density(*flanks, low, high), ())
 
 
 @np.errstate(all="ignore")
@@ -2806,9 +2810,8 @@ class _ClockGroup:
                 ages, masses = law.atoms()
                 ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * _joint_survival(laws, ages, law)
-                self.atoms += [
-                    _Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
-                ]
+                atoms = zip(ages, masses, strict=True)
+                self.atoms += [_Atom(age, mass, layer) for age, mass in atoms if mass]
                 if not law.discrete:
                     self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]

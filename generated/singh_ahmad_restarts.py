@@ -10,7 +10,7 @@ Transient measures come from a numerical solution of the model's equations in th
 A general distribution (G_1, G_2, H) is a frozen scipy.stats distribution, or a number for
 a fixed time. In a formula, lst(G, s) is the Laplace-Stieltjes transform of G.
 
-A function's docstring has its formula, its steps or its method. These steps are common:
+A function's docstring has its formula, its steps or its method. They share these definitions:
     mu_0 = 1/(2*alpha + beta);  mu_1 = 1/(alpha + beta + gamma);  mu_3 = 1/(alpha + beta + eta)
     mu_21 = (1 - lst(G_1, alpha + beta))/(alpha + beta)
     mu_22 = (1 - lst(G_2, alpha + beta))/(alpha + beta);  p_0_1 = 2*alpha*mu_0
@@ -46,14 +46,14 @@ A function's docstring has its formula, its steps or its method. These steps are
     p_22_1_42 = alpha*(1 - lst(G_2, alpha + beta))/(alpha + beta)
     p_0_1: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    w_21: The expected time in the states concerned, or reward earned, from entry into state
-        21 to the next regeneration. Here the measure is down time.
-    n_1: The expected number of the events concerned, or reward earned, from entry into state
-        1 to the next regeneration. Here the measure is system failures.
-    n_21_2: The expected number of the events concerned, or reward earned, from entry into
-        state 21 to the next regeneration. Here the measure is completions of repair_1.
-    n_22_2: The expected number of the events concerned, or reward earned, from entry into
-        state 22 to the next regeneration. Here the measure is completions of repair_2.
+    w_21: The expected time in a given set of states, or reward, from entry into state 21 to
+        the next regeneration. Here the measure is down time.
+    n_1: The expected number of events, such as repairs, or reward, from entry into state 1 to
+        the next regeneration. Here the measure is system failures.
+    n_21_2: The expected number of events, such as repairs, or reward, from entry into state
+        21 to the next regeneration. Here the measure is completions of repair_1.
+    n_22_2: The expected number of events, such as repairs, or reward, from entry into state
+        22 to the next regeneration. Here the measure is completions of repair_2.
     f_1: The probability of reaching a down state from state 1, directly or through eliminated
         states.
     D_1: The probability of system failure before a return to the base state 0.
@@ -582,9 +582,9 @@ def profit_accumulated(t: Real, /, *, K_0: Real, K_1: Real, K_2: Real, K_3: Real
 #   B_per_A                    the time in or visits to B, per unit of time in A or visit to A
 #   time_from_A, up_from_A     the time, the up time or another reward, per such unit
 
-_MESSAGE_1 = "The rate of S1 -> S3 must not be negative: it is gamma*(1 - p)."
-_MESSAGE_2 = "The rate of S1 -> S2_1 must not be negative: it is gamma*p*p_1."
-_MESSAGE_3 = "The rate of S1 -> S2_2 must not be negative: it is gamma*p*(1 - p_1)."
+_MESSAGE_1 = "The rate of S1 -> S3 must not be negative. Check gamma*(1 - p)."
+_MESSAGE_2 = "The rate of S1 -> S2_1 must not be negative. Check gamma*p*p_1."
+_MESSAGE_3 = "The rate of S1 -> S2_2 must not be negative. Check gamma*p*(1 - p_1)."
 
 
 def _common(arith, alpha, beta, eta, gamma, p, p_1, G_1, G_2, H):
@@ -1418,7 +1418,7 @@ _MOST_EXP = 700  # exp overflows a double at 709.8
 
 
 class _Floats:
-    """Double precision. On overflow, underflow or division by zero the caller turns to `Wide`."""
+    """Double precision. Overflow, underflow or division by zero calls for extended range."""
 
     of = np.float64
 
@@ -1710,9 +1710,9 @@ def _run_arrays(
     if 0 in whole:
         return defaultdict(lambda: np.empty(whole))  # as many empty results as are asked for
     # One pass over the stages serves all counts, so split only if another input varies.
-    length = (
-        _BLOCK if not counts else math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
-    )
+    length = _BLOCK
+    if counts:
+        length = math.prod(shape) if arrays.keys() <= {*counts} else _BLOCK // 32
     spread = {name: _spread_to(array, shape) for name, array in arrays.items()}
     results: list[_Array] = []
     done = 0
@@ -2281,20 +2281,16 @@ class _Flank:
 
 
 class _Integrated:
-    """A distribution given by its density, as a function of the distance from either end.
+    """A distribution whose density is in proportion to a curve in the distance from either end.
 
     A pole at an end holds mass at distances below the spacing of doubles there.
     """
 
-    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float) -> None:
+    def __init__(self, rising: _Curve, falling: _Curve, low: float, high: float, step: float) -> None:
         self.low, self.high, self.half = low, high, min((high - low) / 2, _MOST_TIME)
-        for step in (1.0, 0.01):  # the second finds a narrow peak
-            self.lower = _Flank(rising, self.half, step)
-            self.upper = _Flank(falling, self.half, step) if high < np.inf else None
-            self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
-            if abs(self.total - 1) < _NORMALISATION_TOLERANCE:
-                return
-        raise ValueError(f"A density integrates to {self.total:.10g}, not 1. Correct it.")
+        self.lower = _Flank(rising, self.half, step)
+        self.upper = _Flank(falling, self.half, step) if high < np.inf else None
+        self.total = self.lower.before[-1] + (self.upper.before[-1] if self.upper else 0.0)
 
     def pdf(self, x: _Array, *shapes: _Array) -> _Array:
         values = self.lower.density(np.clip(x - self.low, 0, self.half))
@@ -2318,6 +2314,14 @@ class _Integrated:
 
     def support(self, *shapes: _Array) -> tuple[float, float]:
         return self.low, self.high
+
+
+def _with_density(rising: _Curve, falling: _Curve, low: float, high: float) -> _Integrated:
+    for step in (1.0, 0.01):  # the second finds a narrow peak
+        law = _Integrated(rising, falling, low, high, step)
+        if abs(law.total - 1) < _NORMALISATION_TOLERANCE:
+            return law
+    raise ValueError(f"A density integrates to {law.total:.10g}, not 1. Correct it.")
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -2387,7 +2391,7 @@ def _integrated(formula: _Formula, low: float, high: float, *parameters: float) 
         return at
 
     ends = low, high if formula.falling else np.inf
-    return _Integrated(curve(formula.rising), curve(formula.falling), *ends)
+    return _with_density(curve(formula.rising), curve(formula.falling), *ends)
 
 
 def _scipy_variable(recipe: _Recipe) -> Any:
@@ -2479,7 +2483,7 @@ class _Duration:
     def breaks(self) -> _Array:
         """The breakpoints inside the support: jumps, poles and corners of the density.
 
-        A jump or a pole is basis_at to about 12 digits, and a corner to about 7.
+        A jump or a pole is located to about 12 digits, and a corner to about 7.
         """
         return self.scaled(self.standard.partition.windows.mean(1)[:, None])
 
@@ -2669,7 +2673,7 @@ def _standard_law(family: object, *shapes: float) -> _StandardLaw:
 def _by_density(law: _StandardLaw) -> _StandardLaw:
     low, high = law.low[0], law.high[0]
     flanks = (lambda d: law.density(low + d)), (lambda d: law.density(high - d))
-    return _StandardLaw(_Integrated(*flanks, low, high), ())
+    return _StandardLaw(_with_density(*flanks, low, high), ())
 
 
 @np.errstate(all="ignore")
@@ -3060,9 +3064,8 @@ class _ClockGroup:
                 ages, masses = law.atoms()
                 ages, scales = ages[:, 0], np.sort(law.scales(), None)
                 masses = probability * masses * _joint_survival(laws, ages, law)
-                self.atoms += [
-                    _Atom(*atom, layer) for atom in zip(ages, masses, strict=True) if atom[1]
-                ]
+                atoms = zip(ages, masses, strict=True)
+                self.atoms += [_Atom(age, mass, layer) for age, mass in atoms if mass]
                 if not law.discrete:
                     self.scales.append(scales)
                     ages = np.r_[law.low, law.high, law.breaks()[:, 0]]
