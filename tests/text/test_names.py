@@ -113,7 +113,9 @@ def test_constants_and_densities_give_way_to_parameters():
     model.activity("repair", sr.General("G"), {1: 0})
     assert "G′(t)" in sr.diagram(model)
     assert "{G}'(t)" in model._repr_markdown_()
-    assert r"\Theta_{\text{life}}" in sr.latex(age_replacement(sr.General("F")), measures="busy_life")
+    assert r"\Theta_{\text{life}}" in sr.latex(
+        age_replacement(sr.General("F")), measures="busy_life"
+    )
 
 
 def test_names_that_look_alike_are_told_apart():

@@ -71,7 +71,7 @@ class Definition:
         """A second definition, for a particular case, holds only in its own section."""
         own = self.statement
         same_section = own.passage.section == use.passage.section
-        return own.doubt in ("", use.doubt) or (same_section and (self.local or own.in_a_case))
+        return own.caveat in ("", use.caveat) or (same_section and (self.local or own.in_a_case))
 
 
 def nearest(namesakes: Sequence[Definition], use: Statement) -> Definition | None:

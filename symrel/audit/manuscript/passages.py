@@ -55,15 +55,15 @@ _STOP = re.compile(r"(?<!\bal)(?<!\b[A-Za-z])(?<!Eq)[.?!](?=\s|$)|\n")
 
 @dataclass(frozen=True)
 class Statement:
-    """An equation. With a `doubt`, it may be meant for a special case or for another model."""
+    """An equation. With a `caveat`, it may be meant for a special case or for another model."""
 
     equation: Equation
     passage: Passage
     number: int
     label: str = ""
-    doubt: str = ""
+    caveat: str = ""
     explains: bool = False  # it follows a "where"
-    in_a_case: bool = False  # the doubt is only that it is about a particular case
+    in_a_case: bool = False  # the caveat is only that it is about a particular case
     restricted: frozenset[str] = frozenset()  # letters with a range next to it, as n ≥ 2
 
     @property
@@ -118,10 +118,10 @@ def contents_of(tokens: Sequence[Token]) -> Contents:
 def _statement(equation: Equation, passage: Passage, number: int, guess: str) -> Statement:
     sentence = _last_sentence(passage.before, ":")
     explains = bool(re.search(r"(?i)\b(where|with|here)\b", f"{sentence} {equation.after}"))
-    doubt, in_a_case = _doubt(passage, equation, sentence)
-    doubt = f"it may be about another case, as {doubt}" if doubt else guess
+    caveat, in_a_case = _caveat(passage, equation, sentence)
+    caveat = f"it may be about another case, as {caveat}" if caveat else guess
     label = _label(passage.tokens, equation)
-    return Statement(equation, passage, number, label, doubt, explains, in_a_case and not guess)
+    return Statement(equation, passage, number, label, caveat, explains, in_a_case and not guess)
 
 
 def _meaning(passage: Passage) -> str:
@@ -148,7 +148,7 @@ def _ranging(equation: Equation) -> set[str]:
     return {side for side in sides if ranges and len(side) == 1 and side.isalpha()} - {"s", "t"}
 
 
-def _doubt(passage: Passage, equation: Equation, sentence: str) -> tuple[str, bool]:
+def _caveat(passage: Passage, equation: Equation, sentence: str) -> tuple[str, bool]:
     """Why the equation may not be meant in general, and whether only as a particular case."""
     if passage.conditional:
         return "it stands in a conditional, and may not be printed", False

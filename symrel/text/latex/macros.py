@@ -83,11 +83,7 @@ class Expander:
     def _expanded(self) -> Iterator[Token]:
         for token in self._input:
             text = token.text
-            if text == "{" or (text.startswith(r"\begin") and text != r"\begin{document}"):
-                self._scopes.append({})
-            elif (text == "}" or text.startswith((r"\end{", r"\endgroup"))) and self._scopes:
-                # A new macro may stand in an argument, as of \AtBeginDocument, and so is kept.
-                self.macros |= {name: old for name, old in self._scopes.pop().items() if old}
+            self._follow_scope(text)
             if len(text) == 1:
                 yield token
             elif text in self.macros:
@@ -102,6 +98,13 @@ class Expander:
                 return
             elif not (self._defines(text) or self._sets_switch(text)):
                 yield token._replace(text=text[1:]) if text.startswith(_FROZEN) else token
+
+    def _follow_scope(self, text: str) -> None:
+        if text == "{" or (text.startswith(r"\begin") and text != r"\begin{document}"):
+            self._scopes.append({})
+        elif (text == "}" or text.startswith((r"\end{", r"\endgroup"))) and self._scopes:
+            # A new macro may stand in an argument, as of \AtBeginDocument, and so is kept.
+            self.macros |= {name: old for name, old in self._scopes.pop().items() if old}
 
     def _defines(self, text: str) -> bool:
         """Whether this is a definition, which is then consumed."""

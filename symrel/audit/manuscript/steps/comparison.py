@@ -211,7 +211,7 @@ def _guesses(failed: Outcome) -> Iterator[Reading]:
         assumptions += _complements(names - paper.outline.complementary)
     if not reading.printed:
         assumptions += _regeneration_periods(kernel, rates)
-    if statement.doubt:
+    if statement.caveat:
         assumptions += _exponentials([x for x in laws if x not in failed.own.parameters], rates)
     for words, definitions in assumptions:
         more = {

@@ -51,13 +51,13 @@ def diagnose(found: Sequence[Outcome], others: Mapping[Claim, Sequence[Outcome]]
     distinct: dict[float, Outcome] = {}
     for outcome in failed:
         distinct.setdefault(round(outcome.trials[0].gap, 12), outcome)
-    doubts = []
+    caveats = []
     for outcome in sorted(distinct.values(), key=lambda o: not (o.settings or o.reading.absorbing)):
         try:
             return _Inquiry(outcome, others).diagnosis()
-        except Undecided as doubt:
-            doubts.append(doubt)
-    raise min(doubts, key=lambda doubt: len(doubt.names))
+        except Undecided as caveat:
+            caveats.append(caveat)
+    raise min(caveats, key=lambda caveat: len(caveat.names))
 
 
 class _Inquiry:
@@ -136,14 +136,14 @@ class _Inquiry:
         ranged = statement.number in self.outline.ranges
         solved = self.markov and any(self.markov.state(node.value) for node in claim.side.symbols)
         own_case = ranged or (claim.other and not solved) or bool(claim.demand)
-        # Premises that come with the same doubt are those of the case itself.
+        # Premises that come with the same caveat are those of the case itself.
         premises = (s.statement for s in outcome.sides if s.number in self.paper.premises)
-        own_case = own_case or any(other.doubt == statement.doubt for other in premises)
-        if statement.doubt and not (statement.in_a_case and (own_case or outcome.settings)):
-            raise Undecided(f"{statement.doubt}; in general it fails", Obstacle.CASE)
+        own_case = own_case or any(other.caveat == statement.caveat for other in premises)
+        if statement.caveat and not (statement.in_a_case and (own_case or outcome.settings)):
+            raise Undecided(f"{statement.caveat}; in general it fails", Obstacle.CASE)
         for there in (side.statement for side in outcome.sides):
-            if there.doubt and not there.in_a_case and there.number not in self.paper.premises:
-                why = f"it fails, but of a line that it uses, {there.doubt}"
+            if there.caveat and not there.in_a_case and there.number not in self.paper.premises:
+                why = f"it fails, but of a line that it uses, {there.caveat}"
                 raise Undecided(why, Obstacle.CASE)
 
     def _check_is_a_result(self) -> None:
@@ -179,8 +179,8 @@ class _Inquiry:
         timed = any(node.value in ("s", "t") for node in claim.side.symbols)
         if self.markov and claim.side.statement.until_failure and timed:
             return False  # any states may be absorbing
-        doubt = claim.side.statement.doubt and not claim.other
-        return claim.kind == Kind.PREMISE or (claim.kind == Kind.STEP and not doubt)
+        caveat = claim.side.statement.caveat and not claim.other
+        return claim.kind == Kind.PREMISE or (claim.kind == Kind.STEP and not caveat)
 
     def _of_a_number(self) -> Diagnosis:
         """Every value must be set just once, or else it is not clear which is meant."""

@@ -36,7 +36,7 @@ class StepReview:
         self.changes: dict[Side, Value] = {}
         self.decided_by: dict[Side, Outcome] = {}
         self._latest: dict[Claim, tuple[list[Outcome], set[Side]]] = {}
-        self._doubts: dict[Side, Undecided] = {}
+        self._caveats: dict[Side, Undecided] = {}
         self._used = {side for side, *_ in paper.fractions.values()}
         for tree in (side.tree for side in paper.outline.readable if side.tree):
             ledger.rewriter.learn(applied(tree))
@@ -91,14 +91,14 @@ class StepReview:
                 self._abstain(claim, why)
 
     def _abstain(self, claim: Claim, why: Undecided | None) -> None:
-        """Keeps a side's weightiest doubt. What only the theory demands is seldom worth listing."""
+        """Keeps a side's main caveat. What only the theory demands is seldom worth listing."""
         if not why or isinstance(why, NoClaim):
             return
         if claim.demand and why.obstacle == Obstacle.NO_VALUE:
             return
         if claim.kind != Kind.COFACTOR or why.obstacle == Obstacle.TIME:
-            doubts = self._doubts.get(claim.side, why), why
-            self._doubts[claim.side] = min(doubts, key=lambda d: [*Obstacle].index(d.obstacle))
+            caveats = self._caveats.get(claim.side, why), why
+            self._caveats[claim.side] = min(caveats, key=lambda d: [*Obstacle].index(d.obstacle))
 
     def _carried_errors(
         self, claim: Claim, failed: Sequence[Outcome]
@@ -180,7 +180,7 @@ class StepReview:
         wrong = [side for side in own if self._is_refuted(side)]
         if (claim.printed and claim.kind != Kind.MODEL) or claim.side in self.ledger.found:
             return
-        if claim.kind == Kind.COFACTOR and claim.side in self._doubts:
+        if claim.kind == Kind.COFACTOR and claim.side in self._caveats:
             return
         if claim.printed and any(side.number == claim.side.number for side in wrong):
             return
@@ -227,13 +227,13 @@ class StepReview:
         premise, definition = side.number in self.paper.premises, outline.defined_in(side.number)
         trivial = not (side.place and (side.symbols or definition or premise))
         idle = outline.is_setting(side.number) or (side.tree and trivial)
-        if idle and side not in self._doubts:
+        if idle and side not in self._caveats:
             return
         if not side.tree:
             if side.why:
                 self.ledger.skip(side, Undecided(side.why, Obstacle.UNREAD))
-        elif side in self._doubts:
-            self.ledger.skip(side, self._doubts[side])
+        elif side in self._caveats:
+            self.ledger.skip(side, self._caveats[side])
         elif premise or side in self._used or (definition and definition.setting):
             finding = Finding("", "", "definition", "It is a premise of later lines.", against="")
             self.ledger.add(side, finding)

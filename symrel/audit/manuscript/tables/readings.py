@@ -143,7 +143,8 @@ class Column:
         for symbol in (symbol for symbol in named if symbol not in MEASURES):
             own = vocabulary.defined.get(re.sub(r"(?<=_of_).*", "", vocabulary.name(symbol)), [])
             sections = {one.statement.passage.section for one in own}
-            is_certain = alone and len(sections) < 2 and not any(one.statement.doubt for one in own)
+            qualified = any(one.statement.caveat for one in own)
+            is_certain = alone and len(sections) < 2 and not qualified
             yield Evaluator(symbol, partial(compute, symbol), is_certain)
         for symbol in self._symbols_for(named):
             yield Evaluator(symbol, partial(compute, symbol), is_certain=False)

@@ -105,8 +105,8 @@ class _Review:
             for entries in _grouped(table.entries, lambda entry: (entry.quantities, entry.rest)):
                 subject = " ".join(entries[0].quantities[:1] or entries[0].rest)
                 try:
-                    if doubt := self._judge(Column(table, entries, choices, offset)):
-                        skip(subject, doubt, Obstacle.DIFFERS)
+                    if caveat := self._judge(Column(table, entries, choices, offset)):
+                        skip(subject, caveat, Obstacle.DIFFERS)
                 except NO_VERDICT as error:
                     skip(subject, error)
 

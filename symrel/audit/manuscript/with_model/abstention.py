@@ -61,8 +61,8 @@ class Abstention:
 
     def _another_case(self, link: Link) -> str:
         open_ = (d.statement for key, d in link.definitions.items() if key not in self.cleared)
-        doubts = (statement.doubt for statement in (link.side.statement, *open_))
-        return next(filter(None, doubts), "") or self.cases.doubt(link)
+        caveats = (statement.caveat for statement in (link.side.statement, *open_))
+        return next(filter(None, caveats), "") or self.cases.caveat(link)
 
     def _not_an_identity(self, link: Link, finding: Finding) -> str:
         named = link.is_number or "name" in (link.printed.tree.kind, link.target.tree.kind)

@@ -167,7 +167,7 @@ class Cases:
         settled = link.is_number and not (pair[1].free_symbols or pair[1].has(LawName))
         return finding if settled or finding.verdict == "confirmed" else None
 
-    def doubt(self, link: Link) -> str:
+    def caveat(self, link: Link) -> str:
         """A case in the same section may be meant, if the equation lacks a name that it sets."""
         here = link.side.statement
         settings = Counter(name for case in self._in_section(here) for name in case.values)

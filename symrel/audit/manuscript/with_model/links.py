@@ -146,8 +146,8 @@ def _why_vacuous(
         return "its two sides are the same"
     if not any(map(glossary.is_result, uses)):
         used = (glossary.definitions[key] for key in sorted(uses & glossary.definitions.keys()))
-        if doubted := [other.key for other in used if other is not own and other.statement.doubt]:
-            return f"it rests on the definition of {doubted[0]}, which may be for another case"
+        if keys := [other.key for other in used if other is not own and other.statement.caveat]:
+            return f"it rests on the definition of {keys[0]}, which may be for another case"
     elif name in printed.uses and glossary.is_result(name) and not re.search("_star|_of_", name):
         return f"it holds whatever {name} is" if shows(holds_for_any, name) else ""
     return ""

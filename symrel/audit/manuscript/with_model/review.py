@@ -120,8 +120,8 @@ class Review:
         if self._follows_from_a_definition(link):
             return None
         if link.is_about_results and (found := self.cases.under_laws(link)):
-            doubt = "it may be about another case than the laws that its section sets"
-            return self._add(link.printed, found, doubt * (found.verdict == "refuted"))
+            caveat = "it may be about another case than the laws that its section sets"
+            return self._add(link.printed, found, caveat * (found.verdict == "refuted"))
         if self.cases.sets_a_law(link):
             raise Undecided("it sets a distribution, and states no result", Obstacle.CONDITION)
         anew = self._anew(link)
@@ -135,8 +135,8 @@ class Review:
             raise Undecided(why, Obstacle.CONDITION)
         if special := self.cases.at_values(link):
             right = special.verdict == "confirmed"
-            doubt = "" if right else self.abstention.about(link, special)
-            return self._add(link.printed, special, doubt)
+            caveat = "" if right else self.abstention.about(link, special)
+            return self._add(link.printed, special, caveat)
         if link.is_number and link.text not in ("0", "1"):
             raise Undecided("it gives a number, and not every parameter has a value")
         if words := other_convention(link):
@@ -159,12 +159,13 @@ class Review:
         (key, finding), *rivals = places.items()
         if finding.verdict != "refuted":
             return self._add(link.printed, finding)
-        doubt, user = self.abstention.about(link, finding), self.ledger.subject(link.side.statement)
-        for rival, other in places.items() if doubt else rivals:
+        caveat = self.abstention.about(link, finding)
+        user = self.ledger.subject(link.side.statement)
+        for rival, other in places.items() if caveat else rivals:
             if rival:
                 withdraw(other, f"If {user} is wrong, the error may lie here: {other.edits[0]}.")
                 self._add(self.glossary.body(rival), other)
-        if key and not doubt:
+        if key and not caveat:
             finding.reason = f"One correction makes {user} right: {finding.edits[0]}."
             return self._blame(key, finding, link)
         finding = link.judged() if key else finding
@@ -173,8 +174,8 @@ class Review:
             starts = (self.glossary.definitions[key].statement.start for key in suspects)
             lines = dict.fromkeys(str(self.ledger.sources.place(start)[1]) for start in starts)
             finding.reason += f" The error may lie in a definition, on line {', '.join(lines)}."
-        self._add(link.printed, finding, doubt)
-        if not doubt and len(self._wrong) < MAX_REPAIRED:
+        self._add(link.printed, finding, caveat)
+        if not caveat and len(self._wrong) < MAX_REPAIRED:
             if cause := diagnosis.cause_of(link, self._wrong, self._right):
                 finding.cause, finding.kind = cause.cause or cause, cause.kind
             self._wrong[link] = finding
@@ -224,8 +225,8 @@ class Review:
 
         return self.ledger.corrected(formula.side, formula.tree, finding.changes, parse)
 
-    def _add(self, formula: Formula, finding: Finding, doubt: str = "") -> None:
-        if doubt:
-            why = f"{sentence(doubt)} For the model as declared it fails. {finding.reason}"
+    def _add(self, formula: Formula, finding: Finding, caveat: str = "") -> None:
+        if caveat:
+            why = f"{sentence(caveat)} For the model as declared it fails. {finding.reason}"
             withdraw(finding, why)
         self.ledger.add(formula.side, finding, formula.tree)
