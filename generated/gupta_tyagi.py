@@ -23,8 +23,8 @@ A function's docstring has its formula, its steps or its method. They share thes
     D_2 = V_0*mu_0 + V_2*mu_2 + V_3*mu_3 + V_4*mu_4 + mu_1
     p_10: The transition probability from regenerative state 1 to state 0.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    n_1: The expected number of events, such as repairs, or reward, from entry into state 1 to
-        the next regeneration. Here the measure is system failures.
+    n_1: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 1 to the next regeneration. Here the measure is system failures.
     U_1: The expected number of visits to state 1 until system failure or a return to the base
         state 0.
     a_2: The probability of a transition from state 2 to another state of the reduced chain,

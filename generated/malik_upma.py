@@ -25,14 +25,14 @@ A function's docstring has its formula, its steps or its method. They share thes
         + mu_8*p_38
     p_01: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    n_3: The expected number of events, such as repairs, or reward, from entry into state 3 to
-        the next regeneration. Here the measure is system failures.
-    n_1_2: The expected number of events, such as repairs, or reward, from entry into state 1
-        to the next regeneration. Here the measure is completions of maintenance.
-    n_2_2: The expected number of events, such as repairs, or reward, from entry into state 2
-        to the next regeneration. Here the measure is repairs.
-    n_3_2: The expected number of events, such as repairs, or reward, from entry into state 3
-        to the next regeneration. Here the measure is replacements.
+    n_3: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 3 to the next regeneration. Here the measure is system failures.
+    n_1_2: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 1 to the next regeneration. Here the measure is completions of maintenance.
+    n_2_2: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 2 to the next regeneration. Here the measure is repairs.
+    n_3_2: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 3 to the next regeneration. Here the measure is replacements.
     a_04: The transition probability from state 0 to state 4 after the elimination of
         intermediate states, with the down states absorbing.
     f_3: The probability of reaching a down state from state 3, directly or through eliminated

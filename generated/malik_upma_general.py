@@ -23,10 +23,10 @@ A function's docstring has its formula, its steps or its method. They share thes
     p_32_6 = lambda_*(1 - lst(R, alpha_0 + lambda_))/(alpha_0 + lambda_)
     p_01: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    w_3: The expected time in a given set of states, or reward, from entry into state 3 to the
-        next regeneration. Here the measure is down time.
-    n_3: The expected number of events, such as repairs, or reward, from entry into state 3 to
-        the next regeneration. Here the measure is system failures.
+    w_3: The expected time in a given set of states, or the expected reward, from entry into
+        state 3 to the next regeneration. Here the measure is down time.
+    n_3: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 3 to the next regeneration. Here the measure is system failures.
     a_04: The transition probability from state 0 to state 4 after the elimination of
         intermediate states, with the down states absorbing.
     f_3: The probability of reaching a down state from state 3, directly or through eliminated

@@ -46,14 +46,16 @@ A function's docstring has its formula, its steps or its method. They share thes
     p_22_1_42 = alpha*(1 - lst(G_2, alpha + beta))/(alpha + beta)
     p_0_1: The transition probability from regenerative state 0 to state 1.
     mu_0: The mean sojourn time from entry into state 0 to the next regeneration.
-    w_21: The expected time in a given set of states, or reward, from entry into state 21 to
-        the next regeneration. Here the measure is down time.
-    n_1: The expected number of events, such as repairs, or reward, from entry into state 1 to
-        the next regeneration. Here the measure is system failures.
-    n_21_2: The expected number of events, such as repairs, or reward, from entry into state
-        21 to the next regeneration. Here the measure is completions of repair_1.
-    n_22_2: The expected number of events, such as repairs, or reward, from entry into state
-        22 to the next regeneration. Here the measure is completions of repair_2.
+    w_21: The expected time in a given set of states, or the expected reward, from entry into
+        state 21 to the next regeneration. Here the measure is down time.
+    n_1: The expected number of events (such as repairs), or the expected reward, from entry
+        into state 1 to the next regeneration. Here the measure is system failures.
+    n_21_2: The expected number of events (such as repairs), or the expected reward, from
+        entry into state 21 to the next regeneration. Here the measure is completions of
+        repair_1.
+    n_22_2: The expected number of events (such as repairs), or the expected reward, from
+        entry into state 22 to the next regeneration. Here the measure is completions of
+        repair_2.
     f_1: The probability of reaching a down state from state 1, directly or through eliminated
         states.
     D_1: The probability of system failure before a return to the base state 0.
