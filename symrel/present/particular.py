@@ -86,7 +86,8 @@ def _measures(results: Results) -> Iterator[Block]:
     solution, rows, omitted = results.solution, list[Equation](), list[Math]()
     main = {"mtsf", "availability", "cost_rate", "reward_rate"}
     main |= {str(x) for own in solution.system.measures.values() for x in own.free_symbols}
-    has_stages = bool(solution.system.policy and solution.policy_working.stages.typical)
+    rule = solution.system.policy.replacement
+    has_stages = rule is not None and rule.count != 1
     for name in results.reached:
         if (number := _number(results, name)) is not None:
             rows.append(Equation(results.left(name), [number]))

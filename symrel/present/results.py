@@ -10,12 +10,7 @@ from symrel.algebra.matrix_exponential import expm
 from symrel.derivation.measure_formulas import Parts
 from symrel.derivation.steps import NO_DERIVATION, Steps, parts_of, steps_to
 from symrel.derivation.visits import leaves
-from symrel.errors import (
-    Error,
-    OutOfReach,
-    TooLarge,
-    suggest,
-)
+from symrel.errors import Error, OutOfReach, TooLarge, suggest
 from symrel.kernel.overlap import may_overlap
 from symrel.kernel.rewards import PERIODS
 from symrel.kernel.state_space import unfold
